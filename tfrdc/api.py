@@ -1,0 +1,88 @@
+"""The public functions. They import NumPy and TensorFlow only when they are called."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import warnings
+from typing import TYPE_CHECKING, Union
+
+from tfrdc import errors, limits
+from tfrdc.codec.goal import Goal, check_positive
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from tfrdc.codec.codec import Codec
+    from tfrdc.formats.reading import Source
+
+Model = Union["Codec", str, "os.PathLike[str]", None]
+
+
+def load_model(path: Model = None) -> Codec:
+    """Loads the model folder at `path`, or the bundled model.
+
+    The result can be given as `model=`, from any number of threads. Its `name` is what files call it.
+
+    Raises:
+        Error: The folder holds no usable model.
+    """
+    from tfrdc.codec import codec, loading
+
+    if isinstance(path, codec.Codec):
+        return path
+    if path is not None and not isinstance(path, (str, os.PathLike)):
+        raise errors.Error(f"a model is a folder's path or what load_model returned, not {type(path).__name__}")
+    return loading.load(path)
+
+
+def compress(image: Source, *, target_rate: float | None = None, max_bytes: int | None = None,
+             target_psnr: float | None = None, lmbda: float | None = None, single_pass: bool = False,
+             model: Model = None, keep_metadata: bool = False, max_pixels: int = limits.MAX_PIXELS) -> bytes:
+    """Returns the .tfci file for an image. With no target, the model's own applies: 0.5 bpp for the bundled one.
+
+    What the command prints as a note, such as a budget that is left unused, is a `UserWarning` here.
+
+    Args:
+        image: A path, an image file's bytes, a Pillow image, or a uint8 or uint16 array of shape HxW, HxWx1, HxWx3 or
+            HxWx4.
+        target_rate: A ceiling on the whole file, in bits per pixel.
+        max_bytes: A ceiling on the whole file, in bytes. With both ceilings, the lower holds.
+        target_psnr: Make the smallest file whose PSNR is at least this, in dB.
+        lmbda: Code at this trade-off between rate and distortion.
+        single_pass: Skip the search and take what the model gives, which may be over `target_rate`.
+        model: A model folder, or what `load_model` returned.
+        keep_metadata: Carry the colour profile and the EXIF data, location included. They count toward the ceiling.
+        max_pixels: Refuse larger images.
+
+    Raises:
+        Error: The image, the model or the request cannot be used; the message says why.
+    """
+    from tfrdc.formats import reading
+
+    goal = Goal(target_rate, max_bytes, target_psnr, lmbda, single_pass)
+    check_positive("max_pixels", max_pixels, whole=True)
+    picture = reading.read(image, int(max_pixels), keep_metadata)
+    codec = load_model(model)
+    with errors.about(image) if isinstance(image, (str, os.PathLike)) else contextlib.nullcontext():
+        coded = codec.encode(picture, goal)
+    for note in coded.notes:
+        warnings.warn(f"tfrdc: {note}", stacklevel=2)
+    return coded.data
+
+
+def decompress(data: bytes, *, model: Model = None, max_pixels: int = limits.MAX_PIXELS) -> np.ndarray:
+    """Returns a .tfci file's pixels, as uint8: HxW for grey, HxWx2 for grey with alpha, HxWx3 or HxWx4.
+
+    Args:
+        data: The file's bytes.
+        model: The model that wrote it: a folder, or what `load_model` returned. The bundled one by default.
+        max_pixels: Refuse files of larger images.
+
+    Raises:
+        Error: The file is damaged, too large or of another model; the message says which.
+    """
+    if not isinstance(data, (bytes, bytearray, memoryview)):
+        raise errors.Error(f"expected the bytes of a .tfci file, not {type(data).__name__}")
+    check_positive("max_pixels", max_pixels, whole=True)
+    return load_model(model).decode(bytes(data), int(max_pixels)).array()

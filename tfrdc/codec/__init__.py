@@ -1,0 +1,1 @@
+"""An image to a file and back: budget, tiles and alpha."""

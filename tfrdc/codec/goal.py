@@ -1,0 +1,37 @@
+"""What a caller asks of a file. Imports no TensorFlow, so that mistakes are answered at once."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+
+from tfrdc import errors
+
+
+def check_positive(name: str, value: object, whole: bool = False) -> None:
+    """Refuses anything but a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(min(value, 2**62)) or (
+            value == math.inf or (whole and value % 1)):
+        raise errors.Error(f"{name} must be a {'whole ' if whole else ''}number above 0, not {value!r}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Goal:
+    """The two ceilings may be given together; the others stand alone. With none, the model's own aim applies."""
+
+    target_rate: float | None = None
+    max_bytes: int | None = None
+    target_psnr: float | None = None
+    lmbda: float | None = None
+    single_pass: bool = False
+
+    def __post_init__(self) -> None:
+        given = [name for name in ("target_rate", "max_bytes", "target_psnr", "lmbda") if getattr(self, name) is not None]
+        for name in given:
+            check_positive(name, getattr(self, name), whole=name == "max_bytes")
+        if len(given) > 1 and given != ["target_rate", "max_bytes"]:
+            raise errors.Error(f"{given[0]} and {given[-1]} cannot be given together")
+        for name in ("max_bytes", "target_psnr"):
+            if self.single_pass and name in given:
+                raise errors.Error(f"single_pass skips the search that {name} needs; give it a target_rate")

@@ -1,0 +1,1 @@
+"""Reading and writing: images, the .tfci container and atomic writes."""

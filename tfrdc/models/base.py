@@ -1,0 +1,132 @@
+"""What training and coding ask of a model."""
+
+from __future__ import annotations
+
+import abc
+from typing import ClassVar, NamedTuple
+
+import tensorflow as tf
+
+from tfrdc.formats.archives import Arrays
+
+# Pixels along each side of one latent position, in every architecture.
+BLOCK = 16
+# The range of log2 λ that files can hold. It reaches far past the trained range, so that busy images can get small and
+# plain ones can fill a budget.
+LOG_LMBDA_RANGE = (-18.0, 6.0)
+
+
+class Estimate(NamedTuple):
+    """What a batch would cost and look like, without coding it.
+
+    Attributes:
+        reconstruction: Like the images, on the 0-255 scale.
+        noisy_rate: Each image's bits per pixel, with uniform noise added to the latent.
+        rounded_rate: Each image's bits per pixel, with the latent rounded.
+    """
+
+    reconstruction: tf.Tensor
+    noisy_rate: tf.Tensor
+    rounded_rate: tf.Tensor
+
+
+class Coder(tf.Module, abc.ABC):
+    """Range-codes one latent, of shape [1, rows, columns, channels], with a model's finished weights."""
+
+    @abc.abstractmethod
+    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
+        """The quantized latent's bitstream, a scalar string."""
+
+    @abc.abstractmethod
+    def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """The latent of `size` (rows, columns), and whether the stream ended as an encoder ends one."""
+
+
+class Model(tf.keras.Model, abc.ABC):
+    """An analysis transform, an entropy model and a synthesis transform.
+
+    Images are float32, [batch, height, width, 3], on the 0-255 scale, with sides that are multiples of `BLOCK`.
+    `log_lmbda` is log2 of each image's λ. A model that is trained for one trade-off ignores it.
+
+    Attributes:
+        architecture: The name that flags and model folders use.
+        stored_dtype: The precision of the weights in a model folder.
+        reach: How many blocks away a transform still looks. Tiles overlap by this much.
+        config: The constructor's arguments.
+    """
+
+    architecture: ClassVar[str]
+    stored_dtype: ClassVar[str] = "float32"
+    reach: ClassVar[int]
+
+    def __init__(self, **config: int) -> None:
+        super().__init__(name=self.architecture)
+        self._arguments = tuple(config.items())
+
+    @property
+    def config(self) -> dict[str, int]:
+        return dict(self._arguments)
+
+    @property
+    def latent_channels(self) -> int:
+        return self.config["num_filters"]
+
+    def get_config(self) -> dict[str, int]:
+        return self.config
+
+    def call(self, images: tf.Tensor, log_lmbda: tf.Tensor = (-7.0,), training: bool = False) -> Estimate:
+        return self.estimate(self.analyse(images, training), tf.convert_to_tensor(log_lmbda), training)
+
+    def start(self, patches: tf.Tensor) -> None:
+        """Gives a new model its first weights, having seen some training patches."""
+
+    def slow_weights(self) -> list[tf.Variable]:
+        """The weights that should learn at a fraction of the learning rate."""
+        return []
+
+    @abc.abstractmethod
+    def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
+        """The latent, before quantization."""
+
+    @abc.abstractmethod
+    def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
+        """The images for a decoded latent, neither rounded nor clipped."""
+
+    @abc.abstractmethod
+    def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False,
+                 rounding: bool = False) -> Estimate:
+        """The differentiable stand-in for encoding, decoding and synthesis.
+
+        In training a model may reconstruct from the noisy latent. With `rounding` it must use the rounded one.
+        """
+
+    @abc.abstractmethod
+    def make_tables(self) -> Arrays:
+        """The coder's tables. They are stored with the weights, since making them again might round differently."""
+
+    @abc.abstractmethod
+    def make_coder(self, tables: Arrays) -> Coder:
+        """A coder for the weights as they are now."""
+
+
+class VariableRateModel(Model):
+    """A model that follows `log_lmbda`, with a head that chooses it for a target rate."""
+
+    summary_shape: ClassVar[tuple[int, ...]]
+
+    @abc.abstractmethod
+    def summarise(self, latent: tf.Tensor) -> tf.Tensor:
+        """What the head needs of each image. The summary of several tiles is the mean of theirs, weighted by area."""
+
+    @abc.abstractmethod
+    def choose(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
+        """The log2 λ at which each image should take `rate` bits per pixel."""
+
+    @abc.abstractmethod
+    def head_weights(self) -> list[tf.Variable]:
+        """The weights behind `choose`."""
+
+
+def bits_per_pixel(bits: tf.Tensor, latent: tf.Tensor) -> tf.Tensor:
+    """Each image's bits, over the pixels that its latent stands for."""
+    return bits / tf.cast(tf.shape(latent)[1] * tf.shape(latent)[2] * BLOCK**2, tf.float32)

@@ -1,0 +1,1 @@
+"""`compact`: one small model for all rates, whose files decode alike on any machine."""

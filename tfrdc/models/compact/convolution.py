@@ -1,0 +1,85 @@
+"""The convolution under every layer of `compact`, which trains in bfloat16 where that is faster."""
+
+from __future__ import annotations
+
+import functools
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import tensorflow as tf
+
+
+@functools.cache
+def _fast_bfloat16() -> bool:
+    """Whether oneDNN has this CPU's bfloat16 instructions. Without them the type is far slower than float32."""
+    if os.environ.get("TF_ENABLE_ONEDNN_OPTS") != "1" or tf.config.list_physical_devices("GPU"):
+        return False
+    if "ONEDNN_MAX_CPU_ISA" in os.environ or "DNNL_MAX_CPU_ISA" in os.environ:
+        return False
+    description = Path("/proc/cpuinfo")
+    return description.exists() and "avx512_bf16" in description.read_text()
+
+
+def correlate(x: tf.Tensor, kernel: tf.Tensor, stride: int = 1, padding: str = "SAME") -> tf.Tensor:
+    """`tf.nn.conv2d`, as a matrix product when the kernel is 1x1."""
+    if kernel.shape[0] > 1:
+        return tf.nn.conv2d(x, kernel, stride, padding)
+    product = tf.matmul(tf.reshape(x, [-1, kernel.shape[2]]), tf.reshape(kernel, kernel.shape[2:]))
+    shape = tf.shape(x)
+    return tf.reshape(product, [shape[0], shape[1], shape[2], kernel.shape[3]])
+
+
+def _in_bfloat16(x: tf.Tensor, kernel: tf.Tensor, stride: int, padding: str) -> tf.Tensor:
+    return tf.cast(correlate(tf.cast(x, tf.bfloat16), tf.cast(kernel, tf.bfloat16), stride, padding), tf.float32)
+
+
+def _with_bfloat16_gradient(x: tf.Tensor, kernel: tf.Tensor, stride: int, padding: str) -> tf.Tensor:
+    @tf.custom_gradient
+    def forward(x: tf.Tensor, kernel: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], list[tf.Tensor]]]:
+        def backward(upstream: tf.Tensor) -> list[tf.Tensor]:
+            with tf.GradientTape() as tape:
+                tape.watch([x, kernel])
+                unused = _in_bfloat16(x, kernel, stride, padding)  # Pruned from the graph.
+            return list(tape.gradient(unused, [x, kernel], upstream))
+
+        return correlate(x, kernel, stride, padding), backward
+
+    return forward(x, tf.convert_to_tensor(kernel))
+
+
+class Conv(tf.keras.layers.Layer):
+    """A convolution whose weights exist from the start.
+
+    Args:
+        inputs: Channels in.
+        outputs: Channels out.
+        size: The kernel's side.
+        stride: The step between outputs.
+        scale: The first kernel's norm for each output. Zero makes the layer start silent.
+        precise: For layers that the picture itself flows through. They have no bias and no padding, and only their
+            gradients may be taken in bfloat16.
+    """
+
+    def __init__(self, inputs: int, outputs: int, size: int = 1, stride: int = 1, scale: float = 1.0,
+                 precise: bool = False) -> None:
+        super().__init__()
+        self.stride, self.precise = stride, precise
+        self._deviation = scale / math.sqrt(size * size * inputs)
+        self.kernel = tf.Variable(np.zeros((size, size, inputs, outputs), np.float32), name="kernel")
+        if not precise:
+            self.bias = tf.Variable(np.zeros(outputs, np.float32), name="bias")
+
+    def randomise(self) -> None:
+        """Draws the first kernel. A model that is about to be loaded saves the time."""
+        self.kernel.assign(tf.random.normal(self.kernel.shape, stddev=self._deviation))
+
+    def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
+        convolve: Callable[..., tf.Tensor] = correlate
+        if training and _fast_bfloat16() and self.kernel.shape[2] > 1:
+            convolve = _with_bfloat16_gradient if self.precise else _in_bfloat16
+        if self.precise:
+            return convolve(x, self.kernel, self.stride, "VALID")
+        return tf.nn.bias_add(convolve(x, self.kernel, self.stride, "SAME"), self.bias)

@@ -1,0 +1,75 @@
+"""The parts of `compact`, behind the model interface."""
+
+from __future__ import annotations
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc import errors
+from tfrdc.formats.archives import Arrays
+from tfrdc.models import base
+from tfrdc.models.compact import coder, entropy, exact, rate_head, symbols, transforms
+from tfrdc.models.compact.convolution import Conv
+
+_FEWEST_CHANNELS, _MOST_CHANNELS = 32, 640
+
+
+class Compact(base.VariableRateModel):
+    """`num_filters` is the number of latent channels, of the 768 values in a block. It caps the quality."""
+
+    architecture = "compact"
+    stored_dtype = "float16"
+    reach = 4
+    summary_shape = rate_head.SUMMARY_SHAPE
+
+    def __init__(self, num_filters: int = 448) -> None:
+        if not _FEWEST_CHANNELS <= num_filters <= _MOST_CHANNELS:
+            raise errors.Error(f"compact takes {_FEWEST_CHANNELS} to {_MOST_CHANNELS} filters, not {num_filters}")
+        super().__init__(num_filters=num_filters)
+        self.analysis = transforms.Analysis(num_filters)
+        self.synthesis = transforms.Synthesis(num_filters)
+        self.spread = tf.Variable(np.ones(num_filters, np.float32), trainable=False, name="spread")
+        self.entropy = entropy.EntropyModel(num_filters)
+        self.rate_head = rate_head.RateHead()
+
+    def start(self, patches: tf.Tensor) -> None:
+        for layer in self.submodules:
+            if isinstance(layer, Conv):
+                layer.randomise()
+        latent, scale = transforms.start_as_pca(self.analysis, self.synthesis, patches / 255 - 0.5, self.spread.shape[0])
+        # A typical magnitude that a few large values do not dominate.
+        spread = np.mean(np.log1p(np.abs(latent) * 100), (0, 1, 2)) ** 2 / 100 + 3e-3
+        self.spread.assign(np.float32(spread * scale))
+        self.entropy.start(spread)
+
+    def slow_weights(self) -> list[tf.Variable]:
+        """The picture flows through these, and their noise caps the quality at high rates."""
+        return [variable for transform in (self.analysis, self.synthesis)
+                for layer in (*transform.resamplers, *transform.gdns) for variable in layer.trainable_variables]
+
+    def head_weights(self) -> list[tf.Variable]:
+        return list(self.rate_head.trainable_variables)
+
+    def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
+        return self.analysis(images * (1 / 255) - 0.5, training=training) / self.spread
+
+    def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
+        return self.synthesis(latent * self.spread, entropy.level_of(log_lmbda), training=training) * 255 + 127.5
+
+    def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False,
+                 rounding: bool = False) -> base.Estimate:
+        decoded, noisy_bits, rounded_bits = self.entropy(latent, log_lmbda, training=training)
+        return base.Estimate(self.synthesise(decoded, log_lmbda, training),
+                             base.bits_per_pixel(noisy_bits, latent), base.bits_per_pixel(rounded_bits, latent))
+
+    def summarise(self, latent: tf.Tensor) -> tf.Tensor:
+        return tf.stop_gradient(rate_head.summarise(latent * 2.0**self.entropy.gain.bias))
+
+    def choose(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
+        return self.rate_head(summary, rate)
+
+    def make_tables(self) -> Arrays:
+        return {**exact.make_tables(), **symbols.make_tables()}
+
+    def make_coder(self, tables: Arrays) -> base.Coder:
+        return coder.CompactCoder(self.entropy, tables)

@@ -1,0 +1,58 @@
+"""The network that chooses λ for an image and a target rate."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc.models import base
+from tfrdc.models.compact.convolution import Conv
+
+# The values of log2 λ at which the latent is summarised.
+_FIRST, _SPACING, _POINTS = -18.0, 3.0, 9
+# These channels are largely predicted from their neighbours.
+_SMOOTH_CHANNELS = 8
+_NEARBY = (-1.0, 0.0, 1.0)
+_CURVES, _HIDDEN = 3, 32
+SUMMARY_SHAPE = (_CURVES, _POINTS)
+
+
+def summarise(scaled: tf.Tensor) -> tf.Tensor:
+    """Rough rates over a range of λ, [batch, curves, points], for a latent in the quantization steps of λ = 1.
+
+    They are means over positions, so tiles' summaries can be averaged. The curves are for the detail channels, the
+    smooth channels' differences from their neighbours, and the smooth channels themselves.
+    """
+    smooth, detail = tf.split(scaled, [_SMOOTH_CHANNELS, scaled.shape[-1] - _SMOOTH_CHANNELS], -1)
+    change = smooth - (tf.roll(smooth, 1, 1) + tf.roll(smooth, 1, 2)) / 2
+    curves = []
+    for energy in (tf.square(detail), tf.square(change), tf.square(smooth)):
+        nats = [tf.reduce_sum(tf.math.log(1 + energy * 2 ** (_FIRST + _SPACING * point)), (1, 2, 3))
+                for point in range(_POINTS)]
+        curves.append([base.bits_per_pixel(total / math.log(2), scaled) for total in nats])
+    return tf.transpose(tf.convert_to_tensor(curves), [2, 0, 1])
+
+
+class RateHead(tf.keras.layers.Layer):
+    """Reads λ off the summary's rough rate curve, and corrects it by what it has learned."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.hidden = Conv(_CURVES * len(_NEARBY) + 2, _HIDDEN)
+        self.out = Conv(_HIDDEN, 1, scale=0)
+
+    def call(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
+        log_rate = tf.math.log(tf.maximum(rate, 1e-4))[:, None]
+        curve = tf.math.log(summary[:, 0] + summary[:, 1] + 1e-5)
+        passed = (log_rate - curve[:, :-1]) / tf.maximum(curve[:, 1:] - curve[:, :-1], 1e-4)
+        place = tf.reduce_sum(tf.clip_by_value(passed, 0, 1), 1, keepdims=True)
+        nearby = tf.clip_by_value(place + _NEARBY, 0, _POINTS - 1)
+        weights = tf.nn.relu(1 - tf.abs(nearby[:, None, :] - np.arange(_POINTS, dtype=np.float32)[:, None]))
+        shape = tf.matmul(tf.math.log(summary + 1e-5), weights) - log_rate[:, :, None]
+        features = tf.concat([tf.reshape(tf.clip_by_value(shape, -5, 5), [-1, _CURVES * len(_NEARBY)]) / 2,
+                              (place - 4) / 2, (log_rate + 1) / 2], 1)[:, None, None, :]
+        # The head is tiny, and wants float32 even in training.
+        correction = self.out(tf.tanh(self.hidden(features, training=False)), training=False)
+        return _FIRST + _SPACING * place[:, 0] + tf.reshape(correction, [-1])

@@ -1,0 +1,182 @@
+"""The analysis and synthesis transforms: three changes of resolution, with GDN and residual blocks between them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc.models.compact.convolution import Conv
+from tfrdc.models.gdn import GDN
+
+
+class Stage(NamedTuple):
+    """One change of resolution.
+
+    Channels start in order of variance. Only the first few gain much from looking across block edges, so only they pay
+    for a kernel of twice the stride; the rest are mixed within their block.
+
+    Attributes:
+        stride: The factor between the two resolutions.
+        fine: Channels at the finer resolution.
+        coarse: Channels at the coarser one.
+        lapped_fine: How many fine channels the overlapping kernel covers.
+        lapped_coarse: How many coarse channels it covers.
+    """
+
+    stride: int
+    fine: int
+    coarse: int
+    lapped_fine: int
+    lapped_coarse: int
+
+    @property
+    def all_lapped(self) -> bool:
+        """Whether the overlapping kernel covers every channel, so that no other is needed."""
+        return (self.lapped_fine, self.lapped_coarse) == (self.fine, self.coarse)
+
+
+def stages(channels: int) -> tuple[Stage, Stage, Stage]:
+    """From the pixels to a latent of `channels`."""
+    middle = min(160, channels)
+    return (Stage(4, 3, 48, 3, 48), Stage(2, 48, middle, 24, min(96, middle)),
+            Stage(2, middle, channels, min(64, middle), middle))
+
+
+def _first(x: tf.Tensor, channels: int) -> tf.Tensor:
+    # `tf.slice` has a much faster gradient than indexing.
+    return x if x.shape[-1] == channels else tf.slice(x, [0, 0, 0, 0], [-1, -1, -1, channels])
+
+
+def _add_to_first(x: tf.Tensor, part: tf.Tensor) -> tf.Tensor:
+    return x + tf.pad(part, [[0, 0], [0, 0], [0, 0], [0, x.shape[-1] - part.shape[-1]]])
+
+
+def _extend(x: tf.Tensor, by: int) -> tf.Tensor:
+    """Repeats the edges. Unlike zeros, that makes the border look like the inside, even in a small training patch."""
+    batch, height, width = (tf.shape(x)[axis] for axis in range(3))
+    rows, columns = (tf.clip_by_value(tf.range(-by, side + by), 0, side - 1) for side in (height, width))
+    positions = (tf.range(batch)[:, None, None] * height + rows[:, None]) * width + columns
+    return tf.gather(tf.reshape(x, [-1, x.shape[-1]]), positions)
+
+
+class Resampler(tf.keras.layers.Layer):
+    """The linear step of a stage, downwards or upwards."""
+
+    def __init__(self, stage: Stage, upwards: bool) -> None:
+        super().__init__()
+        self._stage, self._upwards = tuple(stage), upwards
+        area, order = stage.stride**2, -1 if upwards else 1
+        self.lapped = Conv(*(stage.lapped_fine * area, stage.lapped_coarse)[::order], size=2, scale=0, precise=True)
+        if not stage.all_lapped:
+            self.within = Conv(*(stage.fine * area, stage.coarse)[::order], size=1, scale=0, precise=True)
+
+    def start(self, basis: np.ndarray) -> None:
+        """Becomes a block transform. `basis` has a row for each sample of a block, and a column for each output."""
+        stage = Stage(*self._stage)
+        if not stage.all_lapped:
+            self.within.kernel.assign((basis.T if self._upwards else basis)[None, None])
+            return
+        s = stage.stride
+        centred = np.pad(basis.reshape(s, s, stage.fine, -1), [(s // 2, s // 2)] * 2 + [(0, 0)] * 2)
+        kernel = centred.reshape(2, s, 2, s, stage.fine, -1).swapaxes(1, 2).reshape(2, 2, -1, stage.coarse)
+        self.lapped.kernel.assign(kernel[::-1, ::-1].swapaxes(2, 3) if self._upwards else kernel)
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        stage = Stage(*self._stage)
+        s = stage.stride
+        if not self._upwards:
+            lapped = self.lapped(tf.nn.space_to_depth(_extend(_first(x, stage.lapped_fine), s // 2), s))
+            return lapped if stage.all_lapped else _add_to_first(self.within(tf.nn.space_to_depth(x, s)), lapped)
+        lapped = tf.nn.depth_to_space(self.lapped(_extend(_first(x, stage.lapped_coarse), 1)), s)
+        size = tf.shape(x)
+        lapped = tf.slice(lapped, [0, s // 2, s // 2, 0], [size[0], size[1] * s, size[2] * s, stage.lapped_fine])
+        return lapped if stage.all_lapped else _add_to_first(tf.nn.depth_to_space(self.within(x), s), lapped)
+
+
+class Block(tf.keras.layers.Layer):
+    """A gated residual block that starts as the identity. Given a level, it adapts to the rate."""
+
+    def __init__(self, channels: int, hidden: int, conditional: bool) -> None:
+        super().__init__()
+        narrow = channels > 2 * hidden
+        self.narrow = Conv(channels, hidden, scale=2) if narrow else None
+        self.mix = Conv(hidden if narrow else channels, 2 * hidden, 3, scale=2)
+        self.level = Conv(1, 2 * hidden, scale=0) if conditional else None
+        self.out = Conv(hidden, channels, scale=0)
+
+    def call(self, x: tf.Tensor, level: tf.Tensor | None = None) -> tf.Tensor:
+        u = tf.math.softsign(4 * x)
+        u = self.mix(u if self.narrow is None else self.narrow(u))
+        if self.level is not None:
+            u += self.level(level)
+        value, gate = tf.split(u, 2, -1)
+        return x + 0.1 * self.out(value * tf.sigmoid(gate))
+
+
+def _gdn(channels: int, inverse: bool) -> GDN:
+    """GDN that starts near the identity."""
+    layer = GDN(inverse=inverse, beta_parameter=np.ones(channels, np.float32),
+                    gamma_initializer=tf.keras.initializers.Constant(4e-4))
+    layer.build(tf.TensorShape([None, None, None, channels]))
+    return layer
+
+
+class Analysis(tf.keras.layers.Layer):
+    """Pixels on the -0.5 to 0.5 scale to the latent. It does not depend on λ, so a search runs it once."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        fine, middle, _ = layout = stages(channels)
+        self.resamplers = [Resampler(stage, upwards=False) for stage in layout]
+        self.gdns = [_gdn(fine.coarse, False), _gdn(middle.coarse, False)]
+        self.blocks = [[Block(fine.coarse, 24, False)], [Block(middle.coarse, 64, False) for _ in range(2)]]
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        for resampler, gdn, blocks in zip(self.resamplers, self.gdns, self.blocks):
+            x = gdn(resampler(x))
+            for block in blocks:
+                x = block(x)
+        return self.resamplers[-1](x)
+
+
+class Synthesis(tf.keras.layers.Layer):
+    """The decoded latent to pixels on the -0.5 to 0.5 scale. Its lists run from fine to coarse, like the analysis's."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        fine, middle, _ = layout = stages(channels)
+        self.resamplers = [Resampler(stage, upwards=True) for stage in layout]
+        self.gdns = [_gdn(fine.coarse, True), _gdn(middle.coarse, True)]
+        self.blocks = [[Block(fine.coarse, 32, True) for _ in range(2)],
+                       [Block(middle.coarse, 64, True) for _ in range(3)], [Block(channels, 96, True)]]
+
+    def call(self, x: tf.Tensor, level: tf.Tensor) -> tf.Tensor:
+        for index in (2, 1, 0):
+            for block in self.blocks[index]:
+                x = block(x, level)
+            x = self.resamplers[index](self.gdns[index](x) if index < 2 else x)
+        return x
+
+
+def start_as_pca(analysis: Analysis, synthesis: Synthesis, x: tf.Tensor, channels: int) -> tuple[np.ndarray, np.ndarray]:
+    """Makes the transforms block PCA of the patches `x`, so that training starts from a working codec.
+
+    Each channel is scaled halfway towards a common variance. The optimizer's noise then leaks less from the strong
+    channels into the weak ones, and the residual blocks can see the weak ones.
+
+    Returns:
+        The latent of an orthonormal transform, and the factor by which each channel differs from it.
+    """
+    scale = np.ones(3)
+    for stage, down, up in zip(stages(channels), analysis.resamplers, synthesis.resamplers):
+        blocks = tf.nn.space_to_depth(x, stage.stride).numpy()
+        flat = blocks.reshape(-1, blocks.shape[-1]).astype(np.float64)
+        variances, basis = (a[..., ::-1][..., :stage.coarse] for a in np.linalg.eigh(flat.T @ flat / len(flat)))
+        before = np.tile(scale, stage.stride**2)[:, None]
+        scale = (np.maximum(variances, 1e-5) / 0.15**2) ** -0.25
+        down.start(np.float32(basis / before * scale))
+        up.start(np.float32(basis * before / scale))
+        x = blocks @ basis.astype(np.float32)
+    return x, scale

@@ -1,0 +1,1 @@
+"""The search for a size, and the methods that it can steer."""

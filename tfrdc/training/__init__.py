@@ -1,0 +1,1 @@
+"""Objectives, the input pipeline, the optimizer and the training loop."""

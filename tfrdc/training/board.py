@@ -1,0 +1,46 @@
+"""Curves and pictures for TensorBoard."""
+
+from __future__ import annotations
+
+import collections
+from pathlib import Path
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc.training.objectives import Outcome
+
+_WINDOW = 50
+
+
+class Board:
+    """Averages the figures of the last steps, and writes them to a log folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self._writer = tf.summary.create_file_writer(str(folder))
+        self._recent: collections.deque[dict[str, float]] = collections.deque(maxlen=_WINDOW)
+
+    def add(self, loss: float, outcome: Outcome, **others: float) -> None:
+        """Takes in one step."""
+        psnr = 10 * np.log10(255**2 / np.maximum(outcome.mse, 1e-3))
+        self._recent.append({"loss": loss, "bpp": np.mean(outcome.rounded_rate), "psnr": np.mean(psnr),
+                             "noisy_bpp": np.mean(outcome.noisy_rate), **others})
+
+    def mean(self, name: str) -> float:
+        """A figure's recent mean."""
+        return float(np.mean([figures[name] for figures in self._recent]))
+
+    def write_curves(self, step: int, **latest: float) -> None:
+        """Writes the recent means, and `latest` as they are."""
+        means = {name: self.mean(name) for name in self._recent[-1]} if self._recent else {}
+        with self._writer.as_default(step):
+            for name, value in {**means, **latest}.items():
+                tf.summary.scalar(name, value)
+        self._writer.flush()
+
+    def write_pictures(self, step: int, images: tf.Tensor, reconstructions: tf.Tensor) -> None:
+        """Writes each patch beside its reconstruction."""
+        pairs = tf.concat([images, tf.saturate_cast(tf.round(reconstructions), tf.uint8)], 2)
+        with self._writer.as_default(step):
+            tf.summary.image("original_and_reconstruction", pairs)
+        self._writer.flush()

@@ -1,0 +1,130 @@
+"""From image files to batches of patches, in bounded memory."""
+
+from __future__ import annotations
+
+import glob
+import itertools
+import os
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import tensorflow as tf
+from PIL import Image
+
+from tfrdc import errors
+from tfrdc.formats import reading
+from tfrdc.training import drawings
+
+_SHUFFLE_BYTES, _SHUFFLE_PATCHES = 200 * 2**20, 2000
+# A large photo gives many patches for one decoding, but never so many that it fills the shuffle buffer.
+_MOST_PATCHES_PER_IMAGE = 128
+# How often `augment` does each thing.
+_SHRUNK, _RECOLOURED, _GREY, _DRAWN = 0.3, 0.1, 0.03, 0.04
+
+
+def find(pattern: str) -> list[str]:
+    """The files that a glob matches, in order. `**` crosses folders, and a folder stands for all that is under it."""
+    expanded = os.path.expanduser(pattern)
+    if os.path.exists(expanded):
+        expanded = os.path.join(glob.escape(expanded), "**") if os.path.isdir(expanded) else glob.escape(expanded)
+    paths = sorted(path for path in glob.iglob(expanded, recursive=True) if os.path.isfile(path))
+    if not paths:
+        raise errors.Error(f"{pattern}: no file matches")
+    return paths
+
+
+class Files:
+    """Images that are read when their turn comes.
+
+    Attributes:
+        paths: All the files.
+        skipped: Why each unreadable one was left out, of those met so far.
+    """
+
+    def __init__(self, paths: Sequence[str]) -> None:
+        self.paths = paths
+        self.skipped: dict[str, str] = {}
+
+    def read(self, paths: Iterable[str]) -> Iterator[np.ndarray]:
+        """The RGB pixels of those that can be read. That there is none is an error."""
+        for path in paths:
+            if path not in self.skipped:
+                try:
+                    yield reading.read(path).rgb()
+                except errors.Error as error:
+                    self.skipped[path] = str(error)
+        if len(self.skipped) == len(self.paths):
+            raise errors.Error(f"none of the {len(self.paths)} files is a usable image ({self.skipped[self.paths[0]]})")
+
+    def shuffled(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """The images without end, in a new order each time round."""
+        while True:
+            yield from self.read(self.paths[index] for index in rng.permutation(len(self.paths)))
+
+
+def _crop(image: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    top, left = (rng.integers(max(side - size, 0) + 1) for side in image.shape[:2])
+    patch = image[top:top + size, left:left + size]
+    if patch.shape[:2] != (size, size):
+        patch = np.pad(patch, [(0, size - patch.shape[0]), (0, size - patch.shape[1]), (0, 0)], "symmetric")
+    return patch
+
+
+def _varied_crop(image: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """A patch that may be scaled down, which sharpens it and hides JPEG's traces, or turned, recoloured or grey."""
+    wide = int(min(size * rng.uniform(1.3, 2), *image.shape[:2]))
+    if wide > size and rng.random() < _SHRUNK:
+        patch = np.asarray(Image.fromarray(_crop(image, wide, rng)).resize((size, size), Image.Resampling.LANCZOS))
+    else:
+        patch = _crop(image, size, rng)
+    if rng.random() < 0.25:
+        patch = patch.transpose(1, 0, 2)
+    if rng.random() < _RECOLOURED:
+        patch = patch[..., rng.permutation(3)]
+    if rng.random() < _GREY:
+        patch = patch[..., [1, 1, 1]]
+    return patch[:, ::rng.choice([1, -1])]
+
+
+def patches(images: Iterable[np.ndarray], size: int, augment: bool, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Random crops, as many of each image as would cover it. A small image is mirrored out to the patch's size."""
+    for image in images:
+        count = min(max(image.shape[0] * image.shape[1] / size**2, 1), _MOST_PATCHES_PER_IMAGE)
+        for _ in range(int(count + rng.random())):
+            yield np.ascontiguousarray((_varied_crop if augment else _crop)(image, size, rng))
+            if augment and rng.random() < _DRAWN:
+                yield drawings.draw(rng, size)
+
+
+class Batches:
+    """Shuffled uint8 batches, which a background thread keeps ready."""
+
+    def __init__(self, source: Iterator[np.ndarray], patch_size: int, batch_size: int, seed: int) -> None:
+        self._failure: errors.Error | None = None
+        shape = (patch_size, patch_size, 3)
+        options = tf.data.Options()
+        options.autotune.enabled = False
+        dataset = tf.data.Dataset.from_generator(
+            lambda: self._until_failure(source), output_signature=tf.TensorSpec(shape, tf.uint8))
+        buffer = max(1, min(_SHUFFLE_BYTES // int(np.prod(shape)), _SHUFFLE_PATCHES))
+        self._batches = iter(
+            dataset.shuffle(buffer, seed).batch(batch_size, drop_remainder=True).prefetch(2).with_options(options))
+
+    def _until_failure(self, source: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        try:
+            yield from source
+        except errors.Error as error:  # TensorFlow would bury it in a traceback.
+            self._failure = error
+
+    def take(self) -> tf.Tensor:
+        """The next batch."""
+        batch = next(self._batches, None)
+        if self._failure is not None:
+            raise self._failure
+        return batch
+
+
+def first_patches(images: Iterable[np.ndarray], size: int, count: int, rng: np.random.Generator) -> tf.Tensor:
+    """A few plain crops of each of many images, on the 0-255 scale."""
+    crops = (_crop(image, size, rng) for image in images for _ in range(3))
+    return tf.constant(np.stack(list(itertools.islice(crops, count))), tf.float32)

@@ -1,0 +1,108 @@
+"""SOAP (Vyas et al., 2024): Adam in the eigenbases of each kernel's gradient covariances."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import tensorflow as tf
+
+_MOMENTUM = 0.9
+_LONGEST_ROTATED_SIDE = 400
+_COVARIANCE_DECAY, _COVARIANCE_PERIOD, _REFRESH_PERIOD, _EARLY_STEPS = 0.97, 3, 50, 25
+
+
+class _Side(tf.Module):
+    """The rows (axis 0) or the columns (axis 1) of a kernel that is seen as a matrix."""
+
+    def __init__(self, axis: int, length: int) -> None:
+        super().__init__()
+        self.axis = axis
+        self.covariance = tf.Variable(tf.zeros((length, length)), trainable=False)
+        self.basis = tf.Variable(tf.eye(length), trainable=False)
+
+    def turn(self, matrix: tf.Tensor, rotation: tf.Tensor, back: bool = False) -> tf.Tensor:
+        if self.axis:
+            return tf.matmul(matrix, rotation, transpose_b=back)
+        return tf.matmul(rotation, matrix, transpose_a=not back)
+
+    def observe(self, gradient: tf.Tensor) -> None:
+        product = tf.matmul(gradient, gradient, transpose_a=bool(self.axis), transpose_b=not self.axis)
+        self.covariance.assign(_COVARIANCE_DECAY * self.covariance + product)
+
+
+class _Slot(tf.Module):
+    """One variable's moments, held in its sides' bases."""
+
+    def __init__(self, shape: Sequence[int], rotate: bool) -> None:
+        super().__init__()
+        matrix = (math.prod(shape[:-1]), shape[-1])
+        self.mean = tf.Variable(tf.zeros(matrix), trainable=False)
+        self.square = tf.Variable(tf.zeros(matrix), trainable=False)
+        self.sides = [_Side(axis, length) for axis, length in enumerate(matrix)
+                      if rotate and min(matrix) > 1 and length <= _LONGEST_ROTATED_SIDE]
+
+    def direction(self, gradient: tf.Tensor, decay: float) -> tf.Tensor:
+        for side in self.sides:
+            gradient = side.turn(gradient, side.basis)
+        mean = _MOMENTUM * self.mean + (1 - _MOMENTUM) * gradient
+        square = decay * self.square + (1 - decay) * tf.square(gradient)
+        self.mean.assign(mean)
+        self.square.assign(square)
+        direction = mean * tf.math.rsqrt(square + 1e-18)
+        for side in self.sides:
+            direction = side.turn(direction, side.basis, back=True)
+        return direction
+
+    def refresh(self) -> None:
+        for side in self.sides:
+            basis = np.linalg.eigh(side.covariance.numpy())[1]
+            change = tf.matmul(side.basis, basis, transpose_a=True)
+            self.mean.assign(side.turn(self.mean, change))
+            self.square.assign(side.turn(self.square, tf.square(change)))
+            side.basis.assign(basis)
+
+
+class Optimizer(tf.Module):
+    """SOAP, or with `rotate` off, plain Adam. It works on gradients that are already summed over devices.
+
+    Args:
+        variables: The weights to train, by name.
+        shares: Each one's share of the learning rate.
+        rotate: Whether to use the eigenbases.
+    """
+
+    def __init__(self, variables: Mapping[str, tf.Variable], shares: Sequence[float], rotate: bool) -> None:
+        super().__init__()
+        self._decay = 0.99 if rotate else 0.999
+        self.steps = tf.Variable(0, dtype=tf.int64, trainable=False)
+        self.slots = {name: _Slot(variable.shape, rotate) for name, variable in variables.items()}
+        # References keep the model's weights out of this module's own state.
+        self._targets = tuple((name, variable.ref(), share) for (name, variable), share in zip(variables.items(), shares))
+
+    def apply(self, gradients: Sequence[tf.Tensor], learning_rate: tf.Tensor) -> None:
+        """Takes one step."""
+        steps = self.steps.assign_add(1)
+        count = tf.cast(steps, tf.float32)
+        learning_rate *= tf.sqrt(1 - self._decay**count) / (1 - _MOMENTUM**count)
+        observed = []
+        for (name, reference, share), gradient in zip(self._targets, gradients):
+            slot, variable = self.slots[name], reference.deref()
+            gradient = tf.reshape(gradient, slot.mean.shape)
+            direction = tf.reshape(slot.direction(gradient, self._decay), variable.shape)
+            variable.assign_sub(direction * (learning_rate * share))
+            observed += [(side, gradient) for side in slot.sides]
+
+        def observe() -> None:
+            for side, gradient in observed:
+                side.observe(gradient)
+
+        tf.cond((steps <= _EARLY_STEPS) | tf.equal(steps % _COVARIANCE_PERIOD, 0), observe, lambda: None)
+
+    def refresh_if_due(self) -> None:
+        """Renews the eigenbases. Call it eagerly after every step."""
+        steps = int(self.steps)
+        if steps in (1, 10, _EARLY_STEPS) or steps % _REFRESH_PERIOD == 0:
+            for slot in self.slots.values():
+                slot.refresh()

@@ -1,0 +1,55 @@
+"""How far a run has come, what learning rate that means, and when slow chores are due."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Iterator
+
+_WARMUP_STEPS, _WARMUP_SHARE, _DECAY_SHARE = 60, 0.1, 0.7
+
+
+@dataclasses.dataclass
+class Schedule:
+    """A run's length, in steps or else in seconds of training, and how much of it is done."""
+
+    total_steps: int | None
+    total_seconds: float | None
+    step: int = 0
+    seconds: float = 0.0
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1."""
+        if self.total_steps is not None:
+            return min(self.step / self.total_steps, 1)
+        assert self.total_seconds is not None
+        return min(self.seconds / self.total_seconds, 1)
+
+    @property
+    def rate_share(self) -> float:
+        """The share of the peak learning rate: a short rise, a plateau, and a straight fall to zero."""
+        warmup = min(_WARMUP_STEPS, _WARMUP_SHARE * self.total_steps) if self.total_steps else _WARMUP_STEPS
+        return min((self.step + 1) / warmup, 1, (1 - self.progress) / _DECAY_SHARE)
+
+
+class Chore:
+    """Something to do every so often, but so seldom that it takes about a hundredth of the time."""
+
+    def __init__(self, shortest: float, longest: float) -> None:
+        self._shortest, self._longest = shortest, longest
+        self._next = time.monotonic() + shortest
+
+    @property
+    def due(self) -> bool:
+        """Whether its time has come."""
+        return time.monotonic() >= self._next
+
+    @contextlib.contextmanager
+    def doing(self) -> Iterator[None]:
+        """Times it, to set the next time."""
+        start = time.monotonic()
+        yield
+        end = time.monotonic()
+        self._next = end + min(max(100 * (end - start), self._shortest), self._longest)

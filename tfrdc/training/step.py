@@ -1,0 +1,104 @@
+"""One step of training: the losses, their gradients and the update."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from tfrdc.models import base, weights
+from tfrdc.training import objectives
+from tfrdc.training.objectives import Objective, Outcome
+from tfrdc.training.optimizer import Optimizer
+
+_SLOW_SHARE = 0.125
+_LARGEST_GRADIENT = 2.0
+# About how many octaves the rate rises for one of λ.
+_RATE_SLOPE = 0.5
+
+
+class Result(NamedTuple):
+    """A batch's mean loss, each image's figures, and the reconstructions."""
+
+    loss: tf.Tensor
+    outcome: Outcome
+    reconstruction: tf.Tensor
+
+
+def evaluate(model: base.Model, objective: Objective, images: tf.Tensor, training: bool) -> Result:
+    """The loss of a uint8 batch.
+
+    A model with a rate head learns two things at once. Its body learns R + λD at whatever λ is in use. Its head learns
+    to choose λ: by the thesis's loss if there is a target rate, and otherwise from the rate that each λ gave.
+    """
+    images = tf.cast(images, tf.float32)
+    latent = model.analyse(images, training)
+    log_lmbda = objective.draw(images.shape[0])
+    has_head = isinstance(model, base.VariableRateModel)
+    steered = has_head and isinstance(objective, objectives.TargetRate)
+    if has_head:
+        summary = model.summarise(latent)
+    if steered:
+        chosen = model.choose(summary, tf.fill([images.shape[0]], objective.target))
+        log_lmbda = tf.stop_gradient(tf.clip_by_value(chosen, *base.LOG_LMBDA_RANGE))
+    estimate = model.estimate(latent, log_lmbda, training)
+    distortion = tf.reduce_mean(tf.math.squared_difference(estimate.reconstruction, images), (1, 2, 3))
+    outcome = Outcome(estimate.noisy_rate, estimate.rounded_rate, distortion, distortion)
+    if steered:
+        loss = objectives.balanced_loss(outcome, log_lmbda)
+        outcome = _as_function_of(chosen, outcome, log_lmbda)
+        loss += objective.loss(outcome, log_lmbda) / objective.beta
+    else:
+        loss = objective.loss(outcome, log_lmbda)
+        if has_head:
+            miss = model.choose(summary, tf.stop_gradient(outcome.rounded_rate)) - log_lmbda
+            loss += 0.01 * tf.sqrt(tf.square(miss) + 0.01)
+    return Result(tf.reduce_mean(loss), outcome, estimate.reconstruction)
+
+
+def _as_function_of(chosen: tf.Tensor, outcome: Outcome, log_lmbda: tf.Tensor) -> Outcome:
+    """The rounded rate and the distortion, with gradients that lead to the head's choice alone.
+
+    Rounding has no useful gradient, but the slopes are known: the rate is close to a power of λ, and along the curve of
+    a model that minimises R + λD, dD = −dR/λ.
+    """
+    fixed = tf.stop_gradient(outcome.rounded_rate)
+    change = fixed * _RATE_SLOPE * math.log(2) * (chosen - tf.stop_gradient(chosen))
+    distortion = tf.stop_gradient(outcome.distortion) - change / 2.0**log_lmbda
+    return Outcome(fixed + change, fixed + change, distortion, outcome.mse)
+
+
+class Step:
+    """Holds the optimizer, and runs one traced step for each call."""
+
+    def __init__(self, model: base.Model, objective: Objective) -> None:
+        self._model, self._objective = model, objective
+        variables = {name: variable for name, variable in weights.named_variables(model).items() if variable.trainable}
+        self._variables = list(variables.values())
+        slow = {variable.ref() for variable in model.slow_weights()}
+        shares = [_SLOW_SHARE if variable.ref() in slow else 1.0 for variable in self._variables]
+        self._compact = isinstance(model, base.VariableRateModel)
+        self.optimizer = Optimizer(variables, shares, rotate=self._compact)
+        self._traced = tf.function(self._run, autograph=False)
+
+    def _run(self, images: tf.Tensor, learning_rate: tf.Tensor) -> tuple[tf.Tensor, Outcome, tf.Tensor]:
+        with tf.GradientTape() as tape:
+            loss, outcome, _ = evaluate(self._model, self._objective, images, training=True)
+        gradients = [tf.convert_to_tensor(gradient) for gradient in tape.gradient(loss, self._variables)]
+        norm = tf.linalg.global_norm(gradients)
+        if self._compact:
+            gradients = tf.clip_by_global_norm(gradients, _LARGEST_GRADIENT, norm)[0]
+        finite = tf.math.is_finite(loss) & tf.math.is_finite(norm)
+        tf.cond(finite, lambda: self.optimizer.apply(gradients, learning_rate), lambda: None)
+        return loss, outcome, finite
+
+    def __call__(self, images: tf.Tensor, learning_rate: float) -> tuple[float, Outcome] | None:
+        """The loss and the images' figures. None, with nothing changed, if the loss or its gradient is not finite."""
+        loss, outcome, finite = self._traced(images, tf.constant(learning_rate, tf.float32))
+        if not finite:
+            return None
+        outcome = Outcome(*(values.numpy() for values in outcome))
+        self.optimizer.refresh_if_due()
+        self._objective.observe(outcome)
+        return float(loss), outcome
