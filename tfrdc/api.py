@@ -36,9 +36,18 @@ def load_model(path: Model = None) -> Codec:
     return loading.load(path)
 
 
-def compress(image: Source, *, target_rate: float | None = None, max_bytes: int | None = None,
-             target_psnr: float | None = None, lmbda: float | None = None, single_pass: bool = False,
-             model: Model = None, keep_metadata: bool = False, max_pixels: int = limits.MAX_PIXELS) -> bytes:
+def compress(
+    image: Source,
+    *,
+    target_rate: float | None = None,
+    max_bytes: int | None = None,
+    target_psnr: float | None = None,
+    lmbda: float | None = None,
+    single_pass: bool = False,
+    model: Model = None,
+    keep_metadata: bool = False,
+    max_pixels: int = limits.MAX_PIXELS,
+) -> bytes:
     """Returns the .tfci file for an image. With no target, the model's own applies: 0.5 bpp for the bundled one.
 
     What the command prints as a note, such as a budget that is left unused, is a `UserWarning` here.

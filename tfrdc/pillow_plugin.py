@@ -40,7 +40,9 @@ class _ImageFile(ImageFile.ImageFile):
         with _as_file_errors():
             found = inspection.inspect(self.fp.read())
         self._size, self._mode = (found.width, found.height), found.mode
-        self.info.update({key: value for key, value in (("icc_profile", found.icc_profile), ("exif", found.exif)) if value})
+        self.info.update(
+            {key: value for key, value in (("icc_profile", found.icc_profile), ("exif", found.exif)) if value}
+        )
         self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, None)]
 
 
@@ -56,8 +58,9 @@ class _Decoder(ImageFile.PyDecoder):
 
 def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
     # Pillow's custom is that a writer passes over the options of other formats.
-    options: dict[str, Any] = {name: image.encoderinfo[name] for name in api.compress.__kwdefaults__ or ()
-                               if name in image.encoderinfo}
+    options: dict[str, Any] = {
+        name: image.encoderinfo[name] for name in api.compress.__kwdefaults__ or () if name in image.encoderinfo
+    }
     with _as_file_errors():
         file.write(api.compress(image, **options))
 

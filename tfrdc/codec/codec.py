@@ -26,6 +26,7 @@ DEFAULT_RATE = 0.5
 _SMALLEST_DEFAULT_BUDGET = 400
 # With no budget, alpha is judged as if there were one of this rate, and at least this size.
 _NOMINAL_RATE, _NOMINAL_BYTES = 1.0, 2000
+_IMAGES_WORTH_TRACING = 16
 _PSNR_TOLERANCE, _DECIBELS_PER_OCTAVE = 0.01, 3.5
 
 
@@ -61,6 +62,16 @@ class Codec:
 
     def __repr__(self) -> str:
         return f"<tfrdc model {self.name}>"
+
+    @contextlib.contextmanager
+    def expecting(self, images: int) -> Iterator[None]:
+        """For a process that will code only so many images. Tracing takes seconds, and repays them only over many."""
+        before = tf.config.functions_run_eagerly()
+        tf.config.run_functions_eagerly(before or images < _IMAGES_WORTH_TRACING)
+        try:
+            yield
+        finally:
+            tf.config.run_functions_eagerly(before)
 
     def encode(self, picture: Picture, goal: Goal, progress: Progress = silent) -> Coded:
         """Codes a picture. Its notes come first in the result's."""
@@ -99,12 +110,18 @@ class _Request:
             return self._reach(float(goal.target_psnr))
         if goal.target_rate is None and goal.max_bytes is None:
             return self._by_default(goal.single_pass)
-        budget = min(self._budget(math.inf if goal.target_rate is None else goal.target_rate), goal.max_bytes or math.inf)
+        budget = min(
+            self._budget(math.inf if goal.target_rate is None else goal.target_rate), goal.max_bytes or math.inf
+        )
         if not goal.single_pass:
-            return self._describe(self._encoder.fit(self._pixels, self._metadata, tf.constant(int(budget))), int(budget))
+            return self._describe(
+                self._encoder.fit(self._pixels, self._metadata, tf.constant(int(budget))), int(budget)
+            )
         coded = self._single_pass(int(budget))
         if isinstance(self._control, InputScaling) and goal.target_rate != self._codec.purpose.target_rate:
-            return Coded(coded.data, ("in a single pass this model gives the rate it was trained for, whatever the target",))
+            return Coded(
+                coded.data, ("in a single pass this model gives the rate it was trained for, whatever the target",)
+            )
         return coded
 
     def _budget(self, rate: float) -> int:
@@ -154,10 +171,14 @@ class _Request:
             reached.append(psnr(self._picture, self._codec.decode(file.numpy(), 2**62, self._progress)))
             return file, tf.constant(min(reached[-1], max(target + 1, 100)), tf.float64)
 
-        window = search.Window(tf.constant(target, tf.float64), tf.constant(target + _PSNR_TOLERANCE, tf.float64), False)
+        window = search.Window(
+            tf.constant(target, tf.float64), tf.constant(target + _PSNR_TOLERANCE, tf.float64), False
+        )
         slope = self._control.per_octave / _DECIBELS_PER_OCTAVE
         first = self._codec.planes.guess(job.colour.summary, tf.constant(DEFAULT_RATE))
-        found = search.search(probe, window, first, lambda measure: (target - measure) * slope, self._encoder.highest(job))
+        found = search.search(
+            probe, window, first, lambda measure: (target - measure) * slope, self._encoder.highest(job)
+        )
         if not found.kept:
             best = math.floor(max(reached) * 100) / 100
             raise errors.Error(f"{target:g} dB is out of reach: the model's best for this image is {best:.2f} dB")

@@ -13,8 +13,9 @@ _WRONG_MODEL = "it needs the model {}, not {}"
 _OTHER_METHOD = "its rate control method ({}) is not one that this model has here; it may need a later tfrdc"
 
 
-def decode(name: str, planes: Planes, header: container.Header, body: tf.Tensor, max_pixels: int,
-           progress: Progress) -> tuple[tf.Tensor, tf.Tensor]:
+def decode(
+    name: str, planes: Planes, header: container.Header, body: tf.Tensor, max_pixels: int, progress: Progress
+) -> tuple[tf.Tensor, tf.Tensor]:
     """The uint8 pixels, of one to four channels, and the metadata section, for what `container.read` returned."""
     size = container.within_limit(tf.stack([header.height, header.width]), max_pixels)
     size = checked(size, header.model == name, _WRONG_MODEL, header.model, tf.constant(name))

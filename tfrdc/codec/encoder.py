@@ -82,8 +82,16 @@ class Encoder:
                     kind, lossy = tf.constant(container.LOSSY_ALPHA), self._planes.prepare(plane, self._progress)
                     room = tf.cast(budget - overhead, tf.float32) * alpha.LOSSY_SHARE
                     cap = self._whole(self._planes.guess(lossy.summary, self._rate(lossy, room)))
-        header = container.Header(tf.constant(self._name), tf.constant(self._control.method),
-                                  tf.cast(channels < 3, tf.int32), kind, has_metadata, width, height, tf.constant(0))
+        header = container.Header(
+            tf.constant(self._name),
+            tf.constant(self._control.method),
+            tf.cast(channels < 3, tf.int32),
+            kind,
+            has_metadata,
+            width,
+            height,
+            tf.constant(0),
+        )
         return Job(header, colour, lossy, cap, metadata, exact_alpha, overhead)
 
     def _whole(self, setting: tf.Tensor) -> tf.Tensor:
@@ -119,7 +127,9 @@ class Encoder:
         aim = (budget + least) / 2
 
         def guess(size: tf.Tensor) -> tf.Tensor:
-            return self._planes.guess(job.colour.summary, self._rate(job.colour, size - tf.cast(job.overhead, size.dtype)))
+            return self._planes.guess(
+                job.colour.summary, self._rate(job.colour, size - tf.cast(job.overhead, size.dtype))
+            )
 
         def probe(setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
             file = self.write(job, setting)
@@ -133,8 +143,10 @@ class Encoder:
             return usual * tf.clip_by_value(tf.math.divide_no_nan(first - guess(tf.exp(measure)), usual), 0.3, 3)
 
         # Half a byte to spare keeps the comparison of logarithms exact.
-        low, high = (tf.math.log(tf.maximum(tf.cast(size, tf.float64) + margin, 0.1))
-                     for size, margin in ((least, -0.5), (budget, 0.5)))
+        low, high = (
+            tf.math.log(tf.maximum(tf.cast(size, tf.float64) + margin, 0.1))
+            for size, margin in ((least, -0.5), (budget, 0.5))
+        )
         return search.search(probe, search.Window(low, high, True), first, first_step, self.highest(job))
 
     def fit(self, pixels: tf.Tensor, metadata: tf.Tensor, budget: tf.Tensor) -> search.Found:

@@ -11,8 +11,12 @@ from tfrdc import errors
 
 def check_positive(name: str, value: object, whole: bool = False) -> None:
     """Refuses anything but a finite number above zero."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(min(value, 2**62)) or (
-            value == math.inf or (whole and value % 1)):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not float(min(value, 2**62)) > 0
+        or (value == math.inf or (whole and value % 1))
+    ):
         raise errors.Error(f"{name} must be a {'whole ' if whole else ''}number above 0, not {value!r}")
 
 
@@ -27,7 +31,9 @@ class Goal:
     single_pass: bool = False
 
     def __post_init__(self) -> None:
-        given = [name for name in ("target_rate", "max_bytes", "target_psnr", "lmbda") if getattr(self, name) is not None]
+        given = [
+            name for name in ("target_rate", "max_bytes", "target_psnr", "lmbda") if getattr(self, name) is not None
+        ]
         for name in given:
             check_positive(name, getattr(self, name), whole=name == "max_bytes")
         if len(given) > 1 and given != ["target_rate", "max_bytes"]:

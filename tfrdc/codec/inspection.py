@@ -10,8 +10,12 @@ from tfrdc.codec import layout
 from tfrdc.formats import container, metadata
 from tfrdc.rate_control import gain, input_scaling
 
-_ALPHA = {container.NO_ALPHA: "none", container.OPAQUE: "opaque", container.EXACT_ALPHA: "exact",
-          container.LOSSY_ALPHA: "lossy"}
+_ALPHA = {
+    container.NO_ALPHA: "none",
+    container.OPAQUE: "opaque",
+    container.EXACT_ALPHA: "exact",
+    container.LOSSY_ALPHA: "lossy",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,6 +45,13 @@ def inspect(data: bytes) -> Inspection:
     """Refuses a file that is damaged, foreign or of a later format."""
     header, body = container.read(tf.constant(data))
     mode = ("L" if header.grey else "RGB") + ("A" if header.alpha else "")
-    return Inspection(container.VERSION, header.model.numpy().decode(), int(header.width), int(header.height), mode,
-                      _ALPHA[int(header.alpha)], _describe(int(header.method), int(header.setting)),
-                      *metadata.unpack(layout.read(header, body).metadata.numpy()))
+    return Inspection(
+        container.VERSION,
+        header.model.numpy().decode(),
+        int(header.width),
+        int(header.height),
+        mode,
+        _ALPHA[int(header.alpha)],
+        _describe(int(header.method), int(header.setting)),
+        *metadata.unpack(layout.read(header, body).metadata.numpy()),
+    )

@@ -35,9 +35,12 @@ def read(header: container.Header, body: tf.Tensor) -> Sections:
     """Takes what `container.read` returned."""
     count = tf.reduce_prod(tf.cast(tiles.grid(tf.stack([header.height, header.width])), tf.int64))
     # All sections but the last have a length, of at least one byte.
-    count = tf.cast(checked(count, count <= tf.cast(tf.strings.length(body), tf.int64) + 1, container.DAMAGED), tf.int32)
-    alpha_count = tf.where(header.alpha == container.LOSSY_ALPHA, count + 1,
-                           tf.cast(header.alpha == container.EXACT_ALPHA, tf.int32))
+    count = tf.cast(
+        checked(count, count <= tf.cast(tf.strings.length(body), tf.int64) + 1, container.DAMAGED), tf.int32
+    )
+    alpha_count = tf.where(
+        header.alpha == container.LOSSY_ALPHA, count + 1, tf.cast(header.alpha == container.EXACT_ALPHA, tf.int32)
+    )
     counts = tf.stack([header.metadata, count, alpha_count])
     metadata, colour, alpha = tf.split(container.split(body, tf.reduce_sum(counts)), counts, num=3)
     return Sections(tf.strings.reduce_join(metadata), colour, alpha)

@@ -46,7 +46,9 @@ class Planes(tf.Module):
         self._prepare_tile = traced(self._prepare_window, tf.TensorSpec([None, None, 3], tf.uint8), _RECTANGLE)
         self._encode_tile = traced(control.encode, self._prepared, _RECTANGLE, _INTEGER)
         self._decode_tile = traced(control.decode, tf.TensorSpec([], tf.string), _SIZE, _INTEGER)
-        self._synthesise_tile = traced(self._synthesise_window, latent, _RECTANGLE, _INTEGER, tf.TensorSpec([], tf.bool))
+        self._synthesise_tile = traced(
+            self._synthesise_window, latent, _RECTANGLE, _INTEGER, tf.TensorSpec([], tf.bool)
+        )
         self.guess = traced(control.guess, tf.TensorSpec(control.summary_shape, tf.float32), tf.TensorSpec([]))
 
     def _prepare_window(self, pixels: tf.Tensor, core: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -62,8 +64,9 @@ class Planes(tf.Module):
         """Takes uint8 pixels with one channel or three."""
         size = tf.shape(pixels)[:2]
         count = tiles.count(size)
-        windows = tf.TensorArray(tf.float32, count, clear_after_read=False, infer_shape=False,
-                                 element_shape=self._prepared.shape)
+        windows = tf.TensorArray(
+            tf.float32, count, clear_after_read=False, infer_shape=False, element_shape=self._prepared.shape
+        )
         summary = tf.zeros(self.control.summary_shape)
         for index in tf.range(count):
             tile = tiles.tile(size, index, self._reach)
@@ -84,8 +87,9 @@ class Planes(tf.Module):
             progress("coding", index + 1, count)
         return streams.stack()
 
-    def decode(self, streams: tf.Tensor, size: tf.Tensor, setting: tf.Tensor, grey: tf.Tensor,
-               progress: Progress) -> tf.Tensor:
+    def decode(
+        self, streams: tf.Tensor, size: tf.Tensor, setting: tf.Tensor, grey: tf.Tensor, progress: Progress
+    ) -> tf.Tensor:
         """The uint8 pixels, with one channel if `grey` and otherwise three."""
         setting = checked(setting, (setting >= 0) & (setting <= self.control.highest), container.DAMAGED)
         count = tiles.count(size)
@@ -101,7 +105,8 @@ class Planes(tf.Module):
             window, core = tiles.tile(size, index, self._reach)
             inside = tf.minimum(core[2:] * BLOCK, size - (window[:2] + core[:2]) * BLOCK)
             pixels = self._synthesise_tile(
-                tiles.cut(latent, window), tf.concat([core[:2] * BLOCK, inside], 0), setting, grey)
+                tiles.cut(latent, window), tf.concat([core[:2] * BLOCK, inside], 0), setting, grey
+            )
             progress("synthesising", index + 1, count)
             return pixels
 

@@ -6,11 +6,16 @@ import contextlib
 import os
 import secrets
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 from tfrdc import errors
 
 _UNFINISHED = ".tfrdc-{}.tmp"
+
+
+def _beside(target: Path) -> Path:
+    return target.parent / _UNFINISHED.format(secrets.token_hex(8))
 
 
 def write(path: Path, data: bytes) -> None:
@@ -22,7 +27,7 @@ def write(path: Path, data: bytes) -> None:
         target = Path(os.path.realpath(path))
         if target.exists() and not os.access(target, os.W_OK):
             raise errors.Error("the file is read-only")
-        temporary = target.with_name(_UNFINISHED.format(secrets.token_hex(8)))
+        temporary = _beside(target)
         try:
             with temporary.open("xb") as file:
                 if target.exists():
@@ -34,6 +39,23 @@ def write(path: Path, data: bytes) -> None:
         finally:
             with contextlib.suppress(OSError):
                 temporary.unlink()
+
+
+@contextlib.contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """Gives a folder to fill, which then becomes `path`. That must not hold anything yet."""
+    target = Path(os.path.realpath(path))
+    temporary = _beside(target)
+    try:
+        with errors.about(path):
+            if target.exists() and any(target.iterdir()):
+                raise errors.Error("it is not empty; name a new folder")
+            temporary.mkdir(parents=True)
+        yield temporary
+        with errors.about(path):
+            temporary.replace(target)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
 
 
 def leftovers(folder: Path) -> list[Path]:

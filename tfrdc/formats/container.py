@@ -49,16 +49,19 @@ def _field(tag: bytes, content: tf.Tensor) -> tf.Tensor:
 
 def _example(model: tf.Tensor, payload: tf.Tensor) -> tf.Tensor:
     """A `tf.train.Example`. Protocol buffers' own writer orders a map's entries as it likes."""
-    entries = [_field(b"\n", tf.strings.join([_field(b"\n", key), _field(b"\x12", _field(b"\n", _field(b"\n", value)))]))
-               for key, value in ((_NAME_KEY, model), (_PAYLOAD_KEY, payload))]
+    entries = [
+        _field(b"\n", tf.strings.join([_field(b"\n", key), _field(b"\x12", _field(b"\n", _field(b"\n", value)))]))
+        for key, value in ((_NAME_KEY, model), (_PAYLOAD_KEY, payload))
+    ]
     return _field(b"\n", tf.strings.join(entries))
 
 
 def write(header: Header, sections: tf.Tensor) -> tf.Tensor:
     """The file for a header and a vector of strings. The header must tell a reader how many there are."""
     flags = header.alpha + _GREY * header.grey + _METADATA * header.metadata + _METHOD * header.method
-    numbers = tf.concat([[VERSION, flags, header.width, header.height, header.setting],
-                         tf.strings.length(sections)[:-1]], 0)
+    numbers = tf.concat(
+        [[VERSION, flags, header.width, header.height, header.setting], tf.strings.length(sections)[:-1]], 0
+    )
     content = binary.write_varints(numbers) + tf.strings.reduce_join(sections)
     return _example(header.model, content + binary.adler32(header.model + content))
 
@@ -82,10 +85,15 @@ def read(file: tf.Tensor) -> tuple[Header, tf.Tensor]:
     intact = tf.equal(binary.adler32(model + content), tf.strings.substr(payload, length, -1))
     numbers, body, whole = binary.read_varints(checked(content, intact, "damaged: its checksum does not match"), 5)
     version, flags, width, height, setting = tf.unstack(tf.cast(numbers, tf.int32), 5)
-    version = checked(version, version <= VERSION,
-                      f"its format version is {{}}, which needs a later tfrdc (this one reads {VERSION})", version)
-    header = Header(model, flags // _METHOD, flags // _GREY % 2, flags % _GREY, flags // _METADATA % 2,
-                    width, height, setting)
+    version = checked(
+        version,
+        version <= VERSION,
+        f"its format version is {{}}, which needs a later tfrdc (this one reads {VERSION})",
+        version,
+    )
+    header = Header(
+        model, flags // _METHOD, flags // _GREY % 2, flags % _GREY, flags // _METADATA % 2, width, height, setting
+    )
     return checked((header, body), whole & (version > 0) & (width > 0) & (height > 0), DAMAGED)
 
 

@@ -31,7 +31,7 @@ def unpack(section: bytes) -> tuple[bytes, bytes]:
         plain = inflater.decompress(section, _MOST_BYTES + 1)
         end = _LENGTH.size + _LENGTH.unpack_from(plain)[0]
         if inflater.eof and end <= len(plain):
-            return plain[_LENGTH.size:end], plain[end:]
+            return plain[_LENGTH.size : end], plain[end:]
     except (zlib.error, struct.error):
         pass
     raise errors.Error("damaged: its metadata cannot be read")

@@ -52,10 +52,17 @@ def check_size(width: int, height: int, max_pixels: int) -> None:
         raise errors.Error(limits.TOO_MANY_PIXELS.format(width, height, max_pixels))
 
 
+def bits_per_pixel(file: bytes, picture: Picture) -> float:
+    """The rate of a picture's file, header and all."""
+    return 8 * len(file) / math.prod(picture.pixels.shape[:2])
+
+
 def psnr(original: Picture, decoded: Picture) -> float:
     """In dB, over the colour channels. Infinite if they are the same."""
     first, second = original.colour(), decoded.colour()
     rows = max(1, 2**20 // first.shape[1])  # In strips, to save memory.
-    error = sum(int(np.square(first[top:top + rows].astype(np.int32) - second[top:top + rows]).sum(dtype=np.int64))
-                for top in range(0, len(first), rows))
+    error = sum(
+        int(np.square(first[top : top + rows].astype(np.int32) - second[top : top + rows]).sum(dtype=np.int64))
+        for top in range(0, len(first), rows)
+    )
     return 10 * math.log10(255**2 * first.size / error) if error else math.inf

@@ -91,8 +91,9 @@ def _from_pillow(image: Image.Image, max_pixels: int, keep_metadata: bool) -> Pi
     if frames > 1 and image.format not in _STILL_FORMATS:
         raise errors.Error(f"it has {frames} frames or pages, and a .tfci file holds one: save the one you want first")
     notes: list[str] = []
-    if any(entry["Attribute"]["MPType"].startswith("Multi-Frame")
-           for entry in getattr(image, "mpinfo", {}).get(0xB002, ())):
+    if any(
+        entry["Attribute"]["MPType"].startswith("Multi-Frame") for entry in getattr(image, "mpinfo", {}).get(0xB002, ())
+    ):
         notes.append(f"only the first of its {frames} frames was taken")
     stored = _stored_mode(image)
     image.load()

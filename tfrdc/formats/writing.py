@@ -47,8 +47,9 @@ def encode(picture: Picture, file_format: str) -> tuple[bytes, list[str]]:
         image = image.convert(image.mode[:-1])
     keeps_mode = file_format != "WEBP" or colour.describes(picture.icc_profile, "RGB") or not picture.icc_profile
     if file_format in _WITH_METADATA and keeps_mode:
-        options.update({key: value for key, value in (("icc_profile", picture.icc_profile), ("exif", picture.exif))
-                        if value})
+        options.update(
+            {key: value for key, value in (("icc_profile", picture.icc_profile), ("exif", picture.exif)) if value}
+        )
     elif picture.icc_profile or picture.exif:
         image.info["icc_profile"] = picture.icc_profile
         image = to_pillow(reading.read(image, max_pixels=2**62))

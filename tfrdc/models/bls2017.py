@@ -44,8 +44,7 @@ class BLS2017(base.Model):
         super().__init__(num_filters=num_filters)
         n = num_filters
         self.analysis = Chain(3, [_down(n, 9, 4), GDN(), _down(n, 5, 2), GDN(), _down(n, 5, 2, False)])
-        self.synthesis = Chain(
-            n, [_up(n, 5, 2), GDN(inverse=True), _up(n, 5, 2), GDN(inverse=True), _up(3, 9, 4)])
+        self.synthesis = Chain(n, [_up(n, 5, 2), GDN(inverse=True), _up(n, 5, 2), GDN(inverse=True), _up(3, 9, 4)])
         self.prior = tfc.NoisyDeepFactorized(batch_shape=(n,))
 
     def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
@@ -57,17 +56,20 @@ class BLS2017(base.Model):
     def _entropy_model(self, compression: bool) -> tfc.ContinuousBatchedEntropyModel:
         # Rounding to integers, without tfc's offset: finding that offset takes a numerical search at every step.
         return tfc.ContinuousBatchedEntropyModel(
-            self.prior, coding_rank=3, compression=compression, offset_heuristic=False)
+            self.prior, coding_rank=3, compression=compression, offset_heuristic=False
+        )
 
-    def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False,
-                 rounding: bool = False) -> base.Estimate:
+    def estimate(
+        self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False, rounding: bool = False
+    ) -> base.Estimate:
         entropy_model = self._entropy_model(compression=False)
         noisy, noisy_bits = entropy_model(latent, training=True)
         rounded, rounded_bits = entropy_model(latent, training=False)
         return base.Estimate(
             self.synthesise(noisy if training and not rounding else rounded, log_lmbda),
             base.bits_per_pixel(noisy_bits, latent),
-            base.bits_per_pixel(rounded_bits, latent))
+            base.bits_per_pixel(rounded_bits, latent),
+        )
 
     def make_tables(self) -> Arrays:
         entropy_model = self._entropy_model(compression=True)
@@ -81,8 +83,15 @@ class _FactorizedCoder(base.Coder):
     def __init__(self, tables: Arrays) -> None:
         super().__init__()
         self._entropy_model = tfc.ContinuousBatchedEntropyModel(
-            prior_shape=tables["cdf_offset"].shape, coding_rank=3, compression=True, stateless=True,
-            cdf=tables["cdf"], cdf_offset=tables["cdf_offset"], offset_heuristic=False, decode_sanity_check=False)
+            prior_shape=tables["cdf_offset"].shape,
+            coding_rank=3,
+            compression=True,
+            stateless=True,
+            cdf=tables["cdf"],
+            cdf_offset=tables["cdf_offset"],
+            offset_heuristic=False,
+            decode_sanity_check=False,
+        )
 
     def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
         return self._entropy_model.compress(latent)[0]

@@ -59,8 +59,10 @@ class RateControl(tf.Module, abc.ABC):
 
     def setting_for(self, lmbda: float) -> int:
         """The setting that codes at a trade-off."""
-        raise errors.Error(f"a {self.model.architecture} model has the one λ that it was trained with; "
-                           "give a target rate, a size or a PSNR")
+        raise errors.Error(
+            f"a {self.model.architecture} model has the one λ that it was trained with; "
+            "give a target rate, a size or a PSNR"
+        )
 
     @abc.abstractmethod
     def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:

@@ -42,8 +42,13 @@ class Found(NamedTuple):
     probes: tf.Tensor
 
 
-def search(probe: Callable[[tf.Tensor], tuple[tf.Tensor, tf.Tensor]], window: Window, first: tf.Tensor,
-           first_step: Callable[[tf.Tensor], tf.Tensor], highest: tf.Tensor) -> Found:
+def search(
+    probe: Callable[[tf.Tensor], tuple[tf.Tensor, tf.Tensor]],
+    window: Window,
+    first: tf.Tensor,
+    first_step: Callable[[tf.Tensor], tf.Tensor],
+    highest: tf.Tensor,
+) -> Found:
     """Takes secant steps inside a bracket until a real file's measure is in the window.
 
     The measure rises with the setting only roughly, so the best file so far is kept, and when the bracket closes
@@ -94,8 +99,11 @@ def search(probe: Callable[[tf.Tensor], tuple[tf.Tensor, tf.Tensor]], window: Wi
 def _secant(moved: tf.Tensor, rose: tf.Tensor, wanted: tf.Tensor) -> tf.Tensor:
     """Where the curve is flat or runs backwards, goes on the right way with a longer step."""
     longest = tf.maximum(8 * tf.abs(moved), 64)
-    return tf.where(moved * rose > 0, tf.clip_by_value(wanted * tf.math.divide_no_nan(moved, rose), -longest, longest),
-                    tf.sign(wanted) * longest)
+    return tf.where(
+        moved * rose > 0,
+        tf.clip_by_value(wanted * tf.math.divide_no_nan(moved, rose), -longest, longest),
+        tf.sign(wanted) * longest,
+    )
 
 
 def _inside(setting: tf.Tensor, under: tf.Tensor, over: tf.Tensor, top: tf.Tensor, halve: tf.Tensor) -> tf.Tensor:

@@ -23,8 +23,15 @@ class Board:
     def add(self, loss: float, outcome: Outcome, **others: float) -> None:
         """Takes in one step."""
         psnr = 10 * np.log10(255**2 / np.maximum(outcome.mse, 1e-3))
-        self._recent.append({"loss": loss, "bpp": np.mean(outcome.rounded_rate), "psnr": np.mean(psnr),
-                             "noisy_bpp": np.mean(outcome.noisy_rate), **others})
+        self._recent.append(
+            {
+                "loss": loss,
+                "bpp": np.mean(outcome.rounded_rate),
+                "psnr": np.mean(psnr),
+                "noisy_bpp": np.mean(outcome.noisy_rate),
+                **others,
+            }
+        )
 
     def mean(self, name: str) -> float:
         """A figure's recent mean."""

@@ -1,18 +1,15 @@
-"""From image files to batches of patches, in bounded memory."""
+"""From images to batches of patches, in bounded memory."""
 
 from __future__ import annotations
 
-import glob
 import itertools
-import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import tensorflow as tf
 from PIL import Image
 
 from tfrdc import errors
-from tfrdc.formats import reading
 from tfrdc.training import drawings
 
 _SHUFFLE_BYTES, _SHUFFLE_PATCHES = 200 * 2**20, 2000
@@ -22,49 +19,9 @@ _MOST_PATCHES_PER_IMAGE = 128
 _SHRUNK, _RECOLOURED, _GREY, _DRAWN = 0.3, 0.1, 0.03, 0.04
 
 
-def find(pattern: str) -> list[str]:
-    """The files that a glob matches, in order. `**` crosses folders, and a folder stands for all that is under it."""
-    expanded = os.path.expanduser(pattern)
-    if os.path.exists(expanded):
-        expanded = os.path.join(glob.escape(expanded), "**") if os.path.isdir(expanded) else glob.escape(expanded)
-    paths = sorted(path for path in glob.iglob(expanded, recursive=True) if os.path.isfile(path))
-    if not paths:
-        raise errors.Error(f"{pattern}: no file matches")
-    return paths
-
-
-class Files:
-    """Images that are read when their turn comes.
-
-    Attributes:
-        paths: All the files.
-        skipped: Why each unreadable one was left out, of those met so far.
-    """
-
-    def __init__(self, paths: Sequence[str]) -> None:
-        self.paths = paths
-        self.skipped: dict[str, str] = {}
-
-    def read(self, paths: Iterable[str]) -> Iterator[np.ndarray]:
-        """The RGB pixels of those that can be read. That there is none is an error."""
-        for path in paths:
-            if path not in self.skipped:
-                try:
-                    yield reading.read(path).rgb()
-                except errors.Error as error:
-                    self.skipped[path] = str(error)
-        if len(self.skipped) == len(self.paths):
-            raise errors.Error(f"none of the {len(self.paths)} files is a usable image ({self.skipped[self.paths[0]]})")
-
-    def shuffled(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        """The images without end, in a new order each time round."""
-        while True:
-            yield from self.read(self.paths[index] for index in rng.permutation(len(self.paths)))
-
-
 def _crop(image: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     top, left = (rng.integers(max(side - size, 0) + 1) for side in image.shape[:2])
-    patch = image[top:top + size, left:left + size]
+    patch = image[top : top + size, left : left + size]
     if patch.shape[:2] != (size, size):
         patch = np.pad(patch, [(0, size - patch.shape[0]), (0, size - patch.shape[1]), (0, 0)], "symmetric")
     return patch
@@ -83,7 +40,7 @@ def _varied_crop(image: np.ndarray, size: int, rng: np.random.Generator) -> np.n
         patch = patch[..., rng.permutation(3)]
     if rng.random() < _GREY:
         patch = patch[..., [1, 1, 1]]
-    return patch[:, ::rng.choice([1, -1])]
+    return patch[:, :: rng.choice([1, -1])]
 
 
 def patches(images: Iterable[np.ndarray], size: int, augment: bool, rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -105,10 +62,12 @@ class Batches:
         options = tf.data.Options()
         options.autotune.enabled = False
         dataset = tf.data.Dataset.from_generator(
-            lambda: self._until_failure(source), output_signature=tf.TensorSpec(shape, tf.uint8))
+            lambda: self._until_failure(source), output_signature=tf.TensorSpec(shape, tf.uint8)
+        )
         buffer = max(1, min(_SHUFFLE_BYTES // int(np.prod(shape)), _SHUFFLE_PATCHES))
         self._batches = iter(
-            dataset.shuffle(buffer, seed).batch(batch_size, drop_remainder=True).prefetch(2).with_options(options))
+            dataset.shuffle(buffer, seed).batch(batch_size, drop_remainder=True).prefetch(2).with_options(options)
+        )
 
     def _until_failure(self, source: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         try:

@@ -27,8 +27,12 @@ def _pattern(rng: np.random.Generator, size: int) -> np.ndarray:
     """Noise, a checkerboard, stripes or a gradient."""
     rows, columns = np.indices((size, size))
     first, second, period = np.array(_colour(rng)), np.array(_colour(rng)), rng.integers(1, 12)
-    mixes = (rng.random((size, size, rng.choice([1, 3]))), (rows // period + columns // period) % 2,
-             rows // period % 2, (rows + rng.random() * columns) / (2 * size))
+    mixes = (
+        rng.random((size, size, rng.choice([1, 3]))),
+        (rows // period + columns // period) % 2,
+        rows // period % 2,
+        (rows + rng.random() * columns) / (2 * size),
+    )
     return np.rint(first + (second - first) * np.atleast_3d(mixes[rng.integers(len(mixes))])).astype(np.uint8)
 
 
@@ -50,6 +54,10 @@ def draw(rng: np.random.Generator, size: int) -> np.ndarray:
             shape(box, _colour(rng) if rng.random() < 0.6 else None, _colour(rng), width)
     for _ in range(rng.integers(3)):
         lines = ["".join(rng.choice(_CHARACTERS, rng.integers(4, 40))) for _ in range(rng.integers(1, 9))]
-        canvas.multiline_text(tuple(rng.integers(-side // 4, side * 3 // 4, 2).tolist()), "\n".join(lines),
-                              _colour(rng), _font(int(9 * 3.5 ** rng.random() ** 2) * zoom))
+        canvas.multiline_text(
+            tuple(rng.integers(-side // 4, side * 3 // 4, 2).tolist()),
+            "\n".join(lines),
+            _colour(rng),
+            _font(int(9 * 3.5 ** rng.random() ** 2) * zoom),
+        )
     return np.asarray(image.reduce(zoom))

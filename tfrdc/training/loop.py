@@ -12,12 +12,13 @@ from typing import Protocol
 import numpy as np
 import tensorflow as tf
 
-from tfrdc import bundled, errors
+from tfrdc import errors
 from tfrdc.models import folder
 from tfrdc.training import data, run_folder, state, step
 from tfrdc.training.board import Board
 from tfrdc.training.schedule import Chore, Schedule
 from tfrdc.training.settings import Settings, recipe
+from tfrdc.training.sources import Files
 
 _FIRST_PATCHES, _FIRST_PATCH_SIZE = 600, 96
 _MOST_FAILURES_IN_A_ROW = 10
@@ -65,17 +66,10 @@ def _interruption() -> Iterator[Callable[[], bool]]:
 
 
 class Run:
-    """Checks the inputs and builds the model. Nothing is written until `train`.
+    """Builds the model. Nothing is written until `train`."""
 
-    Attributes:
-        files: The training images.
-    """
-
-    def __init__(self, settings: Settings, watcher: Watcher) -> None:
-        self._settings, self._watcher, self._folder = settings, watcher, settings.folder
-        self.files = data.Files(
-            data.find(settings.train_glob) if settings.train_glob else [str(path) for path in bundled.samples()])
-        next(self.files.read(self.files.paths))
+    def __init__(self, settings: Settings, files: Files, watcher: Watcher) -> None:
+        self._settings, self._files, self._watcher, self._folder = settings, files, watcher, settings.folder
         tf.keras.utils.set_random_seed(settings.seed % 2**32)
         model, objective = state.make_model(settings), state.make_objective(settings)
         self._recipe = recipe(settings, model.architecture)
@@ -92,7 +86,7 @@ class Run:
                 self._watcher.say(f"{self._folder} has already finished its training, at step {schedule.step}.")
                 self._publish()
                 return Ending.FINISHED
-            with _interruption() as interrupted:
+            with _interruption() as interrupted, step.without_grappler():
                 return self._loop(interrupted)
 
     def _begin(self) -> None:
@@ -103,7 +97,9 @@ class Run:
             return
         if not settings.fine_tunes:
             rng = np.random.default_rng(settings.seed)
-            self._state.model.start(data.first_patches(self.files.shuffled(rng), _FIRST_PATCH_SIZE, _FIRST_PATCHES, rng))
+            self._state.model.start(
+                data.first_patches(self._files.shuffled(rng), _FIRST_PATCH_SIZE, _FIRST_PATCHES, rng)
+            )
         self._publish()  # First, since resuming reads the architecture from the model's description.
         self._state.save(checkpoint)
 
@@ -111,7 +107,7 @@ class Run:
         """A resumed run draws other patches and other noise than it began with."""
         rng = np.random.default_rng([self._settings.seed, self._state.schedule.step])
         tf.random.set_seed(int(rng.integers(2**31)))
-        source = data.patches(self.files.shuffled(rng), self._recipe.patch_size, self._settings.augment, rng)
+        source = data.patches(self._files.shuffled(rng), self._recipe.patch_size, self._settings.augment, rng)
         return data.Batches(source, self._recipe.patch_size, self._recipe.batch_size, int(rng.integers(2**31)))
 
     def _loop(self, interrupted: Callable[[], bool]) -> Ending:
@@ -135,8 +131,15 @@ class Run:
             schedule.step += 1
             if schedule.step > first_step + 1:  # The first step is mostly tracing.
                 schedule.seconds += time.monotonic() - start
-            ending = (Ending.FINISHED if schedule.progress >= 1 else Ending.INTERRUPTED if interrupted()
-                      else Ending.OUT_OF_TIME if schedule.seconds >= deadline else None)
+            ending = (
+                Ending.FINISHED
+                if schedule.progress >= 1
+                else Ending.INTERRUPTED
+                if interrupted()
+                else Ending.OUT_OF_TIME
+                if schedule.seconds >= deadline
+                else None
+            )
             self._watcher.progress(schedule, board.mean("bpp"), board.mean("psnr"))
             if ending or schedule.step % _CURVE_PERIOD == 0:
                 board.write_curves(schedule.step, learning_rate=learning_rate, **self._state.objective.curves())
@@ -146,8 +149,10 @@ class Run:
                 return ending
 
     def _diverged(self) -> errors.Error:
-        return errors.Error(f"{self._folder}: the loss is not finite at step {self._state.schedule.step}, so training "
-                            "stopped; the last good checkpoint is kept. Try a lower --learning_rate.")
+        return errors.Error(
+            f"{self._folder}: the loss is not finite at step {self._state.schedule.step}, so training "
+            "stopped; the last good checkpoint is kept. Try a lower --learning_rate."
+        )
 
     def _save(self, images: tf.Tensor, board: Board, publish: bool) -> None:
         with self._checkpointing.doing():

@@ -10,7 +10,9 @@ import tensorflow as tf
 
 _MOMENTUM = 0.9
 _LONGEST_ROTATED_SIDE = 400
-_COVARIANCE_DECAY, _COVARIANCE_PERIOD, _REFRESH_PERIOD, _EARLY_STEPS = 0.97, 3, 50, 25
+_COVARIANCE_DECAY, _COVARIANCE_PERIOD, _EARLY_STEPS = 0.98, 4, 25
+# New eigenbases cost as much as three steps, and they change more slowly as training goes on.
+_EARLY_REFRESHES, _REFRESH_PERIOD = (1, 10, 25, 50, 150, 250), 100
 
 
 class _Side(tf.Module):
@@ -40,8 +42,11 @@ class _Slot(tf.Module):
         matrix = (math.prod(shape[:-1]), shape[-1])
         self.mean = tf.Variable(tf.zeros(matrix), trainable=False)
         self.square = tf.Variable(tf.zeros(matrix), trainable=False)
-        self.sides = [_Side(axis, length) for axis, length in enumerate(matrix)
-                      if rotate and min(matrix) > 1 and length <= _LONGEST_ROTATED_SIDE]
+        self.sides = [
+            _Side(axis, length)
+            for axis, length in enumerate(matrix)
+            if rotate and min(matrix) > 1 and length <= _LONGEST_ROTATED_SIDE
+        ]
 
     def direction(self, gradient: tf.Tensor, decay: float) -> tf.Tensor:
         for side in self.sides:
@@ -79,7 +84,9 @@ class Optimizer(tf.Module):
         self.steps = tf.Variable(0, dtype=tf.int64, trainable=False)
         self.slots = {name: _Slot(variable.shape, rotate) for name, variable in variables.items()}
         # References keep the model's weights out of this module's own state.
-        self._targets = tuple((name, variable.ref(), share) for (name, variable), share in zip(variables.items(), shares))
+        self._targets = tuple(
+            (name, variable.ref(), share) for (name, variable), share in zip(variables.items(), shares)
+        )
 
     def apply(self, gradients: Sequence[tf.Tensor], learning_rate: tf.Tensor) -> None:
         """Takes one step."""
@@ -103,6 +110,6 @@ class Optimizer(tf.Module):
     def refresh_if_due(self) -> None:
         """Renews the eigenbases. Call it eagerly after every step."""
         steps = int(self.steps)
-        if steps in (1, 10, _EARLY_STEPS) or steps % _REFRESH_PERIOD == 0:
+        if steps in _EARLY_REFRESHES or steps % _REFRESH_PERIOD == 0:
             for slot in self.slots.values():
                 slot.refresh()

@@ -36,8 +36,10 @@ def check(settings: Settings) -> None:
     for name, wanted in settings.identity().items():
         found = stored.get(name, getattr(Settings, name))  # A flag that is newer than the run had its default.
         if found != wanted:
-            raise errors.Error(f"{folder}: it was made with other settings ({_flag(name, found)}, where this run has "
-                               f"{_flag(name, wanted)}); {_ELSEWHERE}")
+            raise errors.Error(
+                f"{folder}: it was made with other settings ({_flag(name, found)}, where this run has "
+                f"{_flag(name, wanted)}); {_ELSEWHERE}"
+            )
 
 
 @contextlib.contextmanager

@@ -28,6 +28,11 @@ class Schedule:
         return min(self.seconds / self.total_seconds, 1)
 
     @property
+    def seconds_left(self) -> float:
+        """At the pace so far."""
+        return self.seconds * (1 / self.progress - 1)
+
+    @property
     def rate_share(self) -> float:
         """The share of the peak learning rate: a short rise, a plateau, and a straight fall to zero."""
         warmup = min(_WARMUP_STEPS, _WARMUP_SHARE * self.total_steps) if self.total_steps else _WARMUP_STEPS

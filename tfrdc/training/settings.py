@@ -36,8 +36,16 @@ class Settings:
     def __post_init__(self) -> None:
         if sum(value is not None for value in (self.target_rate, self.lmbda, self.lmbda_range)) != 1:
             raise errors.Error("give exactly one of --target_rate, --lmbda and --lmbda_range")
-        for name in ("target_rate", "lmbda", "num_filters", "steps", "max_minutes", "batch_size", "patch_size",
-                     "learning_rate"):
+        for name in (
+            "target_rate",
+            "lmbda",
+            "num_filters",
+            "steps",
+            "max_minutes",
+            "batch_size",
+            "patch_size",
+            "learning_rate",
+        ):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise errors.Error(f"--{name} must be a number above 0, not {value}")
@@ -68,14 +76,17 @@ class Settings:
         """The model folder."""
         if self.model_dir is not None:
             return Path(self.model_dir).expanduser()
-        aim = (f"{self.target_rate:g}bpp" if self.target_rate else f"lmbda{self.lmbda:g}" if self.lmbda else "all-rates")
+        aim = f"{self.target_rate:g}bpp" if self.target_rate else f"lmbda{self.lmbda:g}" if self.lmbda else "all-rates"
         return Path("-".join(filter(None, ("tfrdc", self.architecture, aim))))
 
     def identity(self) -> dict[str, Any]:
         """What must stay the same for a run to resume, in JSON's types."""
         free = ("steps", "max_minutes", "model_dir", "validation_glob")
-        return {name: list(value) if isinstance(value, tuple) else value
-                for name, value in dataclasses.asdict(self).items() if name not in free}
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in dataclasses.asdict(self).items()
+            if name not in free
+        }
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,6 +109,9 @@ def recipe(settings: Settings, architecture: str) -> Recipe:
         usual = Recipe(2000, 3, 256, 4e-4)
     else:  # Four photos can teach little, and must not spoil what the model knows.
         usual = Recipe(80, 3, 256, 1e-5)
-    return Recipe(settings.steps or (None if settings.max_minutes else usual.steps),
-                  settings.batch_size or usual.batch_size, settings.patch_size or usual.patch_size,
-                  settings.learning_rate or usual.learning_rate)
+    return Recipe(
+        settings.steps or (None if settings.max_minutes else usual.steps),
+        settings.batch_size or usual.batch_size,
+        settings.patch_size or usual.patch_size,
+        settings.learning_rate or usual.learning_rate,
+    )

@@ -28,8 +28,10 @@ def make_model(settings: Settings) -> base.Model:
     model = folder.load(source).model
     for flag, found in (("architecture", model.architecture), ("num_filters", model.config["num_filters"])):
         if getattr(settings, flag) not in (None, found):
-            raise errors.Error(f"{settings.init_from or 'the bundled model'}: it has --{flag}={found}, not "
-                               f"{getattr(settings, flag)}; --architecture without --init_from starts from nothing")
+            raise errors.Error(
+                f"{settings.init_from or 'the bundled model'}: it has --{flag}={found}, not "
+                f"{getattr(settings, flag)}; --architecture without --init_from starts from nothing"
+            )
     settings.check_architecture(model.architecture)
     return model
 
@@ -58,11 +60,15 @@ class State:
 
     def save(self, path: Path) -> None:
         """Replaces the checkpoint, unless a value is not finite."""
-        arrays = {prefix + name: array
-                  for prefix, module in self._modules().items() for name, array in weights.to_arrays(module).items()}
+        arrays = {
+            prefix + name: array
+            for prefix, module in self._modules().items()
+            for name, array in weights.to_arrays(module).items()
+        }
         weights.check_finite(arrays)
         archives.write_arrays(
-            path, {"format": run_folder.FORMAT, "step": self.schedule.step, "seconds": self.schedule.seconds, **arrays})
+            path, {"format": run_folder.FORMAT, "step": self.schedule.step, "seconds": self.schedule.seconds, **arrays}
+        )
 
     def restore(self, path: Path) -> None:
         """Takes up where `save` left off."""

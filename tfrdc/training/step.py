@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import tensorflow as tf
@@ -67,6 +69,16 @@ def _as_function_of(chosen: tf.Tensor, outcome: Outcome, log_lmbda: tf.Tensor) -
     change = fixed * _RATE_SLOPE * math.log(2) * (chosen - tf.stop_gradient(chosen))
     distortion = tf.stop_gradient(outcome.distortion) - change / 2.0**log_lmbda
     return Outcome(fixed + change, fixed + change, distortion, outcome.mse)
+
+
+@contextlib.contextmanager
+def without_grappler() -> Iterator[None]:
+    """On a CPU, TensorFlow's graph optimizer takes longer than thirty steps and makes them no faster."""
+    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": not tf.config.list_physical_devices("GPU")})
+    try:
+        yield
+    finally:
+        tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": False})
 
 
 class Step:

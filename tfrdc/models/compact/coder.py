@@ -68,8 +68,11 @@ class CompactCoder(base.Coder):
                     decoded = reader.read(prediction.log_scale)
                 else:
                     positions = _positions(prediction.mask)
-                    decoded = tf.scatter_nd(positions, reader.read(tf.gather_nd(prediction.log_scale, positions)),
-                                            tf.shape(prediction.log_scale, tf.int64))
+                    decoded = tf.scatter_nd(
+                        positions,
+                        reader.read(tf.gather_nd(prediction.log_scale, positions)),
+                        tf.shape(prediction.log_scale, tf.int64),
+                    )
                 return tf.ensure_shape(decoded, [1, None, None, step.count])
 
             quality = self._model.quality(self._arithmetic, log_lmbda)

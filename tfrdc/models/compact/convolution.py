@@ -63,8 +63,9 @@ class Conv(tf.keras.layers.Layer):
             gradients may be taken in bfloat16.
     """
 
-    def __init__(self, inputs: int, outputs: int, size: int = 1, stride: int = 1, scale: float = 1.0,
-                 precise: bool = False) -> None:
+    def __init__(
+        self, inputs: int, outputs: int, size: int = 1, stride: int = 1, scale: float = 1.0, precise: bool = False
+    ) -> None:
         super().__init__()
         self.stride, self.precise = stride, precise
         self._deviation = scale / math.sqrt(size * size * inputs)

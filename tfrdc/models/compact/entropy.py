@@ -137,16 +137,22 @@ class EntropyModel(tf.keras.layers.Layer):
     def __init__(self, channels: int) -> None:
         super().__init__()
         self.gain = BoundedConv(LEVEL_LIMIT, 1, channels, scale=0)
-        self.hyper_analysis = [Conv(channels + _SIGNED_TO_HYPER + 1, _HYPER_HIDDEN),
-                               Conv(_HYPER_HIDDEN, HYPER_CHANNELS, 4, stride=2)]
+        self.hyper_analysis = [
+            Conv(channels + _SIGNED_TO_HYPER + 1, _HYPER_HIDDEN),
+            Conv(_HYPER_HIDDEN, HYPER_CHANNELS, 4, stride=2),
+        ]
         self.hyper_scale = BoundedConv(LEVEL_LIMIT, 1, HYPER_CHANNELS, scale=0)
-        self.hyper_synthesis = [BoundedConv(ACTIVATION_LIMIT, HYPER_CHANNELS, _HYPER_HIDDEN, 3),
-                                BoundedConv(ACTIVATION_LIMIT, _HYPER_HIDDEN, 4 * _STATE)]
+        self.hyper_synthesis = [
+            BoundedConv(ACTIVATION_LIMIT, HYPER_CHANNELS, _HYPER_HIDDEN, 3),
+            BoundedConv(ACTIVATION_LIMIT, _HYPER_HIDDEN, 4 * _STATE),
+        ]
         self.level = BoundedConv(LEVEL_LIMIT, 1, _STATE, scale=0.3)
         ends = [channels * end // _GROUP_ENDS[-1] for end in _GROUP_ENDS]
-        self.steps = [Step(first, end - first, colour)
-                      for group, (first, end) in enumerate(zip([0, *ends], ends))
-                      for colour in ((0, 1) if group < _CHECKERED_GROUPS else (None,))]
+        self.steps = [
+            Step(first, end - first, colour)
+            for group, (first, end) in enumerate(zip([0, *ends], ends))
+            for colour in ((0, 1) if group < _CHECKERED_GROUPS else (None,))
+        ]
         self.correction = Conv(_STATE, channels, scale=0)
 
     def start(self, spread: np.ndarray) -> None:
@@ -170,8 +176,14 @@ class EntropyModel(tf.keras.layers.Layer):
         """The spread of each channel of the side information."""
         return 4 * arithmetic.apply(self.hyper_scale, quality.level) - 1.5
 
-    def walk(self, arithmetic: Arithmetic, hyper: tf.Tensor, size: tf.Tensor, quality: Quality,
-             code: Callable[[Step, Prediction], tf.Tensor]) -> tf.Tensor:
+    def walk(
+        self,
+        arithmetic: Arithmetic,
+        hyper: tf.Tensor,
+        size: tf.Tensor,
+        quality: Quality,
+        code: Callable[[Step, Prediction], tf.Tensor],
+    ) -> tf.Tensor:
         """Goes through the steps in order.
 
         Args:
@@ -222,8 +234,13 @@ class EntropyModel(tf.keras.layers.Layer):
         arithmetic = Arithmetic()
         quality = self.quality(arithmetic, log_lmbda)
         hyper = quantize(self.hyper_latent(latent, quality), self.hyper_log_scale(arithmetic, quality), None)
-        decoded = self.walk(arithmetic, hyper, tf.shape(latent)[1:3], quality,
-                            lambda step, p: quantize(step.residual(latent, p), p.log_scale, p.mask))
+        decoded = self.walk(
+            arithmetic,
+            hyper,
+            tf.shape(latent)[1:3],
+            quality,
+            lambda step, p: quantize(step.residual(latent, p), p.log_scale, p.mask),
+        )
         return decoded, tf.add_n(noisy_bits), tf.add_n(rounded_bits)
 
 
@@ -231,6 +248,9 @@ def logistic_bits(values: tf.Tensor, log_scale: tf.Tensor) -> tf.Tensor:
     """The cost of the unit interval around each value, in a form that stays finite far into the tails."""
     inverse = 1 / (SMALLEST_SCALE + tf.exp(tfc.upper_bound(log_scale, LOG_SCALE_LIMIT) * math.log(2)))
     distance = tf.abs(values)
-    nats = (tf.nn.softplus((distance - 0.5) * inverse) + tf.nn.softplus(-(distance + 0.5) * inverse)
-            - tf.math.log(-tf.math.expm1(-inverse)))
+    nats = (
+        tf.nn.softplus((distance - 0.5) * inverse)
+        + tf.nn.softplus(-(distance + 0.5) * inverse)
+        - tf.math.log(-tf.math.expm1(-inverse))
+    )
     return nats / math.log(2)

@@ -36,7 +36,9 @@ class Compact(base.VariableRateModel):
         for layer in self.submodules:
             if isinstance(layer, Conv):
                 layer.randomise()
-        latent, scale = transforms.start_as_pca(self.analysis, self.synthesis, patches / 255 - 0.5, self.spread.shape[0])
+        latent, scale = transforms.start_as_pca(
+            self.analysis, self.synthesis, patches / 255 - 0.5, self.spread.shape[0]
+        )
         # A typical magnitude that a few large values do not dominate.
         spread = np.mean(np.log1p(np.abs(latent) * 100), (0, 1, 2)) ** 2 / 100 + 3e-3
         self.spread.assign(np.float32(spread * scale))
@@ -44,8 +46,12 @@ class Compact(base.VariableRateModel):
 
     def slow_weights(self) -> list[tf.Variable]:
         """The picture flows through these, and their noise caps the quality at high rates."""
-        return [variable for transform in (self.analysis, self.synthesis)
-                for layer in (*transform.resamplers, *transform.gdns) for variable in layer.trainable_variables]
+        return [
+            variable
+            for transform in (self.analysis, self.synthesis)
+            for layer in (*transform.resamplers, *transform.gdns)
+            for variable in layer.trainable_variables
+        ]
 
     def head_weights(self) -> list[tf.Variable]:
         return list(self.rate_head.trainable_variables)
@@ -56,11 +62,15 @@ class Compact(base.VariableRateModel):
     def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.synthesis(latent * self.spread, entropy.level_of(log_lmbda), training=training) * 255 + 127.5
 
-    def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False,
-                 rounding: bool = False) -> base.Estimate:
+    def estimate(
+        self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False, rounding: bool = False
+    ) -> base.Estimate:
         decoded, noisy_bits, rounded_bits = self.entropy(latent, log_lmbda, training=training)
-        return base.Estimate(self.synthesise(decoded, log_lmbda, training),
-                             base.bits_per_pixel(noisy_bits, latent), base.bits_per_pixel(rounded_bits, latent))
+        return base.Estimate(
+            self.synthesise(decoded, log_lmbda, training),
+            base.bits_per_pixel(noisy_bits, latent),
+            base.bits_per_pixel(rounded_bits, latent),
+        )
 
     def summarise(self, latent: tf.Tensor) -> tf.Tensor:
         return tf.stop_gradient(rate_head.summarise(latent * 2.0**self.entropy.gain.bias))

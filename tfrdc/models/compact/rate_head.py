@@ -29,8 +29,10 @@ def summarise(scaled: tf.Tensor) -> tf.Tensor:
     change = smooth - (tf.roll(smooth, 1, 1) + tf.roll(smooth, 1, 2)) / 2
     curves = []
     for energy in (tf.square(detail), tf.square(change), tf.square(smooth)):
-        nats = [tf.reduce_sum(tf.math.log(1 + energy * 2 ** (_FIRST + _SPACING * point)), (1, 2, 3))
-                for point in range(_POINTS)]
+        nats = [
+            tf.reduce_sum(tf.math.log(1 + energy * 2 ** (_FIRST + _SPACING * point)), (1, 2, 3))
+            for point in range(_POINTS)
+        ]
         curves.append([base.bits_per_pixel(total / math.log(2), scaled) for total in nats])
     return tf.transpose(tf.convert_to_tensor(curves), [2, 0, 1])
 
@@ -51,8 +53,14 @@ class RateHead(tf.keras.layers.Layer):
         nearby = tf.clip_by_value(place + _NEARBY, 0, _POINTS - 1)
         weights = tf.nn.relu(1 - tf.abs(nearby[:, None, :] - np.arange(_POINTS, dtype=np.float32)[:, None]))
         shape = tf.matmul(tf.math.log(summary + 1e-5), weights) - log_rate[:, :, None]
-        features = tf.concat([tf.reshape(tf.clip_by_value(shape, -5, 5), [-1, _CURVES * len(_NEARBY)]) / 2,
-                              (place - 4) / 2, (log_rate + 1) / 2], 1)[:, None, None, :]
+        features = tf.concat(
+            [
+                tf.reshape(tf.clip_by_value(shape, -5, 5), [-1, _CURVES * len(_NEARBY)]) / 2,
+                (place - 4) / 2,
+                (log_rate + 1) / 2,
+            ],
+            1,
+        )[:, None, None, :]
         # The head is tiny, and wants float32 even in training.
         correction = self.out(tf.tanh(self.hidden(features, training=False)), training=False)
         return _FIRST + _SPACING * place[:, 0] + tf.reshape(correction, [-1])

@@ -32,12 +32,13 @@ def make_tables() -> Arrays:
     masses = []
     for row in rows:
         reach = max(1, np.count_nonzero(row >= 2.0**-_PRECISION) - 1)
-        inside = np.repeat(row[:reach + 1], 2)[1:]
+        inside = np.repeat(row[: reach + 1], 2)[1:]
         masses.append(np.append(inside, max(1 - inside.sum(), 1e-9)))
     escapes = np.array([len(mass) - 1 for mass in masses], np.int32)
     masses += [np.arange(1.0, 2**bits + 1) ** -slope for bits, slope in zip(_DIGIT_BITS, _DIGIT_SLOPES)]
-    cdfs = [[_PRECISION, *tfc.pmf_to_quantized_cdf(np.float32(mass / mass.sum()), _PRECISION).numpy()]
-            for mass in masses]
+    cdfs = [
+        [_PRECISION, *tfc.pmf_to_quantized_cdf(np.float32(mass / mass.sum()), _PRECISION).numpy()] for mass in masses
+    ]
     return {"cdf": np.concatenate(cdfs).astype(np.int32), "escapes": escapes}
 
 

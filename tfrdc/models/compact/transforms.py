@@ -40,8 +40,11 @@ class Stage(NamedTuple):
 def stages(channels: int) -> tuple[Stage, Stage, Stage]:
     """From the pixels to a latent of `channels`."""
     middle = min(160, channels)
-    return (Stage(4, 3, 48, 3, 48), Stage(2, 48, middle, 24, min(96, middle)),
-            Stage(2, middle, channels, min(64, middle), middle))
+    return (
+        Stage(4, 3, 48, 3, 48),
+        Stage(2, 48, middle, 24, min(96, middle)),
+        Stage(2, middle, channels, min(64, middle), middle),
+    )
 
 
 def _first(x: tf.Tensor, channels: int) -> tf.Tensor:
@@ -117,8 +120,11 @@ class Block(tf.keras.layers.Layer):
 
 def _gdn(channels: int, inverse: bool) -> GDN:
     """GDN that starts near the identity."""
-    layer = GDN(inverse=inverse, beta_parameter=np.ones(channels, np.float32),
-                    gamma_initializer=tf.keras.initializers.Constant(4e-4))
+    layer = GDN(
+        inverse=inverse,
+        beta_parameter=np.ones(channels, np.float32),
+        gamma_initializer=tf.keras.initializers.Constant(4e-4),
+    )
     layer.build(tf.TensorShape([None, None, None, channels]))
     return layer
 
@@ -149,8 +155,11 @@ class Synthesis(tf.keras.layers.Layer):
         fine, middle, _ = layout = stages(channels)
         self.resamplers = [Resampler(stage, upwards=True) for stage in layout]
         self.gdns = [_gdn(fine.coarse, True), _gdn(middle.coarse, True)]
-        self.blocks = [[Block(fine.coarse, 32, True) for _ in range(2)],
-                       [Block(middle.coarse, 64, True) for _ in range(3)], [Block(channels, 96, True)]]
+        self.blocks = [
+            [Block(fine.coarse, 32, True) for _ in range(2)],
+            [Block(middle.coarse, 64, True) for _ in range(3)],
+            [Block(channels, 96, True)],
+        ]
 
     def call(self, x: tf.Tensor, level: tf.Tensor) -> tf.Tensor:
         for index in (2, 1, 0):
@@ -160,7 +169,9 @@ class Synthesis(tf.keras.layers.Layer):
         return x
 
 
-def start_as_pca(analysis: Analysis, synthesis: Synthesis, x: tf.Tensor, channels: int) -> tuple[np.ndarray, np.ndarray]:
+def start_as_pca(
+    analysis: Analysis, synthesis: Synthesis, x: tf.Tensor, channels: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Makes the transforms block PCA of the patches `x`, so that training starts from a working codec.
 
     Each channel is scaled halfway towards a common variance. The optimizer's noise then leaks less from the strong
@@ -173,7 +184,7 @@ def start_as_pca(analysis: Analysis, synthesis: Synthesis, x: tf.Tensor, channel
     for stage, down, up in zip(stages(channels), analysis.resamplers, synthesis.resamplers):
         blocks = tf.nn.space_to_depth(x, stage.stride).numpy()
         flat = blocks.reshape(-1, blocks.shape[-1]).astype(np.float64)
-        variances, basis = (a[..., ::-1][..., :stage.coarse] for a in np.linalg.eigh(flat.T @ flat / len(flat)))
+        variances, basis = (a[..., ::-1][..., : stage.coarse] for a in np.linalg.eigh(flat.T @ flat / len(flat)))
         before = np.tile(scale, stage.stride**2)[:, None]
         scale = (np.maximum(variances, 1e-5) / 0.15**2) ** -0.25
         down.start(np.float32(basis / before * scale))

@@ -1,0 +1,35 @@
+"""Packaging. The `data` folder is installed inside the package, as `tfrdc/data`."""
+
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+ROOT = Path(__file__).parent
+
+setup(
+    name="tfrdc",
+    version=re.findall(r'__version__ = "(.+)"', (ROOT / "tfrdc" / "__init__.py").read_text(encoding="utf-8"))[0],
+    description="A learned image codec that hits the size you ask for",
+    long_description=(ROOT / "README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="Apache-2.0",
+    python_requires=">=3.9,<3.12",
+    packages=[*find_packages(include=["tfrdc", "tfrdc.*"]), "tfrdc.data"],
+    package_dir={"tfrdc": "tfrdc", "tfrdc.data": "data"},
+    package_data={"tfrdc": ["py.typed"], "tfrdc.data": ["*/*.*", "*/*/*.*"]},
+    install_requires=[
+        "absl-py>=1.4",
+        "numpy>=1.23.5,<2",
+        "pillow>=11.3",
+        "tensorflow~=2.14.0",
+        "tensorflow-compression==2.14.1",
+        "tqdm>=4.60",
+        # Later versions of these install, and then fail at import on TensorFlow 2.14's protobuf.
+        "tensorflow-datasets==4.9.3",
+        "tensorflow-metadata<1.15",
+        "importlib_resources",
+    ],
+    extras_require={"dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff", "types-tqdm"]},
+    entry_points={"console_scripts": ["tfrdc=tfrdc.cli.main:main", "tfrdc_train=tfrdc.cli.train:main"]},
+)

@@ -1,0 +1,72 @@
+"""Lines, progress bars and exit codes."""
+
+from __future__ import annotations
+
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn, TextIO
+
+import tqdm
+
+from tfrdc import errors
+
+FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+
+
+class UsageError(errors.Error):
+    """The command line itself is wrong."""
+
+
+def say(line: str, stream: TextIO | None = None) -> None:
+    """Prints one line above any progress bar. Control characters, as a file's name may hold, are spelled out."""
+    stream = stream or sys.stdout
+    text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
+    tqdm.tqdm.write(text.encode(stream.encoding, "backslashreplace").decode(stream.encoding), stream)
+    stream.flush()
+
+
+def warn(line: str) -> None:
+    """Prints one line to standard error."""
+    say(line, sys.stderr)
+
+
+def bar(**options: Any) -> tqdm.tqdm[NoReturn]:
+    """A progress bar on standard error. In a log it is redrawn seldom."""
+    terminal = sys.stderr.isatty()
+    return tqdm.tqdm(mininterval=0.2 if terminal else 10, miniters=0, dynamic_ncols=terminal, **options)
+
+
+def run(program: str, command: Callable[[Sequence[str]], int]) -> NoReturn:
+    """Runs a command as the whole process. Refusals and Ctrl-C end it with one line."""
+    signals = []
+
+    def interrupt(number: int, frame: object) -> None:
+        signals.append(number)
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    logging.disable(logging.WARNING)
+    # TensorFlow makes millions of lasting objects, and the collector's usual pace spends seconds on them.
+    gc.set_threshold(200_000, 20, 20)
+    try:
+        status = command(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        status = FAILED
+    except BaseException as error:
+        if signals:  # Within an import, an interruption can come out as another exception.
+            warn(f"{program}: interrupted")
+            status = INTERRUPTED
+        elif isinstance(error, (errors.Error, OSError)):
+            name = getattr(error, "filename", None)
+            warn(f"{program}: {f'{name}: ' if name else ''}{errors.cause(error)}")
+            status = MISUSED if isinstance(error, UsageError) else FAILED
+        else:
+            raise
+    sys.stderr.flush()
+    os._exit(status)  # All is written, and TensorFlow's own shutdown takes about a second.

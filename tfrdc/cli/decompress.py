@@ -1,0 +1,61 @@
+"""`tfrdc decompress`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from tfrdc import api, errors
+from tfrdc.cli import files, parsing
+
+_USAGE = """
+    Usage: tfrdc decompress IN [OUT] [flags]
+           tfrdc decompress IN... --output_dir=DIR [flags]
+
+    Decodes .tfci files, to the format that OUT's suffix names.
+    OUT is IN with the suffix .png unless given; - is standard input or output.
+    Where that name is taken beside IN, as by the original, .png is added to IN's whole name.
+"""
+
+
+def _sparing_original(pair: files.Pair) -> files.Pair:
+    """photo.png beside photo.tfci is likely the original, which the decoded picture must not replace unasked."""
+    folders = {os.path.realpath(os.path.dirname(name)) for name in (pair.source, pair.target)}
+    if pair.target != files.STANDARD and len(folders) == 1 and os.path.lexists(pair.target):
+        return files.Pair(pair.source, pair.source + ".png")
+    return pair
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Runs the command."""
+    parser = parsing.Parser("tfrdc decompress", _USAGE)
+    parser.add_model()
+    parser.add("output_dir=DIR", "Decode every input into this folder, as its stem and .png.")
+    parser.add_max_pixels()
+    names, options = parser.parse(arguments), parser.values
+    if names is None:
+        return 0
+    from tfrdc.formats import writing
+
+    with parser.checking():
+        jobs = files.pairs(names, options.output_dir, ".png")
+        if options.output_dir is not None or len(names) == 1:
+            jobs = [_sparing_original(pair) for pair in jobs]
+        target = jobs[0].target
+        nameless = target == files.STANDARD or (os.path.exists(target) and not os.path.isfile(target))
+        with errors.about(target):
+            file_format = "PNG" if nameless else writing.format_for(os.path.splitext(target)[1])
+    if options.output_dir is not None:
+        api.load_model(options.model)  # A bad model is one error, not one for each file.
+
+    def decompress(pair: files.Pair) -> None:
+        data = files.read(pair.source)
+        codec = api.load_model(options.model)
+        with errors.about(pair.name), files.tile_progress() as progress, codec.expecting(len(jobs)):
+            picture = codec.decode(data, options.max_pixels, progress)
+        with errors.about(pair.target):
+            encoded, notes = writing.encode(picture, file_format)
+        height, width = picture.pixels.shape[:2]
+        pair.write(encoded, f"{width}x{height} pixels", notes)
+
+    return files.each(jobs, options.output_dir, decompress)

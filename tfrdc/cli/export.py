@@ -1,0 +1,41 @@
+"""`tfrdc export`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from tfrdc import api, errors
+from tfrdc.cli import console, parsing
+
+_USAGE = """
+    Usage: tfrdc export DIR [flags]
+
+    Writes a SavedModel into the new or empty folder DIR, with the signatures
+      compress(image: string, target_rate: float32) -> {"tfci": string}
+      decompress(tfci: string) -> {"png": string}
+    To load it, import tensorflow_compression first: it has the range coder's ops.
+"""
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Runs the command."""
+    parser = parsing.Parser("tfrdc export", _USAGE)
+    parser.add_model()
+    parser.add_max_pixels()
+    names = parser.parse(arguments)
+    if names is None:
+        return 0
+    with parser.checking():
+        if len(names) != 1 or not names[0]:
+            raise errors.Error("name one folder to write")
+    from tfrdc.formats import atomic
+
+    with atomic.new_folder(Path(names[0])) as folder:
+        from tfrdc.serving import saved_model
+
+        codec = api.load_model(parser.values.model)
+        with errors.about(names[0]):
+            saved_model.export(codec, folder, parser.values.max_pixels)
+    console.say(f"{names[0]}: a SavedModel of {codec.name}")
+    return 0

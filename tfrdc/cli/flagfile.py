@@ -1,0 +1,70 @@
+"""`--flagfile`, for files as any editor saves them. absl's own reader knows only the locale's encoding."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from tfrdc import errors
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LINE = re.compile(r"(--?[\w-]+)(?:(?:\s*=\s*|\s+)(.*))?")
+_QUOTED = re.compile(r"""(["'])(.*)\1(?:\s+#.*)?""")
+
+
+def _text(path: Path) -> str:
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("utf-8", "replace")  # A legacy code page does no harm in a comment.
+    if "\0" in text:
+        raise errors.Error("not a text file; save it as UTF-8")
+    return text.removesuffix("\x1a")
+
+
+def _arguments(path: Path) -> Iterator[str]:
+    for number, line in enumerate(map(str.strip, _text(path).splitlines()), 1):
+        if not line or line.startswith(("#", "//")):
+            continue
+        match = _LINE.fullmatch(line)
+        if match is None:
+            raise errors.Error(f"line {number} is not a flag such as --steps=1000: {line[:40]!r}")
+        flag, value = match.groups()
+        if value is not None:
+            quoted = _QUOTED.fullmatch(value)
+            value = quoted[2] if quoted else re.split(r"(?:^|\s+)#\s", value + " ")[0].strip()
+            if "\ufffd" in value:
+                raise errors.Error(f"line {number} is not in UTF-8; save the file as UTF-8")
+        yield f"{flag}={value}" if value or "=" in line.split("#")[0] else flag
+
+
+def expand(arguments: Iterable[str], within: tuple[Path, ...] = ()) -> list[str]:
+    """Puts each flag file's lines in its place. One that names another looks for it beside itself first."""
+    expanded, rest = [], iter(arguments)
+    for argument in rest:
+        flag, equals, value = argument.partition("=")
+        if argument == "--":
+            return [*expanded, argument, *rest]
+        if flag not in ("--flagfile", "-flagfile"):
+            expanded.append(argument)
+            continue
+        value = value if equals else next(rest, "")
+        if not value:
+            raise errors.Error("--flagfile needs a file")
+        path = Path(value).expanduser()
+        if within and (within[-1].parent / path).exists():
+            path = within[-1].parent / path
+        with errors.about(value):
+            if path.resolve() in within:
+                raise errors.Error("it includes itself")
+            expanded += expand(list(_arguments(path)), (*within, path.resolve()))
+    return expanded
