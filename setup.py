@@ -30,6 +30,6 @@ setup(
         "tensorflow-metadata<1.15",
         "importlib_resources",
     ],
-    extras_require={"dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff", "types-tqdm"]},
+    extras_require={"dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff", "types-tqdm", "wheel"]},
     entry_points={"console_scripts": ["tfrdc=tfrdc.cli.main:main", "tfrdc_train=tfrdc.cli.train:main"]},
 )

@@ -34,7 +34,7 @@ def warn(line: str) -> None:
     say(line, sys.stderr)
 
 
-def bar(**options: Any) -> tqdm.tqdm[NoReturn]:
+def bar(**options: Any) -> tqdm.tqdm[Any]:
     """A progress bar on standard error. In a log it is redrawn seldom."""
     terminal = sys.stderr.isatty()
     return tqdm.tqdm(mininterval=0.2 if terminal else 10, miniters=0, dynamic_ncols=terminal, **options)

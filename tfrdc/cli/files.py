@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import tqdm
+
 from tfrdc import errors
 from tfrdc.cli import console
 from tfrdc.formats import atomic
@@ -120,7 +122,7 @@ def each(jobs: Sequence[Pair], output_dir: str | None, code: Callable[[Pair], No
 def tile_progress() -> Iterator[Callable[[str, Any, Any], None]]:
     """Shows each pass over a large image's tiles."""
     with contextlib.ExitStack() as stack:
-        bars = []
+        bars: list[tqdm.tqdm[Any]] = []
 
         def show(stage: str, done: Any, total: Any) -> None:
             if int(total) < 4:

@@ -49,7 +49,8 @@ def _arguments(path: Path) -> Iterator[str]:
 
 def expand(arguments: Iterable[str], within: tuple[Path, ...] = ()) -> list[str]:
     """Puts each flag file's lines in its place. One that names another looks for it beside itself first."""
-    expanded, rest = [], iter(arguments)
+    expanded: list[str] = []
+    rest = iter(arguments)
     for argument in rest:
         flag, equals, value = argument.partition("=")
         if argument == "--":

@@ -15,7 +15,7 @@ from tfrdc.rate_control import search
 
 # What a file takes besides its streams and the model's name, within a few bytes.
 _FRAMING_BYTES = 43
-_LARGEST_BUDGET = 2**31 - 2
+_LARGEST_BUDGET = 2**30 - 1
 _TOO_SMALL = "a budget of {} bytes is too small: the smallest file for this image is {} bytes"
 
 

@@ -5,18 +5,15 @@ from __future__ import annotations
 import dataclasses
 import math
 import numbers
+from typing import Any
 
 from tfrdc import errors
 
 
-def check_positive(name: str, value: object, whole: bool = False) -> None:
+def check_positive(name: str, value: Any, whole: bool = False) -> None:
     """Refuses anything but a finite number above zero."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not float(min(value, 2**62)) > 0
-        or (value == math.inf or (whole and value % 1))
-    ):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 < value < math.inf) or (whole and value % 1):
         raise errors.Error(f"{name} must be a {'whole ' if whole else ''}number above 0, not {value!r}")
 
 

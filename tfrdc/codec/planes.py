@@ -16,6 +16,8 @@ from tfrdc.rate_control.base import RateControl
 # Is told what is being done, how many tiles of that are finished, and how many there are.
 Progress = Callable[[str, tf.Tensor, tf.Tensor], None]
 
+# A SavedModel calls these from several places. Inlined, each copy would be optimized anew at its first request.
+_ONCE = {"_noinline": True}
 _INTEGER, _SIZE, _RECTANGLE = (tf.TensorSpec(shape, tf.int32) for shape in ([], [2], [4]))
 
 
@@ -41,7 +43,7 @@ class Planes(tf.Module):
         latent = tf.TensorSpec([None, None, control.model.latent_channels], tf.float32)
 
         def traced(function: Callable[..., object], *signature: tf.TensorSpec) -> Callable[..., tf.Tensor]:
-            return tf.function(function, input_signature=signature, autograph=False)  # type: ignore[no-any-return]
+            return tf.function(function, input_signature=signature, autograph=False, experimental_attributes=_ONCE)
 
         self._prepare_tile = traced(self._prepare_window, tf.TensorSpec([None, None, 3], tf.uint8), _RECTANGLE)
         self._encode_tile = traced(control.encode, self._prepared, _RECTANGLE, _INTEGER)

@@ -29,7 +29,7 @@ def write_varints(values: tf.Tensor) -> tf.Tensor:
 
 
 def read_varints(string: tf.Tensor, count: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-    """The first `count` varints as int64, the rest of the string, and whether there were that many, each below 2**31."""
+    """The first `count` varints as int64, the rest of the string, and whether all were there and below 2**31."""
     values = to_values(tf.strings.substr(string, 0, count * _VARINT_BYTES))
     padded = tf.pad(values, [[0, count + _VARINT_BYTES]])
     ends = tf.cast(tf.slice(tf.reshape(tf.where(padded < 128), [-1]), [0], [count]), tf.int32) + 1

@@ -23,4 +23,4 @@ def checked(value: T, condition: tf.Tensor, message: str, *details: tf.Tensor) -
             raise errors.Error(message.format(*(x.decode() if isinstance(x, bytes) else x for x in plain)))
         return value
     with tf.control_dependencies([tf.Assert(condition, [tf.strings.format(message, list(details))])]):
-        return tf.nest.map_structure(tf.identity, value)  # type: ignore[no-any-return]
+        return tf.nest.map_structure(tf.identity, value)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import io
 import os
+import re
 import threading
 import warnings
 from collections.abc import Iterator
-from typing import Union
+from typing import IO, Union
 
 import numpy as np
-from PIL import ExifTags, Image, ImageOps
+from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 
 from tfrdc import errors, limits
 from tfrdc.formats import colour, picture
@@ -21,7 +22,24 @@ Source = Union[str, "os.PathLike[str]", bytes, np.ndarray, Image.Image]
 
 # The further frames of these are previews or layers of the first.
 _STILL_FORMATS = ("MPO", "PSD")
+_DIRECTORIES = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
+_DESCRIPTIVE_TAGS = frozenset(
+    ExifTags.Base[name]
+    for names in (
+        ("DocumentName", "ImageDescription", "Make", "Model", "Software", "HostComputer", "DateTime"),
+        ("XResolution", "YResolution", "ResolutionUnit", "Artist", "Copyright", "Rating", "RatingPercent"),
+        ("XPTitle", "XPComment", "XPAuthor", "XPKeywords", "XPSubject"),
+    )
+    for name in names
+)
 _SCALED_16_BIT = "16-bit values were scaled to 8 bits"
+_UNREADABLE = (
+    (rb"\Z", "the file is empty"),
+    (rb"\xff\xd8\xff", "a JPEG that Pillow cannot read: it has 12-bit samples, or it is damaged"),
+    (rb"\x89PNG", "a damaged PNG"),
+    (rb"....ftyp(hei|hev|mif1)", "a HEIC image, which Pillow cannot read; convert it to PNG first"),
+    (rb"", "not an image in a form that Pillow reads"),
+)
 _PILLOW_SETTINGS = threading.RLock()
 
 
@@ -39,12 +57,12 @@ def read(source: Source, max_pixels: int = limits.MAX_PIXELS, keep_metadata: boo
         with _decoding(max_pixels):
             return _from_pillow(source, max_pixels, keep_metadata)
     if isinstance(source, bytes):
-        with _decoding(max_pixels), Image.open(io.BytesIO(source)) as image:
-            return _from_pillow(image, max_pixels, keep_metadata)
+        return _from_file(io.BytesIO(source), max_pixels, keep_metadata)
     if isinstance(source, (str, os.PathLike)):
+        if "\0" in os.fspath(source):
+            raise errors.Error(f"{os.fspath(source)!r}: a path cannot have a null byte")
         with errors.about(os.fspath(source)), open(source, "rb") as file:
-            with _decoding(max_pixels), Image.open(file) as image:
-                return _from_pillow(image, max_pixels, keep_metadata)
+            return _from_file(file if file.seekable() else io.BytesIO(file.read()), max_pixels, keep_metadata)
     raise errors.Error(f"expected a NumPy array, a Pillow image or a path, not {type(source).__name__}")
 
 
@@ -59,14 +77,26 @@ def _decoding(max_pixels: int) -> Iterator[None]:
             yield
         except errors.Error:
             raise
-        except Image.UnidentifiedImageError:
-            raise errors.Error("not an image in a form that Pillow reads") from None
         except Image.DecompressionBombError:
             raise errors.Error(f"over the limit of {max_pixels} pixels (max_pixels raises it)") from None
         except Exception as error:
             raise errors.Error(f"cannot decode the image: {errors.cause(error)}") from None
         finally:
             Image.MAX_IMAGE_PIXELS = previous
+
+
+def _from_file(file: IO[bytes], max_pixels: int, keep_metadata: bool) -> Picture:
+    with _decoding(max_pixels):
+        try:
+            image = Image.open(file)
+        except UnidentifiedImageError:
+            file.seek(0)
+            start = file.read(16)
+            raise errors.Error(
+                next(why for pattern, why in _UNREADABLE if re.match(pattern, start, re.DOTALL))
+            ) from None
+        with image:
+            return _from_pillow(image, max_pixels, keep_metadata)
 
 
 def _from_array(array: np.ndarray, max_pixels: int) -> Picture:
@@ -123,10 +153,23 @@ def _upright(image: Image.Image, keep_exif: bool, notes: list[str]) -> tuple[Ima
         if image.getexif().get(ExifTags.Base.Orientation, 1) != 1:
             image = ImageOps.exif_transpose(image) or image
         exif = image.getexif()
-        return image, exif.tobytes() if keep_exif and exif and image.format != "TIFF" else b""
+        return image, _without_layout(exif) if keep_exif else b""
     except Exception:  # Cameras write all sorts; the pixels are still good.
         notes.append("its EXIF data is damaged and was ignored")
         return image, b""
+
+
+def _without_layout(exif: Image.Exif) -> bytes:
+    """A TIFF's tags also say how its own pixels are stored, which would mislead the next file's reader."""
+    kept = Image.Exif()
+    for tag, value in exif.items():
+        if tag in _DIRECTORIES:
+            value = kept[tag] = dict(exif.get_ifd(tag))
+            if ExifTags.IFD.Interop in value:
+                value[ExifTags.IFD.Interop] = exif.get_ifd(ExifTags.IFD.Interop)
+        elif tag in _DESCRIPTIVE_TAGS:
+            kept[tag] = value
+    return kept.tobytes() if kept else b""
 
 
 def _split(image: Image.Image, stored: str, notes: list[str]) -> tuple[Image.Image, np.ndarray | None]:

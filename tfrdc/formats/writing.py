@@ -16,6 +16,7 @@ from tfrdc.formats.picture import Picture
 _OPTIONS: dict[str, dict[str, Any]] = {
     "PNG": {"compress_level": 3},
     "JPEG": {"quality": 95, "subsampling": 0},
+    "MPO": {"quality": 95, "subsampling": 0},
     "WEBP": {"lossless": True, "exact": True, "method": 1},
     "AVIF": {"quality": 95, "subsampling": "4:4:4"},
 }

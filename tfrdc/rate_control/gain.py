@@ -29,7 +29,7 @@ class Gain(base.RateControl):
 
     method = 0
     highest = round((_HIGHEST - _LOWEST) * _STEPS_PER_OCTAVE)
-    natural = round((-3 - _LOWEST) * _STEPS_PER_OCTAVE)
+    natural = round((-1 - _LOWEST) * _STEPS_PER_OCTAVE)
     per_octave = 2.0 * _STEPS_PER_OCTAVE
 
     def __init__(self, stored: Stored) -> None:

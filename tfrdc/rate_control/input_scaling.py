@@ -9,7 +9,7 @@ import tensorflow as tf
 from tfrdc.models.folder import Stored
 from tfrdc.rate_control import base
 
-_STEPS_PER_OCTAVE, _UNSCALED = 2048, 14336  # So the smallest s is 1/128.
+_STEPS_PER_OCTAVE, _UNSCALED = 2048, 8192  # So the smallest s is 1/16.
 _LARGEST_SCALE = 1.25
 _IGNORED = (0.0,)  # A fixed-rate model's log λ.
 

@@ -24,24 +24,31 @@ def _colour(rng: np.random.Generator) -> tuple[int, ...]:
 
 
 def _pattern(rng: np.random.Generator, size: int) -> np.ndarray:
-    """Noise, a checkerboard, stripes or a gradient."""
-    rows, columns = np.indices((size, size))
-    first, second, period = np.array(_colour(rng)), np.array(_colour(rng)), rng.integers(1, 12)
+    """Noise, a checkerboard, stripes, a repeated tile, a grating or a gradient. Fine ones are the likeliest."""
+    rows, columns = np.indices((size, size)) + rng.integers(16, size=(2, 1, 1))
+    period, slope = int(rng.choice([1, 1, 2, 2, 3, 4, 5, 8, 12])), rng.uniform(-1, 1)
     mixes = (
-        rng.random((size, size, rng.choice([1, 3]))),
-        (rows // period + columns // period) % 2,
-        rows // period % 2,
-        (rows + rng.random() * columns) / (2 * size),
+        lambda: rng.random((size, size, rng.choice([1, 3]))),
+        lambda: (rows // period + columns // period) % 2,
+        lambda: (rows // period + columns // period) % 2,
+        lambda: rng.choice([rows, columns, rows + columns]) // period % 2,
+        lambda: rng.integers(2, size=(period + 1, period + 1))[rows % (period + 1), columns % (period + 1)],
+        lambda: 0.5 + 0.5 * np.sin((rows + slope * columns) * rng.uniform(0.2, 3)),
+        lambda: (rows + abs(slope) * columns) / (2 * size + 32),
     )
-    return np.rint(first + (second - first) * np.atleast_3d(mixes[rng.integers(len(mixes))])).astype(np.uint8)
+    first, second = np.array([(0, 0, 0), (255, 255, 255)] if rng.random() < 0.4 else [_colour(rng), _colour(rng)])
+    return np.rint(first + (second - first) * np.atleast_3d(mixes[rng.integers(len(mixes))]())).astype(np.uint8)
 
 
 def draw(rng: np.random.Generator, size: int) -> np.ndarray:
     """One RGB patch."""
-    zoom = int(rng.choice([1, 2]))  # Drawing larger and scaling down smooths the edges.
+    kind = rng.random()
+    if kind < 0.2:
+        return _pattern(rng, size)
+    zoom = 2 if kind > 0.7 else 1  # Drawing larger and scaling down smooths the edges.
     side = size * zoom
     image = Image.new("RGB", (side, side), _colour(rng))
-    if rng.random() < 0.2:
+    if kind < 0.4:
         image.paste(Image.fromarray(_pattern(rng, side)), tuple(rng.integers(-side // 2, side // 2, 2).tolist()))
     canvas = ImageDraw.Draw(image)
     for _ in range(rng.integers(8)):

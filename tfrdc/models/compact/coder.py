@@ -10,6 +10,7 @@ from tfrdc.models.compact import entropy, exact, symbols
 
 # A GPU's convolutions may go through transforms or narrower types that are not exact.
 _DEVICE = "/CPU:0"
+_FADING_OCTAVES = 3
 
 
 def _dither(x: tf.Tensor) -> tf.Tensor:
@@ -53,7 +54,9 @@ class CompactCoder(base.Coder):
                 return rounded * prediction.mask
 
             quality = self._model.quality(self._arithmetic, log_lmbda)
-            hyper = _round(self._model.hyper_latent(latent, quality))
+            # Far below the trained range, the side information of an odd picture can cost more than all the rest.
+            share = tf.minimum((log_lmbda - base.LOG_LMBDA_RANGE[0]) / _FADING_OCTAVES, 1)
+            hyper = _round(self._model.hyper_latent(latent, quality) * share)
             log_scale = self._model.hyper_log_scale(self._arithmetic, quality)
             writer.write(hyper, tf.broadcast_to(log_scale, tf.shape(hyper)))
             self._model.walk(self._arithmetic, hyper, tf.shape(latent)[1:3], quality, code)

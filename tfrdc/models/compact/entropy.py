@@ -25,7 +25,7 @@ _STATE, _HIDDEN, _HYPER_HIDDEN, _SIGNED_TO_HYPER = 128, 48, 96, 8
 HYPER_CHANNELS = 32
 
 # Bounds on what the layers of the exact path take in. `exact` relies on them.
-ACTIVATION_LIMIT, VALUE_LIMIT, LEVEL_LIMIT, SYMBOL_LIMIT = 16.0, 256.0, 2.0, 255.0
+ACTIVATION_LIMIT, VALUE_LIMIT, LEVEL_LIMIT, SYMBOL_LIMIT = 16.0, 256.0, 1.625, 255.0
 # A symbol's logistic distribution has the scale SMALLEST_SCALE + 2**log_scale, in quantization steps.
 SMALLEST_SCALE, LOG_SCALE_LIMIT = 0.04, 8.0
 
@@ -99,7 +99,7 @@ class Prediction(NamedTuple):
 
 
 def level_of(log_lmbda: tf.Tensor) -> tf.Tensor:
-    """λ as the networks see it. Far outside the trained range it stays put, and only the quantization step moves."""
+    """λ as the networks see it. Outside 1e-4 to 0.7 it stays put, and only the quantization step moves."""
     return tf.clip_by_value((tf.reshape(log_lmbda, [-1, 1, 1, 1]) + 7) / 4, -LEVEL_LIMIT, LEVEL_LIMIT)
 
 
@@ -221,7 +221,8 @@ class EntropyModel(tf.keras.layers.Layer):
 
     def call(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
         """The decoded latent, and each image's bits with noise and with rounding."""
-        noisy_bits, rounded_bits = [], []
+        noisy_bits: list[tf.Tensor] = []
+        rounded_bits: list[tf.Tensor] = []
 
         def quantize(residual: tf.Tensor, log_scale: tf.Tensor, mask: tf.Tensor | None) -> tf.Tensor:
             symbols = tfc.round_st(residual)

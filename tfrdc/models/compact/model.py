@@ -46,12 +46,9 @@ class Compact(base.VariableRateModel):
 
     def slow_weights(self) -> list[tf.Variable]:
         """The picture flows through these, and their noise caps the quality at high rates."""
-        return [
-            variable
-            for transform in (self.analysis, self.synthesis)
-            for layer in (*transform.resamplers, *transform.gdns)
-            for variable in layer.trainable_variables
-        ]
+        analysis, synthesis = self.analysis, self.synthesis
+        layers: list[tf.Module] = [*analysis.resamplers, *analysis.gdns, *synthesis.resamplers, *synthesis.gdns]
+        return [variable for layer in layers for variable in layer.trainable_variables]
 
     def head_weights(self) -> list[tf.Variable]:
         return list(self.rate_head.trainable_variables)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.models.compact.convolution import Conv
-from tfrdc.models.gdn import GDN
+from tfrdc.models.compact.convolution import Conv, correlate
+from tfrdc.models.layers import GDN
+
+_LARGEST_IGDN_GAIN = 2.5  # Photos seldom pass 2.
 
 
 class Stage(NamedTuple):
@@ -70,10 +72,14 @@ class Resampler(tf.keras.layers.Layer):
     def __init__(self, stage: Stage, upwards: bool) -> None:
         super().__init__()
         self._stage, self._upwards = tuple(stage), upwards
-        area, order = stage.stride**2, -1 if upwards else 1
-        self.lapped = Conv(*(stage.lapped_fine * area, stage.lapped_coarse)[::order], size=2, scale=0, precise=True)
+
+        def conv(fine: int, coarse: int, size: int) -> Conv:
+            block = fine * stage.stride**2
+            return Conv(coarse if upwards else block, block if upwards else coarse, size, scale=0, precise=True)
+
+        self.lapped = conv(stage.lapped_fine, stage.lapped_coarse, 2)
         if not stage.all_lapped:
-            self.within = Conv(*(stage.fine * area, stage.coarse)[::order], size=1, scale=0, precise=True)
+            self.within = conv(stage.fine, stage.coarse, 1)
 
     def start(self, basis: np.ndarray) -> None:
         """Becomes a block transform. `basis` has a row for each sample of a block, and a column for each output."""
@@ -118,9 +124,16 @@ class Block(tf.keras.layers.Layer):
         return x + 0.1 * self.out(value * tf.sigmoid(gate))
 
 
+class _BoundedIGDN(GDN):
+    """Inverse GDN grows with the square of its input, so a pattern unlike any in training could make it run away."""
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        return x * tf.minimum(correlate(tf.abs(x), self.gamma[None, None]) + self.beta, _LARGEST_IGDN_GAIN)
+
+
 def _gdn(channels: int, inverse: bool) -> GDN:
     """GDN that starts near the identity."""
-    layer = GDN(
+    layer = (_BoundedIGDN if inverse else GDN)(
         inverse=inverse,
         beta_parameter=np.ones(channels, np.float32),
         gamma_initializer=tf.keras.initializers.Constant(4e-4),
@@ -187,7 +200,7 @@ def start_as_pca(
         variances, basis = (a[..., ::-1][..., : stage.coarse] for a in np.linalg.eigh(flat.T @ flat / len(flat)))
         before = np.tile(scale, stage.stride**2)[:, None]
         scale = (np.maximum(variances, 1e-5) / 0.15**2) ** -0.25
-        down.start(np.float32(basis / before * scale))
-        up.start(np.float32(basis * before / scale))
+        down.start((basis / before * scale).astype(np.float32))
+        up.start((basis * before / scale).astype(np.float32))
         x = blocks @ basis.astype(np.float32)
     return x, scale

@@ -1,0 +1,73 @@
+"""A learned distribution for each channel, on `tfc.ContinuousBatchedEntropyModel`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import tensorflow as tf
+import tensorflow_compression as tfc
+
+from tfrdc.formats.archives import Arrays
+from tfrdc.models import base
+
+
+class Quantized(NamedTuple):
+    """A latent with noise or with rounding, and each image's bits."""
+
+    values: tf.Tensor
+    bits: tf.Tensor
+
+
+class Bottleneck(tf.keras.layers.Layer):
+    """Rounds to integers, without tfc's offset for each channel: finding that takes a numerical search at each step."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.prior = tfc.NoisyDeepFactorized(batch_shape=(channels,))
+        # Eagerly, the search for the distributions' tails takes many seconds.
+        self._traced_tables = tf.function(self._tables, autograph=False)
+
+    def _entropy_model(self, compression: bool) -> tfc.ContinuousBatchedEntropyModel:
+        return tfc.ContinuousBatchedEntropyModel(
+            self.prior, coding_rank=3, compression=compression, stateless=True, offset_heuristic=False
+        )
+
+    def call(self, latent: tf.Tensor) -> tuple[Quantized, Quantized]:
+        """With noise, and with rounding that has a straight-through gradient."""
+        entropy_model = self._entropy_model(compression=False)
+        return Quantized(*entropy_model(latent, training=True)), Quantized(*entropy_model(latent, training=False))
+
+    def _tables(self) -> dict[str, tf.Tensor]:
+        entropy_model = self._entropy_model(compression=True)
+        return {"cdf": entropy_model.cdf, "cdf_offset": entropy_model.cdf_offset}
+
+    def make_tables(self) -> Arrays:
+        """For `FactorizedCoder`."""
+        return {name: table.numpy() for name, table in self._traced_tables().items()}
+
+
+class FactorizedCoder(base.Coder):
+    """Codes by stored tables alone, so its files decode on any machine."""
+
+    def __init__(self, tables: Arrays) -> None:
+        super().__init__()
+        self._entropy_model = tfc.ContinuousBatchedEntropyModel(
+            prior_shape=tables["cdf_offset"].shape,
+            coding_rank=3,
+            compression=True,
+            stateless=True,
+            cdf=tables["cdf"],
+            cdf_offset=tables["cdf_offset"],
+            offset_heuristic=False,
+        )
+
+    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
+        return self._entropy_model.compress(latent)[0]
+
+    def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        # The entropy model's own `decompress` can only assert on the decoder's final state, not report it.
+        offsets = self._entropy_model.cdf_offset
+        handle = tfc.create_range_decoder(stream[None], self._entropy_model.cdf)
+        handle, symbols = tfc.entropy_decode_channel(handle, [size[0], size[1], offsets.shape[0]], tf.int32)
+        latent = tf.ensure_shape(tf.cast(symbols + offsets, tf.float32), [1, None, None, offsets.shape[0]])
+        return latent, tfc.entropy_decode_finalize(handle)[0]
