@@ -1,6 +1,7 @@
 """The limit on an image's size."""
 
 MAX_PIXELS = 260_000_000
+NONE = 2**62  # For pictures that have passed the limit once already.
 # The codec pads a thin image to whole blocks, so its shorter side counts as at least this.
 SHORTEST_COUNTED_SIDE = 16
 TOO_MANY_PIXELS = "{}x{} pixels is over the limit of {} (max_pixels raises it)"

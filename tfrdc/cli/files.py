@@ -119,13 +119,13 @@ def each(jobs: Sequence[Pair], output_dir: str | None, code: Callable[[Pair], No
 
 
 @contextlib.contextmanager
-def tile_progress() -> Iterator[Callable[[str, Any, Any], None]]:
-    """Shows each pass over a large image's tiles."""
+def tile_progress(files: int) -> Iterator[Callable[[str, Any, Any], None]]:
+    """Shows each pass over a large image's tiles. In a batch's log, the bar of files is enough."""
     with contextlib.ExitStack() as stack:
         bars: list[tqdm.tqdm[Any]] = []
 
         def show(stage: str, done: Any, total: Any) -> None:
-            if int(total) < 4:
+            if int(total) < 4 or (files > 1 and not sys.stderr.isatty()):
                 return
             if not bars:
                 bars.append(stack.enter_context(console.bar(total=int(total), desc=stage, unit="tile", leave=False)))

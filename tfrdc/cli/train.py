@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import os
 import shlex
+import shutil
+import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import tqdm
@@ -95,8 +97,12 @@ def _report_skipped(files: Files, kind: str) -> None:
 
 
 def _command(name: str) -> str:
-    """A sibling command, as its user would type it: through the launcher if this one came through it."""
-    return shlex.quote(os.path.join(os.environ.get("TFRDC_LAUNCHER_DIR", ""), name))
+    """A command of this environment, spelled so that it runs whether or not the environment is on the path."""
+    sibling = Path(sys.argv[0]).absolute().with_name(name)
+    if not sibling.exists() or shutil.which(name) == str(sibling):
+        return name
+    inside = Path.cwd() in sibling.parent.parents
+    return shlex.quote(str(sibling.relative_to(Path.cwd()) if inside else sibling))
 
 
 def _train(arguments: Sequence[str]) -> int:
@@ -129,7 +135,8 @@ def _train(arguments: Sequence[str]) -> int:
         console.say(line)
     if validation is not None:
         _report_skipped(validation, "validation")
-    console.say(f"Curves and pictures: tensorboard --logdir={shlex.quote(str(settings.folder / run_folder.LOGS))}")
+    logs = shlex.quote(str(settings.folder / run_folder.LOGS))
+    console.say(f"Curves and pictures: {_command('tensorboard')} --logdir={logs}")
     console.say("Use the model:")
     example = shlex.quote(next(path for path in training.paths if path not in training.skipped))
     console.say(f"  {_command('tfrdc')} compress --model={shlex.quote(str(settings.folder))} {example} out.tfci")

@@ -1,41 +1,17 @@
-"""The alpha channel: whether to keep it exact, and its exact form."""
+"""The alpha channel: whether to keep it exact, and what a lossy one needs."""
 
 from __future__ import annotations
 
 import tensorflow as tf
 
-from tfrdc import errors
 from tfrdc.formats import binary, container
 from tfrdc.formats.checks import checked
 
 # The most of a budget that alpha may take: exact, exact when it is a mask, and lossy.
 _EXACT_SHARE, _MASK_SHARE, LOSSY_SHARE = 0.25, 0.6, 1 / 3
 _MASK_EXTREMES = 0.9
-# What every PNG of an 8-bit grey image begins and ends with. The file leaves them out.
-_PNG_START, _PNG_END = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", b"\0\0\0\0IEND\xaeB`\x82"
-_PNG_FORM, _PNG_HEADER_BYTES = b"\x08\0\0\0\0", 13
 # Lossy values this close to an end are taken for it, so that what was clear or solid stays so.
 _SNAP = 6
-
-
-def _png_header(size: tf.Tensor) -> tf.Tensor:
-    sides = tf.bitwise.right_shift(tf.reverse(size, [0])[:, None], [24, 16, 8, 0]) % 256
-    return tf.strings.join([_PNG_START, binary.from_values(tf.reshape(sides, [-1])), _PNG_FORM])
-
-
-def encode_exact(alpha: tf.Tensor) -> tf.Tensor:
-    """A PNG of the [height, width, 1] plane, less the bytes that a decoder knows."""
-    png = tf.io.encode_png(alpha, compression=9)
-    start = len(_PNG_START) + _PNG_HEADER_BYTES
-    return tf.strings.substr(png, start, tf.strings.length(png) - start - len(_PNG_END))
-
-
-def decode_exact(section: tf.Tensor, size: tf.Tensor) -> tf.Tensor:
-    """The plane. Its size comes from the file's header, so the section cannot ask for more memory."""
-    try:
-        return tf.io.decode_png(tf.strings.join([_png_header(size), section, _PNG_END]), 1)
-    except tf.errors.InvalidArgumentError:
-        raise errors.Error(container.DAMAGED) from None
 
 
 def is_cheap(alpha: tf.Tensor, section: tf.Tensor, room: tf.Tensor) -> tf.Tensor:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tensorflow as tf
 
-from tfrdc.codec import alpha, layout
+from tfrdc.codec import alpha, layout, lossless
 from tfrdc.codec.planes import Planes, Progress
 from tfrdc.formats import container
 from tfrdc.formats.checks import checked
@@ -19,14 +19,18 @@ def decode(
     """The uint8 pixels, of one to four channels, and the metadata section, for what `container.read` returned."""
     size = container.within_limit(tf.stack([header.height, header.width]), max_pixels)
     size = checked(size, header.model == name, _WRONG_MODEL, header.model, tf.constant(name))
-    size, body = checked((size, body), header.method == planes.control.method, _OTHER_METHOD, header.method)
+    exact = header.method == lossless.METHOD
+    size, body = checked((size, body), exact | (header.method == planes.control.method), _OTHER_METHOD, header.method)
     sections = layout.read(header, body)
-    pixels = planes.decode(sections.colour, size, header.setting, header.grey == 1, progress)
+    if exact:
+        pixels = lossless.decode(sections.colour[0], size, header.grey == 1)
+    else:
+        pixels = planes.decode(sections.colour, size, header.setting, header.grey == 1, progress)
     if header.alpha != container.NO_ALPHA:
         if header.alpha == container.OPAQUE:
             plane = tf.fill([size[0], size[1], 1], tf.constant(255, tf.uint8))
         elif header.alpha == container.EXACT_ALPHA:
-            plane = alpha.decode_exact(sections.alpha[0], size)
+            plane = lossless.decode(sections.alpha[0], size, True)
         else:
             setting = alpha.read_setting(sections.alpha[0])
             plane = alpha.snap(planes.decode(sections.alpha[1:], size, setting, tf.constant(True), progress))

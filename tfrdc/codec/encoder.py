@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from tfrdc.codec import alpha, layout
+from tfrdc.codec import alpha, layout, lossless
 from tfrdc.codec.planes import Planes, Prepared, Progress
 from tfrdc.formats import container
 from tfrdc.formats.checks import checked
@@ -33,14 +33,14 @@ def least_fill(budget: tf.Tensor) -> tf.Tensor:
 class Job(NamedTuple):
     """An image that is ready to be written at any setting.
 
-    A lossy alpha follows the colour's setting up to a cap, which keeps it from starving the colour. Settings past the
-    control's highest lift that cap, so that a plain colour plane does not leave the budget unused.
+    A lossy alpha has the colour's setting, up to a cap that keeps it from starving the colour. Once the colour has
+    reached the control's natural setting it looks good, and waits there for the alpha; then both go on together.
 
     Attributes:
         header: The file's header, but for the setting.
         colour: The colour plane.
         alpha: The alpha plane, if it is lossy.
-        alpha_cap: The cap. The control's highest setting if there is no lossy alpha.
+        alpha_cap: The cap, which is at most the natural setting.
         metadata: The metadata section.
         exact_alpha: The exact alpha's section, as a vector that is empty if there is none.
         overhead: About how many bytes of the file are not streams.
@@ -59,29 +59,29 @@ class Encoder:
     """Writes the files of one model and rate control."""
 
     def __init__(self, name: str, planes: Planes, progress: Progress) -> None:
-        self._name, self._planes, self._control, self._progress = name, planes, planes.control, progress
+        self._name, self.planes, self._control, self._progress = name, planes, planes.control, progress
 
     def prepare(self, pixels: tf.Tensor, metadata: tf.Tensor, budget: tf.Tensor, allow_exact: tf.Tensor) -> Job:
         """Analyses uint8 pixels of one to four channels. `budget` only decides how much the alpha may take."""
         height, width, channels = tf.unstack(tf.shape(pixels), 3)
         has_alpha, has_metadata = 1 - channels % 2, tf.sign(tf.strings.length(metadata))
-        colour = self._planes.prepare(tf.slice(pixels, [0, 0, 0], [-1, -1, channels - has_alpha]), self._progress)
+        colour = self.planes.prepare(tf.slice(pixels, [0, 0, 0], [-1, -1, channels - has_alpha]), self._progress)
         exact_alpha = tf.zeros([0], tf.string)
         overhead = _FRAMING_BYTES + len(self._name) + tf.strings.length(metadata)
-        kind, lossy, cap = tf.constant(container.NO_ALPHA), colour, tf.constant(self._control.highest)
+        kind, lossy, cap = tf.constant(container.NO_ALPHA), colour, tf.constant(self._control.natural)
         if has_alpha == 1:
             plane = tf.slice(pixels, [0, 0, channels - 1], [-1, -1, 1])
             if tf.reduce_all(tf.equal(plane, 255)):
                 kind = tf.constant(container.OPAQUE)
             else:
-                exact = alpha.encode_exact(plane)
+                exact = lossless.encode(plane)
                 if allow_exact & alpha.is_cheap(plane, exact, budget - overhead):
                     kind, exact_alpha = tf.constant(container.EXACT_ALPHA), exact[None]
                     overhead += tf.strings.length(exact)
                 else:
-                    kind, lossy = tf.constant(container.LOSSY_ALPHA), self._planes.prepare(plane, self._progress)
+                    kind, lossy = tf.constant(container.LOSSY_ALPHA), self.planes.prepare(plane, self._progress)
                     room = tf.cast(budget - overhead, tf.float32) * alpha.LOSSY_SHARE
-                    cap = self._whole(self._planes.guess(lossy.summary, self._rate(lossy, room)))
+                    cap = tf.minimum(cap, self._whole(self.planes.guess(lossy.summary, self._rate(lossy, room))))
         header = container.Header(
             tf.constant(self._name),
             tf.constant(self._control.method),
@@ -102,18 +102,27 @@ class Encoder:
 
     def highest(self, job: Job) -> tf.Tensor:
         """The setting of the best quality."""
-        return 2 * self._control.highest - job.alpha_cap
+        return self._control.highest + self._control.natural - job.alpha_cap
 
     def write(self, job: Job, setting: tf.Tensor) -> tf.Tensor:
         """The file at a setting."""
-        colour_setting = tf.minimum(setting, self._control.highest)
-        colour, alpha_sections = self._planes.encode(job.colour, colour_setting, self._progress), job.exact_alpha
+        beyond = tf.maximum(setting - self._control.natural, 0)
+        colour_setting = setting - tf.minimum(beyond, self._control.natural - job.alpha_cap)
+        colour, alpha_sections = self.planes.encode(job.colour, colour_setting, self._progress), job.exact_alpha
         if job.header.alpha == container.LOSSY_ALPHA:
-            alpha_setting = tf.minimum(setting, job.alpha_cap) + setting - colour_setting
-            streams = self._planes.encode(job.alpha, alpha_setting, self._progress)
+            alpha_setting = tf.minimum(setting, job.alpha_cap) + beyond
+            streams = self.planes.encode(job.alpha, alpha_setting, self._progress)
             alpha_sections = tf.concat([[alpha.write_setting(alpha_setting)], streams], 0)
         sections = layout.Sections(job.metadata, colour, alpha_sections)
         return layout.write(job.header._replace(setting=colour_setting), sections)
+
+    def write_exactly(self, job: Job, pixels: tf.Tensor) -> tf.Tensor:
+        """The file that keeps the job's pixels as they are, without the model."""
+        colours, kind, alpha_sections = 1 if job.header.grey else 3, job.header.alpha, job.exact_alpha
+        if kind == container.LOSSY_ALPHA:
+            kind, alpha_sections = container.EXACT_ALPHA, lossless.encode(pixels[..., colours:])[None]
+        sections = layout.Sections(job.metadata, lossless.encode(pixels[..., :colours])[None], alpha_sections)
+        return layout.write(job.header._replace(method=lossless.METHOD, alpha=kind), sections)
 
     def single_pass_setting(self, job: Job, budget: tf.Tensor) -> tf.Tensor:
         """The model's own choice for a file of about `budget` bytes."""
@@ -127,7 +136,7 @@ class Encoder:
         aim = (budget + least) / 2
 
         def guess(size: tf.Tensor) -> tf.Tensor:
-            return self._planes.guess(
+            return self.planes.guess(
                 job.colour.summary, self._rate(job.colour, size - tf.cast(job.overhead, size.dtype))
             )
 

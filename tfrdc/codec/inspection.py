@@ -6,7 +6,7 @@ import dataclasses
 
 import tensorflow as tf
 
-from tfrdc.codec import layout
+from tfrdc.codec import layout, lossless
 from tfrdc.formats import container, metadata
 from tfrdc.rate_control import gain, input_scaling
 
@@ -34,6 +34,8 @@ class Inspection:
 
 
 def _describe(method: int, setting: int) -> str:
+    if method == lossless.METHOD:
+        return "none (kept exactly)"
     if method == gain.Gain.method and setting <= gain.Gain.highest:
         return f"{setting} (lambda {gain.lmbda_of(setting):.4g})"
     if method == input_scaling.InputScaling.method:

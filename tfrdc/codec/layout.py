@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from tfrdc.codec import tiles
+from tfrdc.codec import lossless, tiles
 from tfrdc.formats import container
 from tfrdc.formats.checks import checked
 
@@ -16,7 +16,7 @@ class Sections(NamedTuple):
 
     Attributes:
         metadata: A string, empty if there is none.
-        colour: A stream for each tile.
+        colour: A stream for each tile, or the exact plane.
         alpha: Nothing; or the exact plane; or the lossy plane's setting, and then a stream for each tile.
     """
 
@@ -34,6 +34,7 @@ def write(header: container.Header, sections: Sections) -> tf.Tensor:
 def read(header: container.Header, body: tf.Tensor) -> Sections:
     """Takes what `container.read` returned."""
     count = tf.reduce_prod(tf.cast(tiles.grid(tf.stack([header.height, header.width])), tf.int64))
+    count = tf.where(header.method == lossless.METHOD, tf.ones_like(count), count)
     # All sections but the last have a length, of at least one byte.
     count = tf.cast(
         checked(count, count <= tf.cast(tf.strings.length(body), tf.int64) + 1, container.DAMAGED), tf.int32

@@ -110,4 +110,4 @@ def within_limit(size: tf.Tensor, max_pixels: int) -> tf.Tensor:
     """Returns `size`, a height and a width, unless it is over the limit."""
     height, width = tf.unstack(tf.cast(size, tf.int64), 2)
     cost = tf.maximum(width * height, tf.maximum(width, height) * limits.SHORTEST_COUNTED_SIDE)
-    return checked(size, cost <= min(max_pixels, 2**62), limits.TOO_MANY_PIXELS, width, height, max_pixels)
+    return checked(size, cost <= min(max_pixels, limits.NONE), limits.TOO_MANY_PIXELS, width, height, max_pixels)

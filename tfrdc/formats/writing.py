@@ -8,7 +8,7 @@ from typing import Any
 
 from PIL import Image
 
-from tfrdc import errors
+from tfrdc import errors, limits
 from tfrdc.formats import colour, reading
 from tfrdc.formats.picture import Picture
 
@@ -53,7 +53,7 @@ def encode(picture: Picture, file_format: str) -> tuple[bytes, list[str]]:
         )
     elif picture.icc_profile or picture.exif:
         image.info["icc_profile"] = picture.icc_profile
-        image = to_pillow(reading.read(image, max_pixels=2**62))
+        image = to_pillow(reading.read(image, max_pixels=limits.NONE))
         notes.append(f"{file_format} cannot hold the picture's metadata, so it is in sRGB and has none")
     if file_format == "GIF":
         notes.append("GIF holds only 256 colours")

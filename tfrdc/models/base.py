@@ -93,13 +93,8 @@ class Model(tf.keras.Model, abc.ABC):
         """The images for a decoded latent, neither rounded nor clipped."""
 
     @abc.abstractmethod
-    def estimate(
-        self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False, rounding: bool = False
-    ) -> Estimate:
-        """The differentiable stand-in for encoding, decoding and synthesis.
-
-        In training a model may reconstruct from the noisy latent. With `rounding` it must use the rounded one.
-        """
+    def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> Estimate:
+        """The differentiable stand-in for encoding, decoding and synthesis."""
 
     @abc.abstractmethod
     def make_tables(self) -> Arrays:

@@ -28,12 +28,10 @@ class BLS2017(base.Model):
     def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.synthesis(latent) * 255
 
-    def estimate(
-        self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False, rounding: bool = False
-    ) -> base.Estimate:
+    def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> base.Estimate:
         noisy, rounded = self.bottleneck(latent)
         return base.Estimate(
-            self.synthesise((noisy if training and not rounding else rounded).values, log_lmbda),
+            self.synthesise((noisy if training else rounded).values, log_lmbda),
             base.bits_per_pixel(noisy.bits, latent),
             base.bits_per_pixel(rounded.bits, latent),
         )

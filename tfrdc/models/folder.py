@@ -68,8 +68,10 @@ def save(folder: Path, model: base.Model, purpose: Purpose, finished: bool = Tru
         arrays[_UNFINISHED] = np.array(True)
     with errors.about(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    if (folder / WEIGHTS).exists() and _UNFINISHED not in (old := archives.read_arrays(folder / WEIGHTS)):
-        _keep(folder, _name(model.architecture, old), old)
+    if (folder / WEIGHTS).exists():
+        old = archives.read_arrays(folder / WEIGHTS)
+        if _UNFINISHED not in old and (name := _name(model.architecture, old)) != _name(model.architecture, arrays):
+            _keep(folder, name, old)
     archives.write_arrays(folder / WEIGHTS, arrays)
     description = {"architecture": model.architecture, "config": model.config, **dataclasses.asdict(purpose)}
     archives.write_settings(folder / DESCRIPTION, description, FORMAT)

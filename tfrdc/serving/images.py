@@ -62,23 +62,17 @@ def _survey_png(data: tf.Tensor) -> _Survey:
 
 
 def _survey_jpeg(data: tf.Tensor) -> _Survey:
-    size, channels, exif, start = tf.zeros([2], tf.int32), tf.constant(0), tf.constant(b""), tf.constant(2)
+    exif, start = tf.constant(b""), tf.constant(2)
     for _ in tf.range(_MOST_SEGMENTS):
         marker, length = _number(data, start + 1, 1), _number(data, start + 2, 2)
-        if (marker == _SCAN_MARKER) | (start >= tf.strings.length(data)):
+        if (marker == _SCAN_MARKER) | (start >= tf.strings.length(data)) | (exif != b""):
             break
-        if (_number(data, start, 1) != _FILL) | (marker == _FILL) | (marker == 0):
-            start += 1
-            continue
-        if (marker == _EXIF_MARKER) & (exif == b"") & (_piece(data, start + 4, len(_EXIF)) == _EXIF):
+        if (marker == _EXIF_MARKER) & (_piece(data, start + 4, len(_EXIF)) == _EXIF):
             exif = _piece(data, start + 4 + len(_EXIF), length - 2 - len(_EXIF))
-        if (marker // 16 == 0xC) & ((marker % 4 != 0) | (marker == 0xC0)):  # The markers that start a frame.
-            size = tf.stack([_number(data, start + 5, 2), _number(data, start + 7, 2)])
-            channels = _number(data, start + 9, 1)
-        start += 2 + length
-    return _Survey(
-        checked(size, channels != 4, "the JPEG is CMYK; convert it to RGB, or use tfrdc compress"), channels, exif
-    )
+        start += tf.where((_number(data, start, 1) != _FILL) | (marker == _FILL), 1, 2 + length)
+    shape = tf.image.extract_jpeg_shape(data)
+    size = checked(shape[:2], shape[2] != 4, "the JPEG is CMYK; convert it to RGB, or use tfrdc compress")
+    return _Survey(size, shape[2], exif)
 
 
 def _orientation(exif: tf.Tensor) -> tf.Tensor:

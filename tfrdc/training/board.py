@@ -17,12 +17,13 @@ class Board:
     """Averages the figures of the last steps, and writes them to a log folder."""
 
     def __init__(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)  # Its errors are plainer than TensorFlow's.
         self._writer = tf.summary.create_file_writer(str(folder))
         self._recent: collections.deque[dict[str, float]] = collections.deque(maxlen=_WINDOW)
 
     def add(self, loss: float, outcome: Outcome, **others: float) -> None:
         """Takes in one step."""
-        psnr = 10 * np.log10(255**2 / np.maximum(outcome.mse, 1e-3))
+        psnr = 10 * np.log10(255**2 / np.maximum(outcome.distortion, 1e-3))
         self._recent.append(
             {
                 "loss": loss,

@@ -87,7 +87,12 @@ class Run:
                 self._publish()
                 return Ending.FINISHED
             with _interruption() as interrupted, step.without_grappler():
-                return self._loop(interrupted)
+                try:
+                    return self._loop(interrupted)
+                except tf.errors.ResourceExhaustedError as error:
+                    if "OOM" not in error.message:  # TensorFlow reports a full disk under the same type.
+                        raise errors.Error(f"{self._folder}: no space left for the logs") from None
+                    raise errors.Error("not enough memory; lower --batch_size or --patch_size") from None
 
     def _begin(self) -> None:
         settings, checkpoint = self._settings, self._folder / run_folder.CHECKPOINT

@@ -15,12 +15,11 @@ import tensorflow as tf
 
 
 class Outcome(NamedTuple):
-    """Each image's figures. `distortion` is what the objective weighs, and `mse` is for showing."""
+    """Each image's figures."""
 
     noisy_rate: tf.Tensor
     rounded_rate: tf.Tensor
     distortion: tf.Tensor
-    mse: tf.Tensor
 
 
 class Objective(tf.Module, abc.ABC):

@@ -8,8 +8,8 @@ import itertools
 import numpy as np
 
 from tfrdc.codec import loading
-from tfrdc.codec.codec import DEFAULT_RATE
 from tfrdc.codec.goal import Goal
+from tfrdc.codec.request import DEFAULT_RATE
 from tfrdc.formats import picture
 from tfrdc.training.settings import Settings
 from tfrdc.training.sources import Files

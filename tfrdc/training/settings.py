@@ -108,7 +108,7 @@ def recipe(settings: Settings, architecture: str) -> Recipe:
     elif settings.train_glob is not None:
         usual = Recipe(2000, 3, 256, 4e-4)
     else:  # Four photos can teach little, and must not spoil what the model knows.
-        usual = Recipe(80, 3, 256, 1e-5)
+        usual = Recipe(80, 3, 256, 3e-5)
     return Recipe(
         settings.steps or (None if settings.max_minutes else usual.steps),
         settings.batch_size or usual.batch_size,

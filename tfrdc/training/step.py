@@ -46,7 +46,7 @@ def evaluate(model: base.Model, objective: Objective, images: tf.Tensor, trainin
         log_lmbda = tf.stop_gradient(tf.clip_by_value(chosen, *base.LOG_LMBDA_RANGE))
     estimate = model.estimate(latent, log_lmbda, training)
     distortion = tf.reduce_mean(tf.math.squared_difference(estimate.reconstruction, images), (1, 2, 3))
-    outcome = Outcome(estimate.noisy_rate, estimate.rounded_rate, distortion, distortion)
+    outcome = Outcome(estimate.noisy_rate, estimate.rounded_rate, distortion)
     if steered:
         loss = objectives.balanced_loss(outcome, log_lmbda)
         outcome = _as_function_of(chosen, outcome, log_lmbda)
@@ -68,7 +68,7 @@ def _as_function_of(chosen: tf.Tensor, outcome: Outcome, log_lmbda: tf.Tensor) -
     fixed = tf.stop_gradient(outcome.rounded_rate)
     change = fixed * _RATE_SLOPE * math.log(2) * (chosen - tf.stop_gradient(chosen))
     distortion = tf.stop_gradient(outcome.distortion) - change / 2.0**log_lmbda
-    return Outcome(fixed + change, fixed + change, distortion, outcome.mse)
+    return Outcome(fixed + change, fixed + change, distortion)
 
 
 @contextlib.contextmanager

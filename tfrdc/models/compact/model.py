@@ -59,9 +59,7 @@ class Compact(base.VariableRateModel):
     def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.synthesis(latent * self.spread, entropy.level_of(log_lmbda), training=training) * 255 + 127.5
 
-    def estimate(
-        self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False, rounding: bool = False
-    ) -> base.Estimate:
+    def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> base.Estimate:
         decoded, noisy_bits, rounded_bits = self.entropy(latent, log_lmbda, training=training)
         return base.Estimate(
             self.synthesise(decoded, log_lmbda, training),

@@ -1,0 +1,31 @@
+"""What exact arithmetic and real range coding cost the bundled model: python benchmarks/exactness.py IMAGE..."""
+
+from __future__ import annotations
+
+import math
+import sys
+
+import numpy as np
+
+from tfrdc import bundled
+from tfrdc.formats import reading
+from tfrdc.models import base, folder
+
+
+def main() -> None:
+    """Prints the streams' bytes over the float model's estimate, at three trade-offs."""
+    stored = folder.load(bundled.MODEL)
+    latents = []
+    for path in sys.argv[1:]:
+        pixels = reading.read(path).rgb()
+        height, width = (side - side % base.BLOCK for side in pixels.shape[:2])
+        latents.append(stored.model.analyse(pixels[None, :height, :width].astype(np.float32)))
+    for lmbda in (0.001, 0.01, 0.1):
+        log_lmbda = np.float32([round(math.log2(lmbda) * 2048) / 2048])
+        real = sum(8 * len(stored.coder.encode(latent, log_lmbda).numpy()) for latent in latents)
+        estimate = sum(float(stored.model.entropy(latent, log_lmbda)[2]) for latent in latents)
+        print(f"λ = {lmbda}: {real / estimate - 1:+.2%}")
+
+
+if __name__ == "__main__":
+    main()

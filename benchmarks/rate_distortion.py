@@ -1,0 +1,50 @@
+"""A model's quality and its hold on the size, from real files: python benchmarks/rate_distortion.py IMAGE..."""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import tfrdc
+from tfrdc.codec.goal import Goal
+from tfrdc.formats import picture, reading
+
+
+def main() -> None:
+    """Prints a Markdown table, with a row for each target rate."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("images", nargs="+", type=Path)
+    parser.add_argument("--model", help="a model folder; the bundled model by default")
+    parser.add_argument("--target_rates", default="0.06,0.12,0.25,0.5,0.75,1,1.5,2")
+    parser.add_argument("--single_pass", action="store_true")
+    options = parser.parse_args()
+    codec = tfrdc.load_model(options.model)
+    originals = [reading.read(path) for path in options.images]
+    print(
+        "| Target bpp | Mean PSNR | Size over budget | Deviation of bpp | Within ±15% | Probes |\n" + "|---" * 6 + "|"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "file.tfci")
+        for target in map(float, options.target_rates.split(",")):
+            figures = []
+            for original in originals:
+                coded = codec.encode(original, Goal(target, single_pass=options.single_pass))
+                file.write_bytes(coded.data)
+                data = file.read_bytes()
+                figures.append(
+                    (picture.bits_per_pixel(data, original), picture.psnr(original, codec.decode(data)), coded.probes)
+                )
+            rates, psnrs, probes = np.transpose(figures)
+            used = rates / target
+            print(
+                f"| {target:g} | {psnrs.mean():.2f} | {used.min():.1%} to {used.max():.1%} | {rates.std():.4f} "
+                f"| {np.sum(abs(used - 1) <= 0.15)} of {len(used)} | {probes.mean():.1f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
