@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -44,6 +45,7 @@ def _arguments(path: Path) -> Iterator[str]:
             value = quoted[2] if quoted else re.split(r"(?:^|\s+)#\s", value + " ")[0].strip()
             if "\ufffd" in value:
                 raise errors.Error(f"line {number} is not in UTF-8; save the file as UTF-8")
+            value = os.fsdecode(value.encode())  # As if typed, so that a path works in an ASCII locale too.
         yield f"{flag}={value}" if value or "=" in line.split("#")[0] else flag
 
 

@@ -188,7 +188,9 @@ def _split(image: Image.Image, stored: str, notes: list[str]) -> tuple[Image.Ima
     mode = "L" if grey else "CMYK" if image.mode == "CMYK" else "RGB"
     if not image.has_transparency_data:
         return image if image.mode == mode else image.convert(mode), None
-    if key is not None and image.mode in ("L", "RGB"):
+    if key is not None and image.mode in ("1", "L", "RGB"):
+        if image.mode == "1":
+            image, key = image.convert("L"), 255 * bool(key)
         # Pillow brings the samples to 8 bits, but leaves the key at the file's depth.
         key = np.asarray(key) >> 8 if ";16" in stored else np.asarray(key) * {"L;2": 85, "L;4": 17}.get(stored, 1)
         return image, np.any(np.atleast_3d(np.asarray(image)) != key, axis=2).astype(np.uint8) * 255
