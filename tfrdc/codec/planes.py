@@ -99,7 +99,7 @@ class Planes(tf.Module):
         def latent_of(index: tf.Tensor) -> tf.Tensor:
             latent, sound = self._decode_tile(streams[index], tiles.tile(size, index, 0).core[2:], setting)
             progress("decoding", index + 1, count)
-            return checked(tf.squeeze(latent, 0), sound, container.DAMAGED)
+            return checked(tf.squeeze(latent, 0), sound, self.control.coder.failure)
 
         latent = tiles.mosaic(size, latent_of, tf.float32)
 

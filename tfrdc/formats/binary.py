@@ -21,6 +21,12 @@ def from_values(values: tf.Tensor) -> tf.Tensor:
     return tf.strings.reduce_join(tf.gather(_BYTES, values))
 
 
+def cut(string: tf.Tensor, length: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """A string's first `length` bytes, or as many as it has, and the rest."""
+    length = tf.clip_by_value(length, 0, tf.strings.length(string))
+    return tf.strings.substr(string, 0, length), tf.strings.substr(string, length, -1)
+
+
 def write_varints(values: tf.Tensor) -> tf.Tensor:
     """Protocol buffers' varints, one after another."""
     rest = tf.bitwise.right_shift(tf.expand_dims(tf.cast(values, tf.int64), 1), _SHIFTS)
@@ -39,7 +45,7 @@ def read_varints(string: tf.Tensor, count: tf.Tensor) -> tuple[tf.Tensor, tf.Ten
     groups = tf.gather(padded, places) % 128 * tf.cast(places < tf.expand_dims(ends, 1), tf.int64)
     numbers = tf.reduce_sum(tf.bitwise.left_shift(groups, _SHIFTS), 1)
     whole = (used <= tf.size(values)) & tf.reduce_all((ends - starts <= _VARINT_BYTES) & (numbers < 2**31))
-    return numbers, tf.strings.substr(string, tf.minimum(used, tf.size(values)), -1), whole
+    return numbers, cut(string, used)[1], whole
 
 
 def adler32(string: tf.Tensor) -> tf.Tensor:

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import tensorflow as tf
 
+from tfrdc.formats import container
 from tfrdc.formats.archives import Arrays
 
 # Pixels along each side of one latent position, in every architecture.
@@ -31,7 +32,13 @@ class Estimate(NamedTuple):
 
 
 class Coder(tf.Module, abc.ABC):
-    """Range-codes one latent, of shape [1, rows, columns, channels], with a model's finished weights."""
+    """Range-codes one latent, of shape [1, rows, columns, channels], with a model's finished weights.
+
+    Attributes:
+        failure: What it means when `decode` finds a stream unsound.
+    """
+
+    failure: ClassVar[str] = container.DAMAGED
 
     @abc.abstractmethod
     def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
@@ -59,19 +66,19 @@ class Model(tf.keras.Model, abc.ABC):
     stored_dtype: ClassVar[str] = "float32"
     reach: ClassVar[int]
 
-    def __init__(self, **config: int) -> None:
+    def __init__(self, **config: float) -> None:
         super().__init__(name=self.architecture)
         self._arguments = tuple(config.items())
 
     @property
-    def config(self) -> dict[str, int]:
+    def config(self) -> dict[str, float]:
         return dict(self._arguments)
 
     @property
     def latent_channels(self) -> int:
-        return self.config["num_filters"]
+        return int(self.config["num_filters"])
 
-    def get_config(self) -> dict[str, int]:
+    def get_config(self) -> dict[str, float]:
         return self.config
 
     def call(self, images: tf.Tensor, log_lmbda: tf.Tensor = (-7.0,), training: bool = False) -> Estimate:

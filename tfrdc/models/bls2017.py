@@ -2,42 +2,22 @@
 
 from __future__ import annotations
 
-import tensorflow as tf
+import functools
 
-from tfrdc.formats.archives import Arrays
-from tfrdc.models import base, factorized
+from tfrdc.models.baseline import Baseline
+from tfrdc.models.factorized import Factorized
 from tfrdc.models.layers import GDN, Chain, down, up
 
 
-class BLS2017(base.Model):
+class BLS2017(Baseline):
     """The thesis's non-parametric model."""
 
     architecture = "bls2017"
     reach = 2
 
-    def __init__(self, num_filters: int = 128) -> None:
-        super().__init__(num_filters=num_filters)
-        n = num_filters
-        self.analysis = Chain(3, [down(n, 9, 4), GDN(), down(n, 5, 2), GDN(), down(n, 5, 2, use_bias=False)])
-        self.synthesis = Chain(n, [up(n, 5, 2), GDN(inverse=True), up(n, 5, 2), GDN(inverse=True), up(3, 9, 4)])
-        self.bottleneck = factorized.Bottleneck(n)
-
-    def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
-        return self.analysis(images / 255)
-
-    def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
-        return self.synthesis(latent) * 255
-
-    def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> base.Estimate:
-        noisy, rounded = self.bottleneck(latent)
-        return base.Estimate(
-            self.synthesise((noisy if training else rounded).values, log_lmbda),
-            base.bits_per_pixel(noisy.bits, latent),
-            base.bits_per_pixel(rounded.bits, latent),
-        )
-
-    def make_tables(self) -> Arrays:
-        return self.bottleneck.make_tables()
-
-    def make_coder(self, tables: Arrays) -> base.Coder:
-        return factorized.FactorizedCoder(tables)
+    def __init__(self, num_filters: int = 128, gdn_alpha: float = 1.0, gdn_epsilon: float = 1.0) -> None:
+        super().__init__(num_filters=num_filters, gdn_alpha=gdn_alpha, gdn_epsilon=gdn_epsilon)
+        n, gdn = num_filters, functools.partial(GDN, gdn_alpha, gdn_epsilon)
+        self.analysis = Chain(3, [down(n, 9, 4), gdn(), down(n, 5, 2), gdn(), down(n, 5, 2, use_bias=False)])
+        self.synthesis = Chain(n, [up(n, 5, 2), gdn(inverse=True), up(n, 5, 2), gdn(inverse=True), up(3, 9, 4)])
+        self.bottleneck = Factorized(n)

@@ -2,23 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import tensorflow as tf
 import tensorflow_compression as tfc
 
 from tfrdc.formats.archives import Arrays
 from tfrdc.models import base
+from tfrdc.models.baseline import Bottleneck, Quantized
 
 
-class Quantized(NamedTuple):
-    """A latent with noise or with rounding, and each image's bits."""
-
-    values: tf.Tensor
-    bits: tf.Tensor
-
-
-class Bottleneck(tf.keras.layers.Layer):
+class Factorized(Bottleneck):
     """Rounds to integers, without tfc's offset for each channel: finding that takes a numerical search at each step."""
 
     def __init__(self, channels: int) -> None:
@@ -33,7 +25,6 @@ class Bottleneck(tf.keras.layers.Layer):
         )
 
     def call(self, latent: tf.Tensor) -> tuple[Quantized, Quantized]:
-        """With noise, and with rounding that has a straight-through gradient."""
         entropy_model = self._entropy_model(compression=False)
         return Quantized(*entropy_model(latent, training=True)), Quantized(*entropy_model(latent, training=False))
 
@@ -42,11 +33,13 @@ class Bottleneck(tf.keras.layers.Layer):
         return {"cdf": entropy_model.cdf, "cdf_offset": entropy_model.cdf_offset}
 
     def make_tables(self) -> Arrays:
-        """For `FactorizedCoder`."""
         return {name: table.numpy() for name, table in self._traced_tables().items()}
 
+    def make_coder(self, tables: Arrays) -> base.Coder:
+        return _FactorizedCoder(tables)
 
-class FactorizedCoder(base.Coder):
+
+class _FactorizedCoder(base.Coder):
     """Codes by stored tables alone, so its files decode on any machine."""
 
     def __init__(self, tables: Arrays) -> None:

@@ -16,10 +16,15 @@ from tfrdc.formats import archives
 from tfrdc.formats.archives import Arrays
 from tfrdc.models import base, weights
 from tfrdc.models.bls2017 import BLS2017
+from tfrdc.models.bmshj2018 import BMSHJ2018
 from tfrdc.models.compact.model import Compact
+from tfrdc.models.mbt2018_mean import MBT2018Mean
+from tfrdc.models.residual import Residual
 
 FORMAT = 1
-ARCHITECTURES: dict[str, type[base.Model]] = {model.architecture: model for model in (Compact, BLS2017)}
+ARCHITECTURES: dict[str, type[base.Model]] = {
+    model.architecture: model for model in (Compact, BLS2017, BMSHJ2018, MBT2018Mean, Residual)
+}
 DESCRIPTION, WEIGHTS, EARLIER = "model.json", "weights.npz", "earlier"
 _TABLE, _UNFINISHED = "tables/", "unfinished"
 
@@ -51,11 +56,11 @@ class Stored:
     folder: Path
 
 
-def _name(architecture: str, arrays: Arrays) -> str:
-    digest = hashlib.sha256()
+def _name(model: base.Model, arrays: Arrays) -> str:
+    digest = hashlib.sha256(repr(sorted((key, float(value)) for key, value in model.config.items())).encode())
     for key in sorted(arrays.keys() - {_UNFINISHED}):
         digest.update(key.encode() + arrays[key].tobytes())
-    return f"{architecture}-{digest.hexdigest()[:8]}"
+    return f"{model.architecture}-{digest.hexdigest()[:8]}"
 
 
 def save(folder: Path, model: base.Model, purpose: Purpose, finished: bool = True) -> None:
@@ -70,7 +75,7 @@ def save(folder: Path, model: base.Model, purpose: Purpose, finished: bool = Tru
         folder.mkdir(parents=True, exist_ok=True)
     if (folder / WEIGHTS).exists():
         old = archives.read_arrays(folder / WEIGHTS)
-        if _UNFINISHED not in old and (name := _name(model.architecture, old)) != _name(model.architecture, arrays):
+        if _UNFINISHED not in old and (name := _name(model, old)) != _name(model, arrays):
             _keep(folder, name, old)
     archives.write_arrays(folder / WEIGHTS, arrays)
     description = {"architecture": model.architecture, "config": model.config, **dataclasses.asdict(purpose)}
@@ -130,7 +135,7 @@ def _load(folder: Path, path: Path) -> Stored:
         weights.check_finite(arrays)
         weights.from_arrays(model, arrays)
         coder = model.make_coder(archives.under(_TABLE, arrays))
-    name = _name(model.architecture, arrays)
+    name = _name(model, arrays)
     if _UNFINISHED in arrays:
         with contextlib.suppress(errors.Error):  # Someone else's folder is still good to read.
             _keep(folder, name, arrays)

@@ -40,11 +40,15 @@ class Schedule:
 
 
 class Chore:
-    """Something to do every so often, but so seldom that it takes about a hundredth of the time."""
+    """Something to do every so often, but so seldom that it takes about a hundredth of the time.
+
+    A young run does it more often, so that a kill never loses most of the work.
+    """
 
     def __init__(self, shortest: float, longest: float) -> None:
         self._shortest, self._longest = shortest, longest
-        self._next = time.monotonic() + shortest
+        self._born = time.monotonic()
+        self._next = self._born + shortest
 
     @property
     def due(self) -> bool:
@@ -57,4 +61,4 @@ class Chore:
         start = time.monotonic()
         yield
         end = time.monotonic()
-        self._next = end + min(max(100 * (end - start), self._shortest), self._longest)
+        self._next = end + max(min(100 * (end - start), (end - self._born) / 3, self._longest), self._shortest)

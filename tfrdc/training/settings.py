@@ -9,7 +9,9 @@ from typing import Any
 
 from tfrdc import errors
 
-ARCHITECTURES = ("compact", "bls2017")
+ARCHITECTURES = ("compact", "bls2017", "bmshj2018", "mbt2018_mean", "residual")
+_WITH_CHOICE_OF_GDN = ("bls2017", "bmshj2018", "mbt2018_mean")
+_CONFIG = ("num_filters", "gdn_alpha", "gdn_epsilon")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Settings:
     lmbda_range: tuple[float, ...] | None = None
     architecture: str | None = None
     num_filters: int | None = None
+    gdn_alpha: float | None = None
+    gdn_epsilon: float | None = None
     init_from: str | None = None
     train_glob: str | None = None
     validation_glob: str | None = None
@@ -39,7 +43,7 @@ class Settings:
         for name in (
             "target_rate",
             "lmbda",
-            "num_filters",
+            *_CONFIG,
             "steps",
             "max_minutes",
             "batch_size",
@@ -52,9 +56,10 @@ class Settings:
         for name in ("init_from", "train_glob", "validation_glob", "model_dir"):
             if getattr(self, name) == "":
                 raise errors.Error(f"--{name} is empty")
-        if self.lmbda_range is not None:
-            if len(self.lmbda_range) != 2 or not 0 < self.lmbda_range[0] < self.lmbda_range[1] < math.inf:
-                raise errors.Error("--lmbda_range must be LOW,HIGH with 0 < LOW < HIGH, such as 0.0001,0.6")
+        ends = self.lmbda_range
+        if ends is not None and (len(ends) != 2 or not 0 < ends[0] < ends[1] < math.inf):
+            raise errors.Error("--lmbda_range must be LOW,HIGH with 0 < LOW < HIGH, such as 0.0001,0.6")
+        if self.architecture or not self.init_from:
             self.check_architecture(self.architecture or "compact")
         if self.patch_size is not None and self.patch_size % 16:
             raise errors.Error(f"--patch_size must be a multiple of 16, not {self.patch_size}")
@@ -62,9 +67,16 @@ class Settings:
             raise errors.Error(f"--seed must be 0 or more, not {self.seed}")
 
     def check_architecture(self, architecture: str) -> None:
-        """Refuses an objective that the architecture cannot learn."""
+        """Refuses flags that the architecture has no use for."""
+        if (self.gdn_alpha or self.gdn_epsilon) and architecture not in _WITH_CHOICE_OF_GDN:
+            raise errors.Error(f"--gdn_alpha and --gdn_epsilon are for {', '.join(_WITH_CHOICE_OF_GDN)}")
         if self.lmbda_range is not None and architecture != "compact":
             raise errors.Error(f"--lmbda_range is for compact: {architecture} learns one trade-off")
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The given flags that shape the model."""
+        return {name: getattr(self, name) for name in _CONFIG if getattr(self, name) is not None}
 
     @property
     def fine_tunes(self) -> bool:

@@ -22,11 +22,10 @@ def make_model(settings: Settings) -> base.Model:
         return folder.blank(settings.folder)
     if not settings.fine_tunes:
         assert settings.architecture is not None
-        config = {"num_filters": settings.num_filters} if settings.num_filters else {}
-        return folder.ARCHITECTURES[settings.architecture](**config)
+        return folder.ARCHITECTURES[settings.architecture](**settings.config)
     source = Path(settings.init_from).expanduser() if settings.init_from else bundled.MODEL
     model = folder.load(source).model
-    for flag, found in (("architecture", model.architecture), ("num_filters", model.config["num_filters"])):
+    for flag, found in {"architecture": model.architecture, **model.config}.items():
         if getattr(settings, flag) not in (None, found):
             raise errors.Error(
                 f"{settings.init_from or 'the bundled model'}: it has --{flag}={found}, not "

@@ -1,0 +1,62 @@
+"""What the thesis's fixed-rate architectures share: two transforms around a bottleneck."""
+
+from __future__ import annotations
+
+import abc
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from tfrdc.formats.archives import Arrays
+from tfrdc.models import base
+
+
+class Quantized(NamedTuple):
+    """A latent with noise or with rounding, and each image's bits."""
+
+    values: tf.Tensor
+    bits: tf.Tensor
+
+
+class Bottleneck(tf.keras.layers.Layer, abc.ABC):
+    """An entropy model."""
+
+    @abc.abstractmethod
+    def call(self, latent: tf.Tensor) -> tuple[Quantized, Quantized]:
+        """With noise, and with rounding that has a straight-through gradient."""
+
+    @abc.abstractmethod
+    def make_tables(self) -> Arrays:
+        """For `make_coder`."""
+
+    @abc.abstractmethod
+    def make_coder(self, tables: Arrays) -> base.Coder:
+        """A coder for the weights as they are now."""
+
+
+class Baseline(base.Model):
+    """A subclass sets the three parts. Its transforms work on the 0-1 scale."""
+
+    analysis: tf.keras.layers.Layer
+    synthesis: tf.keras.layers.Layer
+    bottleneck: Bottleneck
+
+    def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
+        return self.analysis(images / 255)
+
+    def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
+        return self.synthesis(latent) * 255
+
+    def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> base.Estimate:
+        noisy, rounded = self.bottleneck(latent)
+        return base.Estimate(
+            self.synthesise((noisy if training else rounded).values, log_lmbda),
+            base.bits_per_pixel(noisy.bits, latent),
+            base.bits_per_pixel(rounded.bits, latent),
+        )
+
+    def make_tables(self) -> Arrays:
+        return self.bottleneck.make_tables()
+
+    def make_coder(self, tables: Arrays) -> base.Coder:
+        return self.bottleneck.make_coder(tables)

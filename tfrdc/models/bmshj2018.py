@@ -1,0 +1,26 @@
+"""Ballé, Minnen, Singh, Hwang and Johnston (2018): GDN transforms with a scale hyperprior."""
+
+from __future__ import annotations
+
+import functools
+
+from tfrdc.models.baseline import Baseline
+from tfrdc.models.hyperprior import Hyperprior
+from tfrdc.models.layers import GDN, Chain, down, up
+
+
+class BMSHJ2018(Baseline):
+    """Codes the latent under zero-mean Gaussians, whose scales travel as side information."""
+
+    architecture = "bmshj2018"
+    reach = 2
+    predicts_mean = False
+
+    def __init__(self, num_filters: int = 192, gdn_alpha: float = 1.0, gdn_epsilon: float = 1.0) -> None:
+        super().__init__(num_filters=num_filters, gdn_alpha=gdn_alpha, gdn_epsilon=gdn_epsilon)
+        n, gdn = num_filters, functools.partial(GDN, gdn_alpha, gdn_epsilon)
+        downs = [layer for _ in range(3) for layer in (down(n, 5, 2), gdn())]
+        ups = [layer for _ in range(3) for layer in (up(n, 5, 2), gdn(inverse=True))]
+        self.analysis = Chain(3, [*downs, down(n, 5, 2)])
+        self.synthesis = Chain(n, [*ups, up(3, 5, 2)])
+        self.bottleneck = Hyperprior(n, self.predicts_mean)
