@@ -16,6 +16,9 @@ from tfrdc.rate_control import search
 # What a file takes besides its streams and the model's name, within a few bytes.
 _FRAMING_BYTES = 43
 _LARGEST_BUDGET = 2**30 - 1
+# In an odd picture one symbol can change the odds of many, and the size jumps over the last 1% of a budget. Then the
+# search goes on from each of these distances above the jump, over so many degrees of the coder's trim.
+_LEAPS, _TRIMS, _MOST_TRIM = (16, 128, 1024), 1024, 0.4
 _TOO_SMALL = "a budget of {} bytes is too small: the smallest file for this image is {} bytes"
 
 
@@ -28,6 +31,10 @@ def budget_for(rate: tf.Tensor, size: tf.Tensor) -> tf.Tensor:
 def least_fill(budget: tf.Tensor) -> tf.Tensor:
     """A search ends at 99% of its budget. In a small budget it settles for 4% less, or at most 20 bytes."""
     return budget - tf.maximum(budget // 100, tf.minimum(budget // 25, 20))
+
+
+def _measured(file: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    return file, tf.math.log(tf.cast(tf.strings.length(file), tf.float64))
 
 
 class Job(NamedTuple):
@@ -104,14 +111,14 @@ class Encoder:
         """The setting of the best quality."""
         return self._control.highest + self._control.natural - job.alpha_cap
 
-    def write(self, job: Job, setting: tf.Tensor) -> tf.Tensor:
+    def write(self, job: Job, setting: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
         """The file at a setting."""
         beyond = tf.maximum(setting - self._control.natural, 0)
         colour_setting = setting - tf.minimum(beyond, self._control.natural - job.alpha_cap)
-        colour, alpha_sections = self.planes.encode(job.colour, colour_setting, self._progress), job.exact_alpha
+        colour, alpha_sections = self.planes.encode(job.colour, colour_setting, self._progress, trim), job.exact_alpha
         if job.header.alpha == container.LOSSY_ALPHA:
             alpha_setting = tf.minimum(setting, job.alpha_cap) + beyond
-            streams = self.planes.encode(job.alpha, alpha_setting, self._progress)
+            streams = self.planes.encode(job.alpha, alpha_setting, self._progress, trim)
             alpha_sections = tf.concat([[alpha.write_setting(alpha_setting)], streams], 0)
         sections = layout.Sections(job.metadata, colour, alpha_sections)
         return layout.write(job.header._replace(setting=colour_setting), sections)
@@ -140,10 +147,6 @@ class Encoder:
                 job.colour.summary, self._rate(job.colour, size - tf.cast(job.overhead, size.dtype))
             )
 
-        def probe(setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-            file = self.write(job, setting)
-            return file, tf.math.log(tf.cast(tf.strings.length(file), tf.float64))
-
         first = guess(aim)
 
         def first_step(measure: tf.Tensor) -> tf.Tensor:
@@ -156,11 +159,28 @@ class Encoder:
             tf.math.log(tf.maximum(tf.cast(size, tf.float64) + margin, 0.1))
             for size, margin in ((least, -0.5), (budget, 0.5))
         )
-        return search.search(probe, search.Window(low, high, True), first, first_step, self.highest(job))
+        window, highest = search.Window(low, high, True), self.highest(job)
+        found = search.search(lambda setting: _measured(self.write(job, setting)), window, first, first_step, highest)
+        start = found.setting
+        for leap in tf.constant(_LEAPS):
+            if found.kept & ~found.exhausted & (tf.strings.length(found.file) < least):
+                found = self._trim(job, tf.minimum(start + leap, highest), window, found)
+        return found
+
+    def _trim(self, job: Job, setting: tf.Tensor, window: search.Window, best: search.Found) -> search.Found:
+        """Comes down from a setting that is over the budget, by rounding more and more values towards zero."""
+
+        def probe(ease: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+            return _measured(self.write(job, setting, _MOST_TRIM * tf.cast(1 - ease / _TRIMS, tf.float32)))
+
+        found = search.search(probe, window, 0.9 * _TRIMS, lambda measure: (window.low - measure) * _TRIMS, _TRIMS)
+        if found.kept & (tf.strings.length(found.file) > tf.strings.length(best.file)):
+            best = best._replace(file=found.file, setting=setting)
+        return best._replace(probes=best.probes + found.probes)
 
     def fit(self, pixels: tf.Tensor, metadata: tf.Tensor, budget: tf.Tensor) -> search.Found:
         """The best file within `budget` bytes, or the smallest file if none is."""
-        found = search.Found(tf.constant(b""), tf.constant(0), tf.constant(False), tf.constant(0))
+        found = search.nothing()
         allow_exact, again = tf.constant(True), tf.constant(True)
         while again:  # A second time only if exact alpha leaves the colour too little.
             job = self.prepare(pixels, metadata, budget, allow_exact)

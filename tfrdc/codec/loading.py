@@ -19,9 +19,17 @@ def _load(path: Path, stamp: tuple[int, ...]) -> Codec:
     return Codec(folder.load(path))
 
 
+@functools.cache
+def _bundled() -> Codec:
+    return Codec(folder.load(bundled.MODEL))
+
+
 def load(path: str | os.PathLike[str] | None = None) -> Codec:
-    """The model in a folder, or the bundled one. A folder is read again only when its weights have changed."""
-    place = bundled.MODEL if path is None else Path(path).expanduser()
+    """The model in a folder, or the bundled one. The last few folders are read again only if their weights change."""
+    if path is None:
+        with _LOCK:
+            return _bundled()
+    place = Path(path).expanduser()
     try:
         status = (place / folder.WEIGHTS).stat()
     except (OSError, ValueError):

@@ -46,7 +46,7 @@ class Planes(tf.Module):
             return tf.function(function, input_signature=signature, autograph=False, experimental_attributes=_ONCE)
 
         self._prepare_tile = traced(self._prepare_window, tf.TensorSpec([None, None, 3], tf.uint8), _RECTANGLE)
-        self._encode_tile = traced(control.encode, self._prepared, _RECTANGLE, _INTEGER)
+        self._encode_tile = traced(control.encode, self._prepared, _RECTANGLE, _INTEGER, tf.TensorSpec([]))
         self._decode_tile = traced(control.decode, tf.TensorSpec([], tf.string), _SIZE, _INTEGER)
         self._synthesise_tile = traced(
             self._synthesise_window, latent, _RECTANGLE, _INTEGER, tf.TensorSpec([], tf.bool)
@@ -79,13 +79,15 @@ class Planes(tf.Module):
             progress("analysing", index + 1, count)
         return Prepared(size, windows, summary / tf.cast(tf.reduce_prod(tiles.blocks(size)), tf.float32))
 
-    def encode(self, plane: Prepared, setting: tf.Tensor, progress: Progress) -> tf.Tensor:
+    def encode(self, plane: Prepared, setting: tf.Tensor, progress: Progress, trim: tf.Tensor = 0.0) -> tf.Tensor:
         """Each tile's stream."""
         count = tiles.count(plane.size)
         streams = tf.TensorArray(tf.string, count, element_shape=[])
         for index in tf.range(count):
             core = tiles.tile(plane.size, index, self._reach).core
-            streams = streams.write(index, self._encode_tile(plane.windows.read(index), core, setting))
+            streams = streams.write(
+                index, self._encode_tile(plane.windows.read(index), core, setting, tf.cast(trim, tf.float32))
+            )
             progress("coding", index + 1, count)
         return streams.stack()
 

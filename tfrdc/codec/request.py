@@ -114,7 +114,7 @@ class Request:
     def _describe(self, found: search.Found, budget: int) -> Coded:
         data, notes = encoder.within_budget(found, budget).numpy(), []
         if len(data) < min(0.99 * budget, budget - 20):
-            why = "no setting came closer" if found.probes >= search.MOST_PROBES else "that is the model's best quality"
+            why = "that is the model's best quality" if found.exhausted else "no setting came closer"
             notes.append(f"only {len(data)} of the {budget} bytes allowed are used: {why}")
         return Coded(data, tuple(notes), int(found.probes))
 

@@ -41,8 +41,8 @@ class Coder(tf.Module, abc.ABC):
     failure: ClassVar[str] = container.DAMAGED
 
     @abc.abstractmethod
-    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
-        """The quantized latent's bitstream, a scalar string."""
+    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
+        """The quantized latent's bitstream, a scalar string. `trim` is for `trimmed`; a decoder needs no word of it."""
 
     @abc.abstractmethod
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -128,6 +128,11 @@ class VariableRateModel(Model):
     @abc.abstractmethod
     def head_weights(self) -> list[tf.Variable]:
         """The weights behind `choose`."""
+
+
+def trimmed(x: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
+    """Moves values that are about to be rounded towards zero, by under half a step. That saves a few bytes."""
+    return x - tf.clip_by_value(x, -trim, trim)
 
 
 def bits_per_pixel(bits: tf.Tensor, latent: tf.Tensor) -> tf.Tensor:

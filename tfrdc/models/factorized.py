@@ -54,8 +54,8 @@ class _FactorizedCoder(base.Coder):
             offset_heuristic=False,
         )
 
-    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
-        return self._entropy_model.compress(latent)[0]
+    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
+        return self._entropy_model.compress(base.trimmed(latent, trim))[0]
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         # The entropy model's own `decompress` can only assert on the decoder's final state, not report it.

@@ -103,10 +103,10 @@ class _HyperpriorCoder(base.Coder):
         mean, index = self._predictor.predict(tf.cast(side, tf.float64), size)
         return tf.cast(mean, tf.float32), tf.cast(tf.clip_by_value(tf.round(index), 0, _SCALES - 1), tf.int32)
 
-    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
+    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
         side = tf.round(self._hyperprior.side_latent(latent))
         mean, index = self._predict(side, tf.shape(latent)[1:3])
-        symbols = tf.cast(tf.round(latent - mean), tf.int32) - tf.gather(self._offsets, index)
+        symbols = tf.cast(tf.round(base.trimmed(latent - mean, trim)), tf.int32) - tf.gather(self._offsets, index)
         handle = tfc.entropy_encode_index(tfc.create_range_encoder([], self._cdf), index, symbols)
         side_stream, stream = self._side.encode(side, log_lmbda), tf.reshape(tfc.entropy_encode_finalize(handle), [])
         length = binary.write_varints([tf.strings.length(side_stream)])

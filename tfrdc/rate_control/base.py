@@ -65,8 +65,8 @@ class RateControl(tf.Module, abc.ABC):
         )
 
     @abc.abstractmethod
-    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
-        """A tile's bitstream."""
+    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
+        """A tile's bitstream. `trim` is the coder's."""
 
     @abc.abstractmethod
     def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:

@@ -54,8 +54,8 @@ class Gain(base.RateControl):
             raise errors.Error(f"λ must be from {2**_LOWEST:.2e} to {2**_HIGHEST:g}, not {lmbda:g}")
         return setting
 
-    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
-        return self.coder.encode(base.crop(prepared, core), _log_lmbda(setting))
+    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
+        return self.coder.encode(base.crop(prepared, core), _log_lmbda(setting), trim)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         return self.coder.decode(stream, size, _log_lmbda(setting))

@@ -10,7 +10,6 @@ from tfrdc.models.folder import Stored
 from tfrdc.rate_control import base
 
 _STEPS_PER_OCTAVE, _UNSCALED = 2048, 8192  # So the smallest s is 1/16.
-_LARGEST_SCALE = 1.25
 _IGNORED = (0.0,)  # A fixed-rate model's log λ.
 
 
@@ -23,7 +22,7 @@ class InputScaling(base.RateControl):
     """Needs no training, so it gives every fixed-rate model a byte ceiling. Each setting runs the analysis again."""
 
     method = 1
-    highest = _UNSCALED + round(math.log2(_LARGEST_SCALE) * _STEPS_PER_OCTAVE)
+    highest = _UNSCALED
     natural = _UNSCALED
     per_octave = 1.5 * _STEPS_PER_OCTAVE
     prepared_channels = 3
@@ -41,8 +40,8 @@ class InputScaling(base.RateControl):
     def single_pass(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
         return tf.constant(float(_UNSCALED))
 
-    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
-        return self.coder.encode(base.crop(self.model.analyse(prepared * scale_of(setting)), core), _IGNORED)
+    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
+        return self.coder.encode(base.crop(self.model.analyse(prepared * scale_of(setting)), core), _IGNORED, trim)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         return self.coder.decode(stream, size, _IGNORED)

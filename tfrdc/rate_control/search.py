@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-MOST_PROBES = 32
+MOST_PROBES = 24
 _SECANT_PROBES = 5  # After this many, every other step halves the bracket.
 
 
@@ -34,12 +34,19 @@ class Found(NamedTuple):
         setting: Its setting.
         kept: Whether it keeps the promise.
         probes: How many files were made.
+        exhausted: Whether the measure was still short of the window at the highest setting.
     """
 
     file: tf.Tensor
     setting: tf.Tensor
     kept: tf.Tensor
     probes: tf.Tensor
+    exhausted: tf.Tensor
+
+
+def nothing() -> Found:
+    """What is known before the first probe."""
+    return Found(tf.constant(b""), tf.constant(0), tf.constant(False), tf.constant(0), tf.constant(False))
 
 
 def search(
@@ -51,8 +58,8 @@ def search(
 ) -> Found:
     """Takes secant steps inside a bracket until a real file's measure is in the window.
 
-    The measure rises with the setting only roughly, so the best file so far is kept, and when the bracket closes
-    without a hit the settings around it are tried.
+    The measure rises with the setting only roughly, so the best file so far is kept. The bracket may close
+    without a hit.
 
     Args:
         probe: Gives a setting's file and its measure.
@@ -66,26 +73,22 @@ def search(
     under, over = tf.constant(-1.0, tf.float64), top + 1
     setting = tf.clip_by_value(tf.round(tf.cast(first, tf.float64)), 0, top)
     previous, previous_measure = setting, aim
-    best = Found(tf.constant(b""), tf.constant(0), tf.constant(False), tf.constant(0))
-    strays, done = tf.constant(0.0, tf.float64), tf.constant(False)
+    best = nothing()
+    done = tf.constant(False)
     while not done:
         file, measure = probe(tf.cast(setting, tf.int32))
         probes, short, past = best.probes + 1, measure < window.low, measure > window.high
         kept = ~past if window.is_ceiling else ~short
         growth = tf.strings.length(file) - tf.strings.length(best.file)
         if ~best.kept | (kept & (growth > 0 if window.is_ceiling else growth < 0)):
-            best = Found(file, tf.cast(setting, tf.int32), kept, probes)
-        best = Found(best.file, best.setting, best.kept, probes)
-        done = ~(short | past) | (short & (setting >= top)) | (past & (setting <= 0)) | (probes >= MOST_PROBES)
+            best = best._replace(file=file, setting=tf.cast(setting, tf.int32), kept=kept)
+        best = best._replace(probes=probes, exhausted=short & (setting >= top))
+        under, over = tf.where(short, setting, under), tf.where(short, over, setting)
+        done = ~(short | past) | (over - under <= 1) | (probes >= MOST_PROBES)
         following = setting
         if not done:
-            if over - under > 1:
-                under, over = tf.where(short, setting, under), tf.where(short, over, setting)
             if probes == MOST_PROBES - 1 and not best.kept:
                 following = safe_end
-            elif over - under <= 1:
-                strays += 1
-                following = tf.clip_by_value(under + strays * (strays + 1) * (strays % 2 - 0.5), 0, top)
             else:
                 if probes == 1:
                     step = tf.cast(first_step(measure), tf.float64)

@@ -40,12 +40,12 @@ class CompactCoder(base.Coder):
         self._arithmetic = exact.ExactArithmetic(layers, tables)
         self._cdf, self._escapes = tf.constant(tables["cdf"]), tf.constant(tables["escapes"])
 
-    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
+    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
         with tf.device(_DEVICE):
             writer = symbols.Writer(self._cdf, self._escapes)
 
             def code(step: entropy.Step, prediction: entropy.Prediction) -> tf.Tensor:
-                rounded = _round(step.residual(latent, prediction))
+                rounded = _round(base.trimmed(step.residual(latent, prediction), trim))
                 if prediction.mask is None:
                     writer.write(rounded, prediction.log_scale)
                     return rounded
