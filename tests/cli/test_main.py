@@ -1,0 +1,139 @@
+import os
+import re
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import tfrdc
+from tests import support
+from tests.support import assert_refused, run
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch, photo):
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(photo).save("a.png")
+    return tmp_path
+
+
+def test_the_printed_figures_are_the_files(here, photo, codec):
+    result = run("tfrdc", "compress", "a.png", "--max_bytes", "2500")
+    assert (result.returncode, result.stderr) == (0, "")
+    size, bpp, psnr = map(
+        float, re.fullmatch(r"a.tfci: (\d+) bytes, (\S+) bpp, PSNR (\S+) dB\n", result.stdout).groups()
+    )
+    assert 2475 <= size == os.path.getsize("a.tfci") <= 2500 and bpp == pytest.approx(size * 8 / 144 / 208, abs=1e-4)
+
+    assert run("tfrdc", "decompress", "a.tfci").stderr == ""
+    assert np.array_equal(Image.open("a.png"), photo)
+    assert support.psnr(Image.open("a.tfci.png"), photo) == pytest.approx(psnr, abs=0.006)
+
+    info = run("tfrdc", "info", "a.tfci", "a.png")
+    assert all(fact in info.stdout for fact in (codec.name, "208x144", f"{size:.0f}"))
+    assert_refused(info, "a.png", "not a .tfci file")
+
+
+def test_pipes_carry_only_the_files(photo):
+    compressed = run(
+        "tfrdc", "compress", "-", "-", input=support.encoded(photo.astype(np.uint16)[..., 0] * 257), text=False
+    )
+    assert b"bpp" in compressed.stderr and b"note: standard input: 16-bit" in compressed.stderr
+    decompressed = run("tfrdc", "decompress", "-", input=compressed.stdout, text=False)
+    assert decompressed.stdout.startswith(b"\x89PNG") and decompressed.stdout.endswith(b"IEND\xaeB`\x82")
+
+
+def test_a_batch_goes_on_past_bad_files_and_overwrites_nothing(here, photo):
+    odd = os.fsdecode(b"new\nline \xff.v2.JPG")
+    (here / "bad.png").write_text("text")
+    Image.fromarray(255 - photo).save("a.bmp")
+    Image.fromarray(photo[:90]).save(odd)
+    result = run("tfrdc", "compress", "bad.png", "a.png", "missing.png", "a.bmp", odd, "--output_dir=out/new")
+    assert result.returncode == 1 and len(result.stdout.splitlines()) == 2
+    for words in (
+        "bad.png: not an image",
+        "missing.png: No such",
+        "a.bmp: its output out/new/a.tfci would replace that of a.png",
+        "3 of 5 files failed",
+        "5/5",
+    ):
+        assert words in result.stderr
+    assert sorted(os.listdir("out/new")) == ["a.tfci", odd[:-3] + "tfci"]
+    assert support.psnr(tfrdc.decompress((here / "out/new/a.tfci").read_bytes()), photo) > 24
+
+
+def test_the_suffix_names_the_format_and_a_refusal_keeps_the_old_file(here, photo):
+    (here / "a.tfci").write_bytes(tfrdc.compress(photo))
+    assert run("tfrdc", "decompress", "a.tfci", "b.WEBP").returncode == 0
+    old = (here / "b.WEBP").read_bytes()
+    assert old[8:12] == b"WEBP"
+    (here / "a.tfci").write_bytes(tfrdc.compress(photo)[:-9])
+    assert_refused(run("tfrdc", "decompress", "a.tfci", "b.WEBP"), "a.tfci", "cut short")
+    assert (here / "b.WEBP").read_bytes() == old
+
+
+def test_too_small_a_budget_writes_nothing():
+    assert_refused(run("tfrdc", "compress", "a.png", "--max_bytes=30"), "a.png", "the smallest file")
+    assert os.listdir() == ["a.png"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("", "name a command"),
+        ("squeeze a.png", "'squeeze' is not a command"),
+        ("compress", "name an input"),
+        ("compress a.png --target=1", "target"),
+        ("compress a.png --target_rate=fast", "target_rate"),
+        ("compress a.png --target_rate=-1", "above 0"),
+        ("--max_bytes=900 compress a.png --lmbda=1", "together"),
+        ("compress a.png --max_pixels=0", "above 0"),
+        ("compress a.png --max_pixels=20000", "a.png: 208x144 pixels is over the limit"),
+        ("compress a.png b.png c.png", "--output_dir"),
+        ("compress b.png a.png", "an image's name cannot be the output"),
+        ("compress a.png link.tfci", "would replace an input"),
+        ("compress a.png .", "is a folder"),
+        ("compress a.png none/a.tfci", "folder does not exist"),
+        ("compress missing.png", "missing.png: No such file"),
+        ("compress a.png --flagfile=missing", "missing: No such file"),
+        ("decompress a.png a.png", "would replace an input"),
+        ("decompress a.tfci a.txt", "cannot write .txt"),
+        ("decompress a.tfci --target_rate=1", "target_rate"),
+        ("info", "name a .tfci file"),
+        ("export .", "not empty"),
+    ],
+)
+def test_mistakes_are_answered_without_tensorflow(here, arguments, words):
+    os.symlink("a.png", "link.tfci")
+    (here / "tensorflow.py").write_text("raise SystemExit('imported')")
+    assert_refused(run("tfrdc", *arguments.split(), env={"PYTHONPATH": str(here)}), words)
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("tfrdc --help", "decompress IN"),
+        ("tfrdc compress -h", "--max_bytes=N"),
+        ("tfrdc decompress --help", "--model"),
+        ("tfrdc export --help", "SavedModel"),
+        ("tfrdc --version", tfrdc.__version__),
+        ("tfrdc_train --help", "--train_glob"),
+    ],
+)
+def test_help_needs_no_tensorflow(here, command, words):
+    (here / "tensorflow.py").write_text("raise SystemExit('imported')")
+    result = run(*command.split(), env={"PYTHONPATH": str(here)})
+    assert result.returncode == 0 and words in result.stdout
+
+
+def test_ctrl_c_during_a_large_image_leaves_the_old_file(here):
+    Image.fromarray(support.photo(1100, 2100)).save("large.bmp")
+    (here / "large.tfci").write_bytes(b"old")
+    with subprocess.Popen([support.SCRIPTS / "tfrdc", "compress", "large.bmp"], stderr=subprocess.PIPE) as process:
+        assert b"analysing" in process.stderr.read(20)
+        process.send_signal(signal.SIGINT)
+        rest = process.stderr.read()
+    assert process.returncode == 130 and rest.endswith(b"tfrdc: interrupted\n") and b"Traceback" not in rest
+    assert sorted(os.listdir()) == ["a.png", "large.bmp", "large.tfci"] and (here / "large.tfci").read_bytes() == b"old"

@@ -1,0 +1,107 @@
+import os
+import re
+import shlex
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from PIL import Image
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import tfrdc
+from tests import support
+from tests.support import assert_refused, run
+from tfrdc.formats import archives
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_a_target_rate_fine_tunes_the_bundled_model_and_prints_a_command_that_works(codec):
+    result = run("tfrdc_train", "--target_rate=0.3", "--steps=3", "--patch_size=64")
+    assert result.returncode == 0, result.stderr
+    assert "--train_glob" in result.stdout and re.search(r"\d of 4 \(\d+%\) within ±15% of 0.3", result.stdout)
+    assert float(re.search(r"mean (\S+) bpp", result.stdout)[1]) == pytest.approx(0.3, 0.15)
+    assert all(re.match(r" *\d+%\|.*bpp, PSNR .* left", line) for line in result.stderr.strip().splitlines())
+    used = run(*shlex.split(result.stdout.splitlines()[-1]))
+    assert 0.297 <= float(re.search(r"(\S+) bpp", used.stdout)[1]) <= 0.3
+    assert tfrdc.load_model("tfrdc-0.3bpp").name != codec.name
+    tags = EventAccumulator("tfrdc-0.3bpp/logs").Reload().Tags()["tensors"]
+    assert {"loss", "bpp", "psnr", "learning_rate", "original_and_reconstruction"} <= set(tags)
+
+
+def saved_step():
+    return int(np.load("m/checkpoint.npz")["step"]) if os.path.exists("m/checkpoint.npz") else -1
+
+
+def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
+    os.mkdir("photos")
+    Image.fromarray(photo).save("photos/good.png")
+    Image.fromarray(photo[:9, :20, 0]).save("photos/small.png")
+    (here / "photos/corrupt.png").write_bytes(support.encoded(photo)[:999])
+    (here / "flags").write_text(
+        "--lmbda=0.01\n--architecture=bls2017\n--num_filters=4\n--patch_size=32\n"
+        "--train_glob=photos/*\n--model_dir=m\n--steps=100000\n"
+    )
+
+    def start():
+        return subprocess.Popen(
+            [support.SCRIPTS / "tfrdc_train", "--flagfile=flags"],
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+        )
+
+    with start() as process:
+        while saved_step() < 1 and process.poll() is None:
+            time.sleep(0.2)
+        try:
+            data = tfrdc.compress(photo, model="m")
+            assert_refused(run("tfrdc_train", "--flagfile=flags"), "another run is training")
+        finally:
+            process.kill()
+    killed_at = saved_step()
+    with start() as process:
+        process.stderr.read(5)  # The progress bar.
+        process.send_signal(signal.SIGINT)
+        output, errors = process.communicate()
+    assert process.returncode == 130 and "Traceback" not in errors
+    assert f"Resuming m from step {killed_at}." in output and saved_step() > killed_at
+    assert "Skipped 1 of the 3 training files" in output and "corrupt.png" in output
+    checkpoint = archives.read_arrays(here / "m/checkpoint.npz")
+    assert checkpoint["optimizer/steps"] == checkpoint["step"]
+    assert tfrdc.decompress(data, model="m").shape == photo.shape
+
+    before = {path: path.read_bytes() for path in here.glob("m/*.*")}
+    assert_refused(run("tfrdc_train", "--flagfile=flags", "--lmbda=0.02"), "other settings", "--lmbda=0.01")
+    assert before == {path: path.read_bytes() for path in here.glob("m/*.*")}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("", "exactly one of"),
+        ("--target_rate=0.5 --lmbda=1", "exactly one of"),
+        ("--target_rate=nan", "above 0"),
+        ("--lmbda_range=1,0.1", "LOW,HIGH"),
+        ("--lmbda_range=low,high", "LOW,HIGH"),
+        ("--lmbda_range=0.1,1 --architecture=bls2017", "is for compact"),
+        ("--lmbda=1 --architecture=other", "bls2017"),
+        ("--lmbda=1 --gdn_alpha=2", "are for bls2017"),
+        ("--lmbda=1 --patch_size=100", "multiple of 16"),
+        ("--lmbda=1 --train_glob a.png b.png", "put it in quotes"),
+        ("--lmbda=1 --train_glob=*.png", "*.png: no file matches"),
+        ("--lmbda=1 --validation_glob=*.png", "*.png: no file matches"),
+        ("--lmbda=1 --train_glob=*.py", "usable image"),
+        ("--lmbda=1 --model_dir=.", "not empty"),
+    ],
+)
+def test_mistakes_are_answered_without_tensorflow(here, arguments, words):
+    (here / "tensorflow.py").write_text("raise SystemExit('imported')")
+    assert_refused(run("tfrdc_train", *arguments.split(), env={"PYTHONPATH": str(here)}), words)
+    assert os.listdir() == ["tensorflow.py"]

@@ -1,0 +1,59 @@
+"""A file decodes alike on any machine, and in every later release."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import tfrdc
+from tests import support
+
+PINNED = support.ROOT / "tests" / "pinned"
+MACHINES = {
+    "without oneDNN": {"TF_ENABLE_ONEDNN_OPTS": "0"},
+    "SSE4.1 on three threads": {"ONEDNN_MAX_CPU_ISA": "SSE41", "TF_NUM_INTRAOP_THREADS": "3"},
+    "AVX2 on two threads": {"ONEDNN_MAX_CPU_ISA": "AVX2", "TF_NUM_INTRAOP_THREADS": "2", "TF_NUM_INTEROP_THREADS": "2"},
+}
+
+
+def assert_alike(first, second):
+    assert np.shape(first) == np.shape(second)
+    assert np.abs(np.asarray(first, int) - np.asarray(second)).max() <= 1
+
+
+@pytest.fixture(scope="module")
+def large(tmp_path_factory):
+    """Three megapixels of photos at their own sharpness."""
+    names = ("astronaut.png", "coffee.png", "chelsea.png", "rocket.jpg")
+    pixels = np.vstack([np.hstack([support.photo(375, 500, name) for name in np.roll(names, row)]) for row in range(4)])
+    path = tmp_path_factory.mktemp("large") / "large.tfci"
+    path.write_bytes(tfrdc.compress(pixels, lmbda=0.05))
+    return path, tfrdc.decompress(path.read_bytes())
+
+
+@pytest.mark.parametrize("machine", MACHINES)
+def test_other_arithmetic_gives_the_same_picture(large, machine, tmp_path):
+    path, pixels = large
+    small = sorted(PINNED.glob("*.tfci"))
+    result = support.run("tfrdc", "decompress", path, *small, "--output_dir", tmp_path, env=MACHINES[machine])
+    assert result.returncode == 0, result.stderr
+    assert_alike(Image.open(tmp_path / "large.png"), pixels)
+    for file in small:
+        assert_alike(Image.open(tmp_path / f"{file.stem}.png"), Image.open(file.with_suffix(".png")))
+
+
+@pytest.mark.parametrize("name", ["coarse", "fine", "grey", "mask", "soft_alpha", "tiles", "metadata", "exact"])
+def test_a_pinned_file_gives_its_pinned_pixels(name):
+    assert_alike(tfrdc.decompress((PINNED / f"{name}.tfci").read_bytes()), Image.open(PINNED / f"{name}.png"))
+
+
+def test_a_pinned_model_folder_codes_and_resumes(tmp_path):
+    folder = shutil.copytree(PINNED / "bls2017" / "model", tmp_path / "model")
+    flags, watcher = json.loads((folder / "training.json").read_text()), support.Watcher()
+    del flags["format"]
+    support.train(folder, watcher, **flags, steps=22)
+    assert watcher.steps == [21, 22]
+    decoded = tfrdc.decompress((PINNED / "bls2017" / "file.tfci").read_bytes(), model=folder)
+    assert_alike(decoded, Image.open(PINNED / "bls2017" / "file.png"))

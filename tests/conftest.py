@@ -1,0 +1,45 @@
+import os
+
+# The suite runs in two processes, and so do best with a thread each.
+for variable in ("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import gc  # noqa: E402
+
+import hypothesis  # noqa: E402
+import pytest  # noqa: E402
+
+import tfrdc  # noqa: E402
+from tests import support  # noqa: E402
+from tfrdc import bundled  # noqa: E402
+
+gc.set_threshold(200_000, 20, 20)
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def codec():
+    return tfrdc.load_model()
+
+
+@pytest.fixture(scope="session")
+def stored():
+    from tfrdc.models import folder
+
+    return folder.load(bundled.MODEL)
+
+
+@pytest.fixture
+def photo():
+    return support.photo(144, 208)
+
+
+@pytest.fixture(scope="session")
+def baseline(tmp_path_factory):
+    """The folder of a small bls2017 model that has trained for a moment."""
+    folder = tmp_path_factory.mktemp("baseline") / "model"
+    support.train(
+        folder, architecture="bls2017", num_filters=16, lmbda=0.01, steps=500, learning_rate=1e-2, batch_size=4
+    )
+    return folder

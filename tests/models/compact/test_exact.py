@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+import tensorflow as tf
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tfrdc.models.compact import entropy, exact
+
+
+@given(st.integers(0, 1000), st.integers(-20, 10), st.sampled_from([1, 3]))
+def test_no_input_can_overflow_float32(seed, exponent, size):
+    rng = np.random.default_rng(seed)
+    kernel, bias = (np.float16(rng.normal(size=shape) * 2.0**exponent) for shape in ((size, size, 48, 5), 5))
+    rounded, rounded_bias = exact.round_weights(kernel, bias, 16, 24)
+    # The worst input has the largest values that are not multiples of two, with each weight's sign.
+    terms = np.abs(rounded).reshape(-1, 5) * (16 - 1 / exact.UNIT)
+    terms = np.vstack([terms, np.abs(rounded_bias)])
+    assert np.array_equal(np.cumsum(np.float32(rng.permutation(terms)), 0)[-1], terms.sum(0))
+    assert np.abs(rounded / exact.UNIT - kernel).max() <= max(0.05 * np.abs(kernel).max(), 2**-21)
+
+
+@pytest.mark.parametrize("log_lmbda", [-18.0, -7.3701171875, 6.0])
+def test_every_layer_is_fed_whole_units_within_its_bound(stored, log_lmbda):
+    """The proof in `round_weights` rests on this, whatever the symbols are."""
+    model, fed = stored.model.entropy, set()
+    layers = [layer for layer in model.submodules if isinstance(layer, entropy.BoundedConv)]
+
+    class Watched(exact.ExactArithmetic):
+        def apply(self, layer, x):
+            assert np.abs(x).max() <= layer.bound and not np.any(x.numpy() * exact.UNIT % 1)
+            fed.add(id(layer))
+            return super().apply(layer, x)
+
+    def nonsense(shape):
+        return tf.constant(np.rint(rng.normal(size=shape) * 10 ** rng.uniform(-1, 5, shape)), tf.float32)
+
+    def code(step, prediction):
+        return nonsense(prediction.mean.shape) * (1 if prediction.mask is None else prediction.mask)
+
+    rng, arithmetic = np.random.default_rng(0), Watched(layers, exact.make_tables())
+    quality = model.quality(arithmetic, tf.constant([log_lmbda]))
+    model.hyper_log_scale(arithmetic, quality)
+    model.walk(arithmetic, nonsense((1, 2, 3, entropy.HYPER_CHANNELS)), [3, 6], quality, code)
+    assert len(fed) == len(layers)

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+import tensorflow as tf
+
+import tfrdc
+from tests import support
+from tfrdc.codec.codec import Codec
+from tfrdc.formats import archives
+from tfrdc.models import folder
+from tfrdc.training import objectives, step
+
+IMAGES = np.float32(support.photo(112, 208)[None])
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    return tmp_path_factory.mktemp("baselines")
+
+
+@pytest.fixture(params=["bls2017", "bmshj2018", "mbt2018_mean", "residual"])
+def trained(request, folders):
+    path = folders / request.param
+    if not path.exists():  # A moment's training on the very image is enough for the entropy model to fit it.
+        tf.keras.utils.set_random_seed(0)
+        thesis = {"gdn_alpha": 2, "gdn_epsilon": 0.5} if "mean" in request.param else {}
+        model = folder.ARCHITECTURES[request.param](num_filters=8, **thesis)
+        train = step.Step(model, objectives.RateDistortion(0.01))
+        with step.without_grappler():
+            for count in range(200):
+                train(tf.constant(IMAGES), 0.01 * (1 - count / 200))
+        folder.save(path, model, folder.Purpose(lmbda=0.01))
+    return path
+
+
+def test_a_file_has_the_estimated_size_and_the_quantized_latent(trained):
+    stored = folder.load(trained)
+    latent = stored.model.analyse(IMAGES)
+    rounded = stored.model.bottleneck(latent)[1]
+    stream = stored.coder.encode(latent, None)
+    decoded, sound = stored.coder.decode(stream, tf.shape(latent)[1:3], None)
+    assert sound and np.allclose(decoded, rounded.values, rtol=0, atol=1e-4)
+    estimate, framing = float(rounded.bits) / 8, 8
+    assert 0.98 * estimate <= len(stream.numpy()) <= 1.02 * estimate + framing
+
+
+def test_the_transforms_look_no_further_than_their_reach(trained):
+    model, images = folder.load(trained).model, np.float32(support.photo(32, 400)[None])
+    latent, core = model.analyse(images), slice(10, 15)
+    first, end = core.start - model.reach, core.stop + model.reach
+    part = model.analyse(images[:, :, 16 * first : 16 * end])
+    assert np.allclose(part[:, :, model.reach : -model.reach], latent[:, :, core], atol=1e-3)
+    part, whole = model.synthesise(latent[:, :, first:end], None), model.synthesise(latent, None)
+    assert np.allclose(part[:, :, 16 * model.reach : -16 * model.reach], whole[:, :, 160:240], atol=1e-2)
+
+
+def test_it_codes_real_files_of_any_size(trained):
+    photo = support.photo(75, 133)
+    decoded = tfrdc.decompress(tfrdc.compress(photo, model=trained, single_pass=True), model=trained)
+    assert decoded.shape == photo.shape and support.psnr(decoded, photo) > support.psnr(0, photo) + 3
+
+
+@pytest.mark.parametrize("trained", ["bmshj2018", "mbt2018_mean"], indirect=True)
+def test_other_arithmetic_is_an_error_not_a_wrong_picture(trained, photo):
+    stored = folder.load(trained)
+    data = tfrdc.compress(photo, model=trained, single_pass=True)
+    for variable in stored.model.bottleneck.predictor.stages[-1].variables:
+        variable.assign_add(0.3 * tf.ones_like(variable))
+    tables = archives.under("tables/", archives.read_arrays(trained / folder.WEIGHTS))
+    other = Codec(folder.Stored(stored.name, stored.model, stored.model.make_coder(tables), stored.purpose, trained))
+    with other.expecting(1), pytest.raises(tfrdc.Error, match="float arithmetic differs"):
+        other.decode(data)

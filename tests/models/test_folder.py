@@ -1,0 +1,87 @@
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+
+import tfrdc
+from tfrdc.formats import archives
+from tfrdc.models import folder
+from tfrdc.training import settings
+
+
+@pytest.fixture
+def copy(baseline, tmp_path):
+    return shutil.copytree(baseline, tmp_path / "copy")
+
+
+def train_a_little(path, finished):
+    model = folder.blank(path)
+    folder.save(path, model, folder.Purpose(lmbda=0.01), finished)
+
+
+def test_the_flag_offers_every_architecture():
+    assert set(settings.ARCHITECTURES) == set(folder.ARCHITECTURES)
+
+
+def test_the_name_follows_the_weights_not_the_place(baseline, copy):
+    name = folder.load(baseline).name
+    assert name.startswith("bls2017-") and folder.load(copy).name == name
+    train_a_little(copy, finished=True)
+    assert folder.load(copy).name != name
+
+
+def test_files_outlive_the_weights_that_training_replaces(copy, photo):
+    """Both those of a finished run that goes on, and those that were used in the middle of a run."""
+    made = []
+    for _ in range(2):
+        data = tfrdc.compress(photo, model=copy)
+        made.append((data, tfrdc.decompress(data, model=copy)))
+        train_a_little(copy, finished=False)
+    train_a_little(copy, finished=True)
+    assert len(list((copy / folder.EARLIER).iterdir())) == 2
+    for data, pixels in made:
+        assert np.array_equal(tfrdc.decompress(data, model=copy), pixels)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"format": 2}, "needs a later tfrdc"),
+        ({"architecture": "other"}, "does not know the architecture 'other'"),
+        ({"config": {"num_filters": 8}}, "does not fit"),
+        ({"config": {"colour": 8}}, "damaged"),
+        ({"lmbda": "much"}, "damaged"),
+    ],
+)
+def test_a_bad_description_is_refused(copy, change, words):
+    path = copy / folder.DESCRIPTION
+    path.write_text(json.dumps({**json.loads(path.read_text()), **change}))
+    with pytest.raises(tfrdc.Error, match=words):
+        tfrdc.load_model(copy)
+
+
+@pytest.mark.parametrize("name", [folder.DESCRIPTION, folder.WEIGHTS])
+def test_a_cut_or_missing_file_is_named(copy, name):
+    (copy / name).write_bytes((copy / name).read_bytes()[:40])
+    with pytest.raises(tfrdc.Error, match=f"{name}: damaged"):
+        tfrdc.load_model(copy)
+    (copy / name).unlink()
+    with pytest.raises(tfrdc.Error, match=name):
+        tfrdc.load_model(copy)
+
+
+def test_loading_runs_no_code(copy, tmp_path):
+    class Touch:
+        def __reduce__(self):
+            return open, (str(tmp_path / "touched"), "w")
+
+    for write in (
+        lambda path: path.write_bytes(pickle.dumps(Touch())),
+        lambda path: archives.write_arrays(path, {"spread": np.array([Touch()])}),
+    ):
+        write(copy / folder.WEIGHTS)
+        with pytest.raises(tfrdc.Error, match="plain arrays"):
+            tfrdc.load_model(copy)
+    assert not (tmp_path / "touched").exists()

@@ -1,0 +1,43 @@
+"""Writes the pinned files that are missing: python -m tests.pinned.make
+
+Each stands for files that users keep. One that a release has shipped is never deleted or made again.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+import tfrdc
+from tests import support
+
+HERE = Path(__file__).parent
+
+
+def pin(path, image, model=None, **options):
+    if not path.exists():
+        path.write_bytes(tfrdc.compress(image, model=model, **options))
+        Image.fromarray(tfrdc.decompress(path.read_bytes(), model=model)).save(path.with_suffix(".png"), optimize=True)
+
+
+def main():
+    photo = support.photo(45, 67)
+    pin(HERE / "coarse.tfci", photo, lmbda=3e-4)
+    pin(HERE / "fine.tfci", photo, lmbda=40)
+    pin(HERE / "grey.tfci", photo[..., 1], lmbda=0.01)
+    pin(HERE / "mask.tfci", np.dstack([photo, photo[..., 0] // 128 * 255]), lmbda=0.01)
+    pin(HERE / "soft_alpha.tfci", np.dstack([photo, photo[::-1, :, 1]]), max_bytes=900)
+    pin(HERE / "tiles.tfci", support.photo(9, 1100), lmbda=0.003)
+    pin(HERE / "exact.tfci", photo[:9, :11] // 2 * 16)
+    described = support.encoded(photo, exif=support.exif(), icc_profile=support.swapped_profile())
+    pin(HERE / "metadata.tfci", described, lmbda=0.01, keep_metadata=True)
+    folder = HERE / "bls2017" / "model"
+    if not folder.exists():
+        support.train(folder, architecture="bls2017", num_filters=4, target_rate=0.5, steps=20, learning_rate=0.01)
+        shutil.rmtree(folder / "logs")
+    pin(HERE / "bls2017" / "file.tfci", photo, folder, single_pass=True)
+
+
+if __name__ == "__main__":
+    main()

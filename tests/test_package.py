@@ -1,0 +1,87 @@
+import ast
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import tfrdc
+from tests import support
+
+LAYERS = [
+    "cli",
+    "__init__",
+    "pillow_plugin",
+    "api",
+    "training",
+    "evaluation",
+    "serving",
+    "codec",
+    "rate_control",
+    "models",
+    "formats",
+    "bundled",
+    "limits",
+    "errors",
+]
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from ([*name.split("."), "__init__"][1] for name in names if name.split(".")[0] == "tfrdc")
+
+
+def test_imports_run_down_the_layers_only():
+    package = support.ROOT / "tfrdc"
+    edges = {
+        (path.relative_to(package).parts[0].removesuffix(".py"), layer)
+        for path in package.rglob("*.py")
+        for layer in imported_layers(path)
+    }
+    assert ("codec", "models") in edges
+    assert [edge for edge in edges if LAYERS.index(edge[0]) > LAYERS.index(edge[1])] == []
+
+
+def test_the_public_names():
+    assert sorted(tfrdc.__all__) == ["Error", "compress", "decompress", "load_model"]
+
+
+def test_importing_is_cheap():
+    result = support.run("python", "-c", "import sys, tfrdc; print({'tensorflow', 'numpy'} & set(sys.modules))")
+    assert result.stdout == "set()\n"
+
+
+def test_a_wheel_works_outside_the_checkout(tmp_path):
+    source, target = tmp_path / "source", tmp_path / "installed"
+    for name in ("tfrdc", "data"):
+        shutil.copytree(support.ROOT / name, source / name)
+    for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(support.ROOT / name, source)
+    built = support.run(
+        "python", "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", target, source
+    )
+    assert built.returncode == 0, built.stderr
+    shutil.rmtree(source)
+    script = (
+        "import tfrdc, tfrdc.bundled as b; print(b.MODEL); print(len(b.samples()));"
+        "from tfrdc.cli import main; import sys;"
+        "sys.argv[1:] = ['compress', str(b.samples()[0]), 'a.tfci']; main.main()"
+    )
+    result = support.run("python", "-c", script, cwd=tmp_path, env={"PYTHONPATH": str(target)})
+    assert result.stdout.splitlines()[:2] == [str(target / "tfrdc/data/models/compact-v1"), "4"], result.stderr
+    assert (tmp_path / "a.tfci").exists()
+    assert {"tfrdc", "tfrdc_train"} <= {path.name for path in (target / "bin").iterdir()}
+
+
+@pytest.mark.parametrize("launcher", ["tfrdc", "tfrdc_train", "tfrdc_test"])
+def test_a_launcher_says_which_python_it_needs(launcher, tmp_path):
+    environment = {**os.environ, "TFRDC_VENV": str(tmp_path / "venv"), "TFRDC_PYTHON": sys.executable + "-missing"}
+    result = subprocess.run([support.ROOT / "bin" / launcher], env=environment, capture_output=True, text=True)
+    support.assert_refused(result, "Python 3.9, 3.10 or 3.11")
+    assert not (tmp_path / "venv").exists()

@@ -1,0 +1,54 @@
+import itertools
+import os
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import tfrdc
+from tfrdc.training import data, sources
+from tfrdc.training.schedule import Schedule
+
+
+def test_a_glob_a_folder_and_a_name_with_brackets(tmp_path):
+    (tmp_path / "a [1]" / "b").mkdir(parents=True)
+    paths = [tmp_path / "a [1]" / "b" / "x.png", tmp_path / "a [1]" / "y.png"]
+    for path in paths:
+        path.touch()
+    assert sources.find(f"{tmp_path}/**/*.png") == sources.find(f"{tmp_path}/a [1]") == list(map(str, paths))
+    assert sources.find(str(paths[1])) == [str(paths[1])]
+
+
+def test_a_small_image_is_mirrored_out():
+    image = np.arange(18, dtype=np.uint8).reshape(2, 3, 3)
+    (patch,) = data.patches([image], 16, False, np.random.default_rng(0))
+    assert patch.shape == (16, 16, 3) and np.array_equal(patch[2:4, 3:6], image[::-1, ::-1])
+
+
+def test_the_seed_settles_the_batches(photo):
+    def first_batch(seed):
+        source = data.patches(itertools.repeat(photo), 32, True, np.random.default_rng(seed))
+        return data.Batches(source, 32, 4, seed).take().numpy()
+
+    assert np.array_equal(first_batch(1), first_batch(1)) and not np.array_equal(first_batch(1), first_batch(2))
+
+
+def test_only_a_bounded_part_of_a_large_set_is_read(photo):
+    counter = itertools.count()
+    source = data.patches((photo[:16, :16] for _ in counter), 16, False, np.random.default_rng(0))
+    assert data.Batches(source, 16, 4, 0).take().shape == (4, 16, 16, 3)
+    assert next(counter) < 2100
+
+
+def test_images_that_vanish_are_an_error_not_a_hang(tmp_path, photo):
+    Image.fromarray(photo).save(tmp_path / "a.png")
+    files, rng = sources.Files(sources.find(str(tmp_path))), np.random.default_rng(0)
+    os.remove(tmp_path / "a.png")
+    with pytest.raises(tfrdc.Error, match="No such file"):
+        data.Batches(data.patches(files.shuffled(rng), 32, False, rng), 32, 2, 0).take()
+
+
+def test_the_learning_rate_rises_holds_and_falls_to_zero():
+    shares = [Schedule(1000, None, step).rate_share for step in (0, 59, 300, 650, 1000)]
+    assert shares == pytest.approx([1 / 60, 1, 1, 0.5, 0])
+    assert Schedule(None, 100.0, step=500, seconds=65).rate_share == pytest.approx(0.5)

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+import tfrdc
+from tests import support
+from tfrdc.formats import archives
+from tfrdc.training import loop
+
+TINY = {"architecture": "bls2017", "num_filters": 4}
+
+
+def test_a_baseline_learns(baseline, photo):
+    decoded = tfrdc.decompress(tfrdc.compress(photo, model=baseline), model=baseline)
+    assert support.psnr(decoded, photo) > support.psnr(photo.mean((0, 1)), photo) + 3
+
+
+def test_compact_trains_from_nothing_for_all_rates(tmp_path, photo):
+    support.train(tmp_path, architecture="compact", num_filters=64, lmbda_range=(1e-3, 0.1), steps=3, augment=True)
+    data = tfrdc.compress(photo, model=tmp_path, max_bytes=2500)
+    assert 2475 <= len(data) <= 2500 and support.psnr(tfrdc.decompress(data, model=tmp_path), photo) > 24
+
+
+def test_max_minutes_pauses_and_the_run_goes_on_from_there(tmp_path):
+    flags, watcher = {**TINY, "target_rate": 0.5, "steps": 4}, support.Watcher()
+    assert support.train(tmp_path, watcher, **flags, max_minutes=1e-9) is loop.Ending.OUT_OF_TIME
+    paused = archives.read_arrays(tmp_path / "checkpoint.npz")
+    assert paused["objective/parameter"] != 0.5
+    assert support.train(tmp_path, watcher, **flags) is loop.Ending.FINISHED
+    assert watcher.steps == [1, 2, 3, 4]
+    name = tfrdc.load_model(tmp_path).name
+    assert support.train(tmp_path, watcher, **flags) is loop.Ending.FINISHED
+    assert "already finished" in watcher.lines[-1] and tfrdc.load_model(tmp_path).name == name
+
+
+def test_a_loss_that_is_not_finite_reaches_no_file(tmp_path, photo):
+    with pytest.raises(tfrdc.Error, match="not finite"):
+        support.train(tmp_path, **TINY, lmbda=0.01, steps=50, learning_rate=1e30)
+    checkpoint = archives.read_arrays(tmp_path / "checkpoint.npz")
+    assert checkpoint["step"] == 0 and all(np.isfinite(array).all() for array in checkpoint.values())
+    assert tfrdc.compress(photo, model=tmp_path)
+
+
+def test_init_from_starts_from_those_weights(baseline, tmp_path):
+    support.train(tmp_path, init_from=str(baseline), target_rate=0.2, steps=1, learning_rate=1e-7)
+    old, new = (archives.read_arrays(folder / "weights.npz") for folder in (baseline, tmp_path))
+    name = "analysis/stages/0/kernel_parameter/real"
+    assert np.allclose(old[name], new[name], atol=1e-6) and not np.array_equal(old[name], new[name])
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ({"lmbda": 1, "num_filters": 8}, "it has --num_filters=16, not 8"),
+        ({"lmbda": 1, "architecture": "compact"}, "it has --architecture=bls2017"),
+        ({"lmbda_range": (0.1, 1)}, "is for compact"),
+    ],
+)
+def test_init_from_must_fit_the_flags(baseline, tmp_path, flags, words):
+    with pytest.raises(tfrdc.Error, match=words):
+        support.train(tmp_path / "m", init_from=str(baseline), **flags)
+    assert not (tmp_path / "m").exists()

@@ -1,0 +1,46 @@
+import numpy as np
+import tensorflow as tf
+
+from tfrdc.models import weights
+from tfrdc.training.optimizer import Optimizer
+
+RNG = np.random.default_rng(0)
+INPUTS = np.float32(RNG.normal(size=(200, 12)) * np.geomspace(1, 0.01, 12) @ np.linalg.qr(RNG.normal(size=(12, 12)))[0])
+TARGETS = INPUTS @ np.float32(RNG.normal(size=(12, 6)))
+
+
+def make(rotate):
+    kernel = tf.Variable(tf.zeros((12, 6)))
+    return kernel, Optimizer({"kernel": kernel}, [1.0], rotate)
+
+
+def gradient(kernel):
+    return tf.constant(INPUTS.T @ (INPUTS @ kernel.numpy() - TARGETS))
+
+
+def descend(kernel, optimizer, steps):
+    for _ in range(steps):
+        optimizer.apply([gradient(kernel)], 0.1)
+        optimizer.refresh_if_due()
+    return np.mean((INPUTS @ kernel.numpy() - TARGETS) ** 2)
+
+
+def test_without_rotation_it_is_adam():
+    kernel, optimizer = make(rotate=False)
+    descend(kernel, optimizer, 10)
+    other, adam = tf.Variable(tf.zeros((12, 6))), tf.keras.optimizers.Adam(0.1, epsilon=1e-9, jit_compile=False)
+    for _ in range(10):
+        adam.apply_gradients([(gradient(other), other)])
+    assert np.allclose(kernel, other, atol=1e-4)
+
+
+def test_rotation_helps_where_inputs_are_correlated():
+    assert descend(*make(rotate=True), 100) < descend(*make(rotate=False), 100)
+
+
+def test_its_saved_state_is_all_that_it_needs():
+    (kernel, optimizer), (other, restored) = make(rotate=True), make(rotate=True)
+    descend(kernel, optimizer, 12)
+    other.assign(kernel)
+    weights.from_arrays(restored, weights.to_arrays(optimizer))
+    assert descend(kernel, optimizer, 15) == descend(other, restored, 15)
