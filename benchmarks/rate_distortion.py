@@ -24,7 +24,7 @@ def main() -> None:
     codec = tfrdc.load_model(options.model)
     originals = [reading.read(path) for path in options.images]
     print(
-        "| Target bpp | Mean PSNR | Size over budget | Deviation of bpp | Within ±15% | Probes |\n" + "|---" * 6 + "|"
+        "| Target bpp | Mean PSNR | Budget used | Deviation of bpp | Within ±15% | Probes |\n" + "|---" * 6 + "|"
     )
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "file.tfci")
