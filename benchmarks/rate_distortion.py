@@ -23,9 +23,7 @@ def main() -> None:
     options = parser.parse_args()
     codec = tfrdc.load_model(options.model)
     originals = [reading.read(path) for path in options.images]
-    print(
-        "| Target bpp | Mean PSNR | Budget used | Deviation of bpp | Within ±15% | Probes |\n" + "|---" * 6 + "|"
-    )
+    print("| Target bpp | Mean PSNR | Budget used | Deviation of bpp | Within ±15% | Probes |\n" + "|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "file.tfci")
         for target in map(float, options.target_rates.split(",")):
