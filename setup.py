@@ -30,8 +30,6 @@ setup(
         "tensorflow-metadata<1.15",
         "importlib_resources",
     ],
-    extras_require={
-        "dev": ["hypothesis", "mypy~=2.5.0", "pytest", "pytest-xdist", "ruff~=0.17.0", "types-tqdm", "wheel"]
-    },
+    extras_require={"dev": ["hypothesis", "mypy<2.6", "pytest", "pytest-xdist", "ruff<0.18", "types-tqdm", "wheel"]},
     entry_points={"console_scripts": ["tfrdc=tfrdc.cli.main:main", "tfrdc_train=tfrdc.cli.train:main"]},
 )
