@@ -125,10 +125,6 @@ class VariableRateModel(Model):
     def choose(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
         """The log2 λ at which each image should take `rate` bits per pixel."""
 
-    @abc.abstractmethod
-    def head_weights(self) -> list[tf.Variable]:
-        """The weights behind `choose`."""
-
 
 def trimmed(x: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
     """Moves values that are about to be rounded towards zero, by under half a step. That saves a few bytes."""

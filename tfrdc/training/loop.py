@@ -136,15 +136,13 @@ class Run:
             schedule.step += 1
             if schedule.step > first_step + 1:  # The first step is mostly tracing.
                 schedule.seconds += time.monotonic() - start
-            ending = (
-                Ending.FINISHED
-                if schedule.progress >= 1
-                else Ending.INTERRUPTED
-                if interrupted()
-                else Ending.OUT_OF_TIME
-                if schedule.seconds >= deadline
-                else None
-            )
+            ending = None
+            if schedule.progress >= 1:
+                ending = Ending.FINISHED
+            elif interrupted():
+                ending = Ending.INTERRUPTED
+            elif schedule.seconds >= deadline:
+                ending = Ending.OUT_OF_TIME
             self._watcher.progress(schedule, board.mean("bpp"), board.mean("psnr"))
             if ending or schedule.step % _CURVE_PERIOD == 0:
                 board.write_curves(schedule.step, learning_rate=learning_rate, **self._state.objective.curves())

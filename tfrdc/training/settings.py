@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tfrdc import errors
+from tfrdc.codec.goal import check_positive
 
 ARCHITECTURES = ("compact", "bls2017", "bmshj2018", "mbt2018_mean", "residual")
 _WITH_CHOICE_OF_GDN = ("bls2017", "bmshj2018", "mbt2018_mean")
@@ -50,9 +51,8 @@ class Settings:
             "patch_size",
             "learning_rate",
         ):
-            value = getattr(self, name)
-            if value is not None and not 0 < value < math.inf:
-                raise errors.Error(f"--{name} must be a number above 0, not {value}")
+            if getattr(self, name) is not None:
+                check_positive(f"--{name}", getattr(self, name))
         for name in ("init_from", "train_glob", "validation_glob", "model_dir"):
             if getattr(self, name) == "":
                 raise errors.Error(f"--{name} is empty")

@@ -50,9 +50,6 @@ class Compact(base.VariableRateModel):
         layers: list[tf.Module] = [*analysis.resamplers, *analysis.gdns, *synthesis.resamplers, *synthesis.gdns]
         return [variable for layer in layers for variable in layer.trainable_variables]
 
-    def head_weights(self) -> list[tf.Variable]:
-        return list(self.rate_head.trainable_variables)
-
     def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.analysis(images * (1 / 255) - 0.5, training=training) / self.spread
 
