@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+
+import numpy as np
 import tensorflow as tf
 import tensorflow_compression as tfc
 
@@ -22,18 +25,45 @@ class GDN(tfc.GDN):
         return self._exponents[1]
 
 
-def down(filters: int, size: int, stride: int, use_bias: bool = True, **arguments: object) -> tfc.SignalConv2D:
+@functools.cache
+def _inverse_rdft(size: int) -> np.ndarray:
+    """The kernel of each real coefficient, and of each imaginary one: [2, size², coefficients]."""
+    units = np.eye(size * (size // 2 + 1)).reshape(-1, size, size // 2 + 1)
+    kernels = np.fft.irfft2(np.stack([units, 1j * units]), (size, size), norm="ortho")
+    return kernels.reshape(2, len(units), -1).transpose(0, 2, 1).astype(np.float32)
+
+
+class RDFTParameter(tfc.RDFTParameter):
+    """tfc's parameter, by a matrix product. On a CPU its thousands of tiny FFTs take longer than the convolution."""
+
+    def __call__(self, compute_dtype: tf.DType | None = None) -> tf.Tensor:
+        real, imaginary = (
+            tf.matmul(basis, tf.reshape(part, [-1, basis.shape[1]]), transpose_b=True)
+            for basis, part in zip(_inverse_rdft(self.shape[0]), (self.real, self.imag))
+        )
+        return tf.cast(tf.reshape(real + imaginary, self.shape), compute_dtype or self.dtype)
+
+
+class Conv(tfc.SignalConv2D):
+    """`tfc.SignalConv2D` with a square kernel, and the faster parameter."""
+
+    kernel_parameter: object
+
+    def build(self, shape: tf.TensorShape) -> None:
+        if isinstance(self.kernel_parameter, str) and self.kernel_parameter == "rdft":
+            first = self.kernel_initializer((*self.kernel_support, shape[-1], self.filters), self.variable_dtype)
+            self.kernel_parameter = RDFTParameter(first, name="kernel")
+        super().build(shape)
+
+
+def down(filters: int, size: int, stride: int, use_bias: bool = True, **arguments: object) -> Conv:
     """A strided convolution."""
-    return tfc.SignalConv2D(
-        filters, size, corr=True, strides_down=stride, padding="same_zeros", use_bias=use_bias, **arguments
-    )
+    return Conv(filters, size, corr=True, strides_down=stride, padding="same_zeros", use_bias=use_bias, **arguments)
 
 
-def up(filters: int, size: int, stride: int, **arguments: object) -> tfc.SignalConv2D:
+def up(filters: int, size: int, stride: int, **arguments: object) -> Conv:
     """A transposed convolution."""
-    return tfc.SignalConv2D(
-        filters, size, corr=False, strides_up=stride, padding="same_zeros", use_bias=True, **arguments
-    )
+    return Conv(filters, size, corr=False, strides_up=stride, padding="same_zeros", use_bias=True, **arguments)
 
 
 class Chain(tf.keras.layers.Layer):
