@@ -20,8 +20,10 @@ setup(
     package_data={"tfrdc": ["py.typed"], "tfrdc.data": ["*/*.*", "*/*/*.*"]},
     install_requires=[
         "absl-py>=1.4",
+        "matplotlib>=3.6",
         "numpy>=1.23.5,<2",
         "pillow>=11.3",
+        "scipy>=1.9",
         "tensorflow~=2.14.0",
         "tensorflow-compression==2.14.1",
         "tqdm>=4.60",

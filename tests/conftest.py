@@ -43,3 +43,12 @@ def baseline(tmp_path_factory):
         folder, architecture="bls2017", num_filters=16, lmbda=0.01, steps=500, learning_rate=1e-2, batch_size=4
     )
     return folder
+
+
+@pytest.fixture(scope="session")
+def chain(baseline):
+    """The folder of three anchors, fine-tuned from the baseline."""
+    folder = baseline.with_name("chain")
+    flags = {"rate_control": "interpolation", "lmbda_range": (1e-4, 0.01), "anchors": 3}
+    support.train(folder, init_from=str(baseline), **flags, steps=450, learning_rate=5e-3, batch_size=4)
+    return folder

@@ -115,4 +115,4 @@ def train(folder, watcher=None, **flags):
     from tfrdc.training.settings import Settings
 
     settings = Settings(**{"model_dir": str(folder), "patch_size": 32, "batch_size": 2, **flags})
-    return loop.Run(settings, sources.for_training(settings), watcher or Watcher()).train()
+    return loop.Run(settings, sources.open_all(settings), watcher or Watcher()).train()

@@ -1,5 +1,9 @@
+import json
+import signal
+
 import numpy as np
 import pytest
+from PIL import Image
 
 import tfrdc
 from tests import support
@@ -59,3 +63,26 @@ def test_init_from_must_fit_the_flags(baseline, tmp_path, flags, words):
     with pytest.raises(tfrdc.Error, match=words):
         support.train(tmp_path / "m", init_from=str(baseline), **flags)
     assert not (tmp_path / "m").exists()
+
+
+def test_a_search_is_shown_and_saved_and_resumes_between_its_rounds(baseline, tmp_path):
+    Image.fromarray(support.photo(40, 70)).save(tmp_path / "v.png")
+    flags = {"init_from": str(baseline), "validation_glob": str(tmp_path / "v.png"), "target_rate": 0.2, "steps": 60}
+    flags.update(objective="search", beta_step=700)
+
+    class Stopper(support.Watcher):
+        def say(self, line):
+            super().say(line)
+            if line.startswith("Round 2:"):
+                signal.raise_signal(signal.SIGINT)
+
+    watcher = Stopper()
+    assert support.train(tmp_path / "m", watcher, **flags) is loop.Ending.INTERRUPTED
+    assert support.train(tmp_path / "m", watcher, **flags) is loop.Ending.FINISHED
+    shown = [line for line in watcher.lines if line.startswith("Round")]
+    saved = json.loads((tmp_path / "m" / "search.json").read_text())
+    assert len(shown) == len(saved["rounds"]) > 2 and shown[0].startswith("Round 1: P 0.2000, β 1,")
+    for line, each, following in zip(shown, saved["rounds"], saved["rounds"][1:]):
+        assert f"mean {each['mean']:.4f}" in line
+        assert following["rate_param"] == pytest.approx(max(each["rate_param"] - each["mean"] + 0.2, 0.1), abs=1e-5)
+    assert f"training on with P {saved['rate_param']:.4f}" in watcher.lines[-1]

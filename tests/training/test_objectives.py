@@ -3,13 +3,13 @@ import pytest
 import tensorflow as tf
 
 from tests import support
-from tfrdc.training import objectives, step
+from tfrdc.training import objectives, step, target_rate
 from tfrdc.training.objectives import Outcome
 
 
 def outcome(noisy, rounded=None, distortion=30.0):
     noisy = np.float32(noisy)
-    return Outcome(noisy, noisy if rounded is None else np.float32(rounded), distortion + 0 * noisy)
+    return Outcome(noisy, noisy if rounded is None else np.float32(rounded), distortion + 0 * noisy, None)
 
 
 def test_rate_plus_lambda_distortion():
@@ -18,19 +18,13 @@ def test_rate_plus_lambda_distortion():
 
 def test_the_target_loss_is_for_each_image():
     """The mean of these rates is on target, and still both are pulled."""
-    loss = objectives.TargetRate(0.5, 0.5, 1000).loss(outcome([0.25, 0.75]), None)
+    loss = target_rate.TargetRate(0.5, 0.5, 1000).loss(outcome([0.25, 0.75]), None)
     assert loss.numpy() == pytest.approx([280, 280])
 
 
 def test_lambdas_cover_their_range():
     drawn = 2 ** objectives.AllRates(1e-4, 1).draw(4).numpy()
     assert np.all((drawn >= [1e-4, 1e-3, 1e-2, 1e-1]) & (drawn <= [1e-3, 1e-2, 1e-1, 1]))
-
-
-def test_the_parameter_follows_the_gap_between_noise_and_rounding():
-    objective = objectives.RateAdaptation(0.5, 1000, smoothing=0)
-    objective.observe(outcome([0.7, 0.5], [0.5, 0.4]))
-    assert float(objective.parameter) == pytest.approx(0.65)
 
 
 @pytest.mark.parametrize(("offset", "sign"), [(-2, -1), (2, 1)])
@@ -40,7 +34,7 @@ def test_the_target_loss_pulls_the_rate_head_back(stored, offset, sign):
     bias.assign_add([offset])
     try:
         with tf.GradientTape() as tape:
-            loss = step.evaluate(stored.model, objectives.TargetRate(0.5, 0.5, 9000), images, training=False).loss
+            loss = step.evaluate(stored.model, target_rate.TargetRate(0.5, 0.5, 9000), images, training=False).loss
         assert np.sign(tape.gradient(loss, bias)) == sign
     finally:
         bias.assign(before)

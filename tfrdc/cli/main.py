@@ -6,9 +6,15 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import tfrdc
-from tfrdc.cli import compress, console, decompress, export, info, parsing
+from tfrdc.cli import compress, console, decompress, evaluate, export, info, parsing
 
-_COMMANDS = {"compress": compress.main, "decompress": decompress.main, "info": info.main, "export": export.main}
+_COMMANDS = {
+    "compress": compress.main,
+    "decompress": decompress.main,
+    "info": info.main,
+    "evaluate": evaluate.main,
+    "export": export.main,
+}
 _USAGE = """\
 Usage: tfrdc COMMAND ...
 
@@ -17,6 +23,7 @@ A learned image codec that hits the size you ask for.
   compress IN [OUT]     Code an image, as with --max_bytes=20000 or --target_rate=0.5
   decompress IN [OUT]   Decode a .tfci file
   info FILE             Check a .tfci file and print its header
+  evaluate FILES...     Compare it with JPEG, WebP, JPEG 2000 and AVIF on your images
   export DIR            Write a SavedModel to serve
 
 tfrdc COMMAND --help lists a command's flags. tfrdc_train trains a model."""

@@ -28,7 +28,10 @@ class Parser:
         self.values = flags.FlagValues()
 
     def add(self, spelling: str, text: str, kind: type | Sequence[str] = str, default: object = None) -> None:
-        """Defines a flag. `spelling` is how the help shows it, as in "steps=N"; `kind` is a type, or the choices."""
+        """Defines a flag. `spelling` is how the help shows it, as in "steps=N".
+
+        `kind` is a type, or the choices. A `list` is separated by commas, and a `tuple` is a flag that can be repeated.
+        """
         name = spelling.partition("=")[0]
         if isinstance(kind, type):
             define = {
@@ -37,6 +40,7 @@ class Parser:
                 float: flags.DEFINE_float,
                 bool: flags.DEFINE_bool,
                 list: flags.DEFINE_list,
+                tuple: flags.DEFINE_multi_string,
             }[kind]
             define(name, False if kind is bool else default, text, flag_values=self.values)
         else:
@@ -46,7 +50,7 @@ class Parser:
 
     def add_model(self) -> None:
         """Defines --model."""
-        self.add("model=DIR", "A model folder that tfrdc_train wrote. Default: the bundled model.")
+        self.add("model=DIR", "A folder of tfrdc_train, or a SavedModel of tfc's scripts. Default: the bundled model.")
 
     def add_max_pixels(self) -> None:
         """Defines --max_pixels."""

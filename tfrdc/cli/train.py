@@ -13,30 +13,60 @@ from typing import TYPE_CHECKING, NoReturn
 
 import tqdm
 
-from tfrdc import errors
+from tfrdc import bundled, errors
 from tfrdc.cli import console, parsing
+from tfrdc.training import cluster
 from tfrdc.training import settings as training_settings
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings
 
 if TYPE_CHECKING:
-    from tfrdc.training.sources import Files
+    from tfrdc.training.images import Images
+    from tfrdc.training.sources import Sources
 
 _USAGE = """
     Usage: tfrdc_train --target_rate=BPP | --lmbda=L | --lmbda_range=LOW,HIGH [flags]
 
     Trains a model into a folder, for tfrdc compress --model=DIR.
-    Without --architecture it fine-tunes the bundled model; without --train_glob it uses
-    the sample photos. Run the same command again to resume.
+    Without --architecture it fine-tunes the bundled model; without --train_glob or
+    --dataset it uses the sample photos. Run the same command again to resume.
 """
 _MOST_NAMED = 5
+
+
+def _add_objectives(parser: parsing.Parser) -> None:
+    parser.add(
+        "objective=NAME",
+        f"How --target_rate is reached. Default: {training_settings.DEFAULT_OBJECTIVE}; with --rate_param, fixed; "
+        "with --beta alone, rate_adaptation.",
+        training_settings.OBJECTIVES,
+    )
+    parser.add("rate_param=P", "P of the loss D + β((P - R)/P)², where it is fixed. Default: the target rate.", float)
+    parser.add("beta=B", "β of that loss, or its first value. Default: the thesis's for the target rate.", float)
+    parser.add("beta_step=D", "How far the search moves β. Default: 20000 at 0.06 bpp, down to 500 at 2.", float)
+    parser.add(
+        "rate_spread=S",
+        "The rates' allowed standard deviation, as a share of the target, for search and adaptive_beta. "
+        f"Default: {training_settings.DEFAULT_SPREAD}.",
+        float,
+    )
+    parser.add(
+        "smoothing=A",
+        f"The weight of P's old value at each step. Default: {training_settings.DEFAULT_SMOOTHING}, "
+        "and 0 for rate_adaptation.",
+        float,
+    )
+    parser.add("distortion=NAME", "What D measures.", training_settings.DISTORTIONS, "mse")
 
 
 def _parser() -> parsing.Parser:
     parser = parsing.Parser("tfrdc_train", _USAGE)
     parser.add("target_rate=BPP", "Train every image towards this rate, with the thesis's loss.", float)
     parser.add("lmbda=L", "Train for one trade-off, rate + L x MSE.", float)
-    parser.add("lmbda_range=LOW,HIGH", "Train compact for all the trade-offs between these.", list)
+    parser.add("lmbda_range=LOW,HIGH", "Train for all the trade-offs between these.", list)
+    _add_objectives(parser)
+    parser.add("rate_control=NAME", "How a baseline is to cover --lmbda_range.", training_settings.RATE_CONTROLS)
+    parser.add("anchors=N", f"The models in interpolation's chain. Default: {training_settings.DEFAULT_ANCHORS}.", int)
     parser.add("architecture=NAME", "Start from nothing, with this model.", training_settings.ARCHITECTURES)
     parser.add("num_filters=N", "The model's width. Default: 448 for compact, 192 with a hyperprior, else 128.", int)
     parser.add("gdn_alpha=A", "A baseline's GDN pools |x| to this power. Default: 1; the thesis has 2.", float)
@@ -44,10 +74,12 @@ def _parser() -> parsing.Parser:
     parser.add("init_from=DIR", "Start from the weights in this model folder.")
     parser.add("train_glob=GLOB", "The training images: a quoted pattern, in which ** crosses folders, or a folder.")
     parser.add("validation_glob=GLOB", "The images to code at the end. Default: some of the training images.")
+    parser.add("dataset=NAME", "Train on a set of tensorflow-datasets, such as clic. It is downloaded if need be.")
+    parser.add("data_dir=DIR", "Where those sets are kept. Default: ~/tensorflow_datasets.")
     parser.add("augment", "Vary the patches in scale, direction and colour, and mix in drawn text and line art.", bool)
     parser.add("steps=N", "The run's length. A larger number carries a finished run on.", int)
     parser.add("max_minutes=M", "With --steps, pause after this much training. Without, it is the run's length.", float)
-    parser.add("batch_size=N", "Patches in each step.", int)
+    parser.add("batch_size=N", "Patches in each step, on all devices together.", int)
     parser.add("patch_size=N", "A patch's side, a multiple of 16.", int)
     parser.add("learning_rate=R", "The peak of the schedule.", float)
     parser.add("seed=N", "For the first weights, the patches and the noise.", int, 0)
@@ -91,9 +123,9 @@ class _Watcher:
         self._bar.update(0)
 
 
-def _report_skipped(files: Files, kind: str) -> None:
+def _report_skipped(files: Images, kind: str) -> None:
     if files.skipped:
-        console.say(f"Skipped {len(files.skipped)} of the {len(files.paths)} {kind} files, which cannot be read:")
+        console.say(f"Skipped {len(files.skipped)} of the {files.count} {kind} files, which cannot be read:")
         for reason in list(files.skipped.values())[:_MOST_NAMED]:
             console.say(f"  {reason}")
 
@@ -107,41 +139,62 @@ def _command(name: str) -> str:
     return shlex.quote(str(sibling.relative_to(Path.cwd()) if inside else sibling))
 
 
+def _announce(settings: Settings, images: Sources) -> None:
+    start = "Training" if not settings.fine_tunes else f"Fine-tuning {settings.init_from or 'the bundled model'}"
+    kind = f"images of {settings.dataset}" if settings.dataset else "files" if settings.train_glob else "sample photos"
+    console.say(f"{start} on {images.training.count} {kind}, in {settings.folder}.")
+    if not settings.train_glob and not settings.dataset:
+        console.say("To train on your own images, add --train_glob='photos/*.jpg'.")
+
+
+def _conclude(settings: Settings, images: Sources) -> None:
+    from tfrdc.training import calibration, report, run_folder, sources
+
+    for line in calibration.calibrate(settings.folder, images.for_measuring):
+        console.say(line)
+    for line in report.validate(settings, images).lines(unseen=images.validation is not None):
+        console.say(line)
+    if images.validation is not None:
+        _report_skipped(images.validation, "validation")
+    logs = shlex.quote(str(settings.folder / run_folder.LOGS))
+    console.say(f"Curves and pictures: {_command('tensorboard')} --logdir={logs}")
+    console.say("Use the model:")
+    paths = images.training.paths if isinstance(images.training, sources.Files) else map(str, bundled.samples())
+    example = shlex.quote(next(path for path in paths if path not in images.training.skipped))
+    console.say(f"  {_command('tfrdc')} compress --model={shlex.quote(str(settings.folder))} {example} out.tfci")
+
+
 def _train(arguments: Sequence[str]) -> int:
     parser = _parser()
     stray = parser.parse(arguments)
     if stray is None:
         return 0
     settings = _settings(parser, stray)
+    place = cluster.place()
     from tfrdc.training import run_folder, sources
 
-    run_folder.check(settings)
-    training, validation = sources.for_training(settings), sources.for_validation(settings)
-    start = "Training" if not settings.fine_tunes else f"Fine-tuning {settings.init_from or 'the bundled model'}"
-    console.say(
-        f"{start} on {len(training.paths)} {'files' if settings.train_glob else 'sample photos'}, in {settings.folder}."
-    )
-    if not settings.train_glob:
-        console.say("To train on your own images, add --train_glob='photos/*.jpg'.")
-    from tfrdc.training import loop, report
+    if place.rank == 0:
+        run_folder.check(settings)
+    if place.workers > 1:
+        console.say(f"Worker {place.rank} of {place.workers} is waiting for the others.")
+        from tfrdc.training.devices import Devices
+
+        devices = Devices()  # Before a data set starts TensorFlow.
+    images = sources.open_all(settings)
+    _announce(settings, images)
+    from tfrdc.training import loop
 
     with contextlib.ExitStack() as stack:
-        ending = loop.Run(settings, training, _Watcher(stack)).train()
-    _report_skipped(training, "training")
+        ending = loop.Run(settings, images, _Watcher(stack), devices if place.workers > 1 else None).train()
+    _report_skipped(images.training, "training")
     if ending is loop.Ending.INTERRUPTED:
-        console.say(f"Interrupted, and saved in {settings.folder}. Run the same command to resume.")
+        saved = f"saved in {settings.folder}" if place.rank == 0 else "the chief has the run"
+        console.say(f"Interrupted, and {saved}. Run the same command to resume.")
         return console.INTERRUPTED
     if ending is loop.Ending.OUT_OF_TIME:
         console.say("Paused at --max_minutes. Run the same command to resume.")
-    for line in report.validate(settings, validation or training).lines(unseen=validation is not None):
-        console.say(line)
-    if validation is not None:
-        _report_skipped(validation, "validation")
-    logs = shlex.quote(str(settings.folder / run_folder.LOGS))
-    console.say(f"Curves and pictures: {_command('tensorboard')} --logdir={logs}")
-    console.say("Use the model:")
-    example = shlex.quote(next(path for path in training.paths if path not in training.skipped))
-    console.say(f"  {_command('tfrdc')} compress --model={shlex.quote(str(settings.folder))} {example} out.tfci")
+    if place.rank == 0:
+        _conclude(settings, images)
     return 0
 
 

@@ -14,11 +14,11 @@ from tfrdc.codec import decoder, encoder
 from tfrdc.codec.goal import Goal
 from tfrdc.codec.planes import Planes, Progress, silent
 from tfrdc.codec.request import Coded, Request
-from tfrdc.formats import container, metadata
+from tfrdc.formats import container, metadata, script_files
 from tfrdc.formats.picture import Picture
-from tfrdc.models import base, folder
-from tfrdc.rate_control.gain import Gain
-from tfrdc.rate_control.input_scaling import InputScaling
+from tfrdc.models import folder
+from tfrdc.models.imported import Imported
+from tfrdc.rate_control import methods
 
 _IMAGES_WORTH_TRACING = 16
 
@@ -42,7 +42,7 @@ class Codec:
 
     def __init__(self, stored: folder.Stored) -> None:
         self.name, self.purpose, self._folder = stored.name, stored.purpose, stored.folder
-        self.planes = Planes((Gain if isinstance(stored.model, base.VariableRateModel) else InputScaling)(stored))
+        self.planes = Planes(methods.control_for(stored))
         self._earlier: dict[str, Codec] = {}
 
     def __repr__(self) -> str:
@@ -70,12 +70,21 @@ class Codec:
         return dataclasses.replace(coded, notes=tuple(notes))
 
     def decode(self, data: bytes, max_pixels: int = limits.MAX_PIXELS, progress: Progress = silent) -> Picture:
-        """Decodes a file of this model, or of earlier weights that its folder has kept."""
+        """Decodes a file of this model, of earlier weights that its folder has kept, or of the script that saved it."""
         with _memory_refusals():
+            if (tensors := script_files.read(data)) is not None:
+                return self._decode_script_file(tensors, max_pixels)
             header, body = container.read(tf.constant(data))
             codec = self._writer_of(header.model.numpy().decode())
             pixels, section = decoder.decode(codec.name, codec.planes, header, body, max_pixels, progress)
             return Picture(pixels.numpy(), *metadata.unpack(section.numpy()))
+
+    def _decode_script_file(self, tensors: list[tf.Tensor], max_pixels: int) -> Picture:
+        model = self.planes.control.model
+        if not isinstance(model, Imported):
+            raise errors.Error(script_files.NEEDS_ITS_MODEL)
+        container.within_limit(next(tensor for tensor in tensors if tensor.dtype == tf.int32), max_pixels)
+        return Picture(model.decode_script_file(tensors).numpy())
 
     def _writer_of(self, name: str) -> Codec:
         """The earlier weights of that name, if there are any; otherwise this model, whose name may not match."""

@@ -20,19 +20,20 @@ def decode(
     size = container.within_limit(tf.stack([header.height, header.width]), max_pixels)
     size = checked(size, header.model == name, _WRONG_MODEL, header.model, tf.constant(name))
     exact = header.method == lossless.METHOD
-    size, body = checked((size, body), exact | (header.method == planes.control.method), _OTHER_METHOD, header.method)
+    size, body = checked((size, body), exact | planes.control.reads(header.method), _OTHER_METHOD, header.method)
     sections = layout.read(header, body)
     if exact:
         pixels = lossless.decode(sections.colour[0], size, header.grey == 1)
     else:
-        pixels = planes.decode(sections.colour, size, header.setting, header.grey == 1, progress)
+        setting = planes.control.decoding_setting(header.method, header.setting)
+        pixels = planes.decode(sections.colour, size, setting, header.grey == 1, progress)
     if header.alpha != container.NO_ALPHA:
         if header.alpha == container.OPAQUE:
             plane = tf.fill([size[0], size[1], 1], tf.constant(255, tf.uint8))
         elif header.alpha == container.EXACT_ALPHA:
             plane = lossless.decode(sections.alpha[0], size, True)
         else:
-            setting = alpha.read_setting(sections.alpha[0])
-            plane = alpha.snap(planes.decode(sections.alpha[1:], size, setting, tf.constant(True), progress))
+            alpha_setting = planes.control.decoding_setting(header.method, alpha.read_setting(sections.alpha[0]))
+            plane = alpha.snap(planes.decode(sections.alpha[1:], size, alpha_setting, tf.constant(True), progress))
         pixels = tf.concat([pixels, plane], 2)
     return pixels, sections.metadata

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
+from tfrdc import errors
 from tfrdc.codec import alpha, layout, lossless
 from tfrdc.codec.planes import Planes, Prepared, Progress
 from tfrdc.formats import container
@@ -20,6 +21,10 @@ _LARGEST_BUDGET = 2**30 - 1
 # search goes on from each of these distances above the jump, over so many degrees of the coder's trim.
 _LEAPS, _TRIMS, _MOST_TRIM = (16, 128, 1024), 1024, 0.4
 _TOO_SMALL = "a budget of {} bytes is too small: the smallest file for this image is {} bytes"
+
+
+class TooSmallError(errors.Error):
+    """No file fits the budget."""
 
 
 def budget_for(rate: tf.Tensor, size: tf.Tensor) -> tf.Tensor:
@@ -191,4 +196,4 @@ class Encoder:
 
 def within_budget(found: search.Found, budget: tf.Tensor) -> tf.Tensor:
     """The file that `Encoder.fit` found, or the refusal."""
-    return checked(found.file, found.kept, _TOO_SMALL, budget, tf.strings.length(found.file))
+    return checked(found.file, found.kept, _TOO_SMALL, budget, tf.strings.length(found.file), kind=TooSmallError)

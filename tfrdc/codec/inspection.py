@@ -6,9 +6,11 @@ import dataclasses
 
 import tensorflow as tf
 
+from tfrdc import errors
 from tfrdc.codec import layout, lossless
-from tfrdc.formats import container, metadata
-from tfrdc.rate_control import gain, input_scaling
+from tfrdc.formats import container, metadata, script_files
+from tfrdc.models import anchors
+from tfrdc.rate_control import gain, input_scaling, interpolation
 
 _ALPHA = {
     container.NO_ALPHA: "none",
@@ -40,11 +42,17 @@ def _describe(method: int, setting: int) -> str:
         return f"{setting} (lambda {gain.lmbda_of(setting):.4g})"
     if method == input_scaling.InputScaling.method:
         return f"{setting} (input scale {float(input_scaling.scale_of(tf.constant(setting))):.4g})"
+    if method == interpolation.Interpolation.method:
+        return f"{setting} (weights mixed at anchor {setting / anchors.STEPS:.3f})"
+    if method == input_scaling.MASKED:
+        return f"{setting} (ModNet's mask)"
     return f"{setting} (method {method})"
 
 
 def inspect(data: bytes) -> Inspection:
     """Refuses a file that is damaged, foreign or of a later format."""
+    if script_files.read(data) is not None:
+        raise errors.Error(script_files.NEEDS_ITS_MODEL)
     header, body = container.read(tf.constant(data))
     mode = ("L" if header.grey else "RGB") + ("A" if header.alpha else "")
     return Inspection(

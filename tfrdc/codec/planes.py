@@ -10,7 +10,7 @@ import tensorflow as tf
 from tfrdc.codec import tiles
 from tfrdc.formats import container
 from tfrdc.formats.checks import checked
-from tfrdc.models.base import BLOCK
+from tfrdc.models import BLOCK
 from tfrdc.rate_control.base import RateControl
 
 # Is told what is being done, how many tiles of that are finished, and how many there are.

@@ -14,9 +14,8 @@ from tfrdc.codec import encoder
 from tfrdc.codec.goal import Goal
 from tfrdc.formats import metadata
 from tfrdc.formats.picture import Picture, psnr
-from tfrdc.models import base, folder
+from tfrdc.models import BLOCK, folder
 from tfrdc.rate_control import search
-from tfrdc.rate_control.input_scaling import InputScaling
 
 DEFAULT_RATE = 0.5
 # Below this budget the header is over an eighth of the file, and a rate that nobody asked for would spoil the picture.
@@ -64,7 +63,7 @@ class Request:
                 self._encoder.fit(self._pixels, self._metadata, tf.constant(int(budget))), int(budget)
             )
         coded = self._single_pass(int(budget))
-        if isinstance(self._control, InputScaling) and goal.target_rate != self._purpose.target_rate:
+        if not self._control.follows_target and goal.target_rate != self._purpose.target_rate:
             return Coded(
                 coded.data, ("in a single pass this model gives the rate it was trained for, whatever the target",)
             )
@@ -93,7 +92,7 @@ class Request:
         rate = purpose.target_rate or DEFAULT_RATE
         budget = self._budget(rate)
         room = budget - int(tf.strings.length(self._metadata))
-        if room < _SMALLEST_DEFAULT_BUDGET or min(self._pixels.shape[:2]) < base.BLOCK // 2:
+        if room < _SMALLEST_DEFAULT_BUDGET or min(self._pixels.shape[:2]) < BLOCK // 2:
             return Coded(self._good_looking(), (f"the image is too small for the default of {rate:g} bpp, {_INSTEAD}",))
         if single_pass:
             return self._single_pass(budget)

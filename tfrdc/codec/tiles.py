@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from tfrdc.models.base import BLOCK
+from tfrdc.models import BLOCK
 
 # A tile's side, in blocks. It is part of the file format.
 TILE = 64

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import abc
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import tensorflow as tf
 
 from tfrdc.formats import container
 from tfrdc.formats.archives import Arrays
+from tfrdc.models import BLOCK
 
-# Pixels along each side of one latent position, in every architecture.
-BLOCK = 16
 # The range of log2 λ that files can hold. It reaches far past the trained range, so that busy images can get small and
 # plain ones can fill a budget.
 LOG_LMBDA_RANGE = (-18.0, 6.0)
@@ -59,16 +58,20 @@ class Model(tf.keras.Model, abc.ABC):
         architecture: The name that flags and model folders use.
         stored_dtype: The precision of the weights in a model folder.
         reach: How many blocks away a transform still looks. Tiles overlap by this much.
+        clips_input: Whether it takes in no value above 255.
         config: The constructor's arguments.
+        plug_in: A `plug_in.PlugIn` that makes a fixed-rate model follow λ, or None.
     """
 
     architecture: ClassVar[str]
     stored_dtype: ClassVar[str] = "float32"
     reach: ClassVar[int]
+    clips_input: ClassVar[bool] = False
 
     def __init__(self, **config: float) -> None:
         super().__init__(name=self.architecture)
         self._arguments = tuple(config.items())
+        self.plug_in: Any = None
 
     @property
     def config(self) -> dict[str, float]:
@@ -87,6 +90,10 @@ class Model(tf.keras.Model, abc.ABC):
     def start(self, patches: tf.Tensor) -> None:
         """Gives a new model its first weights, having seen some training patches."""
 
+    def learner(self) -> tf.Module:
+        """The part that training changes."""
+        return self if self.plug_in is None else self.plug_in.learner(self)
+
     def slow_weights(self) -> list[tf.Variable]:
         """The weights that should learn at a fraction of the learning rate."""
         return []
@@ -101,7 +108,10 @@ class Model(tf.keras.Model, abc.ABC):
 
     @abc.abstractmethod
     def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> Estimate:
-        """The differentiable stand-in for encoding, decoding and synthesis."""
+        """The differentiable stand-in for encoding, decoding and synthesis.
+
+        Without `training` the reconstruction is of the rounded latent, with a straight-through gradient.
+        """
 
     @abc.abstractmethod
     def make_tables(self) -> Arrays:

@@ -48,7 +48,7 @@ class Baseline(base.Model):
         return self.synthesis(latent) * 255
 
     def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> base.Estimate:
-        noisy, rounded = self.bottleneck(latent)
+        noisy, rounded = self.bottleneck(latent if self.plug_in is None else self.plug_in.apply(latent, log_lmbda))
         return base.Estimate(
             self.synthesise((noisy if training else rounded).values, log_lmbda),
             base.bits_per_pixel(noisy.bits, latent),
@@ -56,7 +56,7 @@ class Baseline(base.Model):
         )
 
     def make_tables(self) -> Arrays:
-        return self.bottleneck.make_tables()
+        return self.bottleneck.make_tables() if self.plug_in is None else self.plug_in.make_tables(self.bottleneck)
 
     def make_coder(self, tables: Arrays) -> base.Coder:
         return self.bottleneck.make_coder(tables)

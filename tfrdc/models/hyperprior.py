@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import tensorflow as tf
@@ -29,17 +30,32 @@ def _gaussians(compression: bool) -> tfc.LocationScaleIndexedEntropyModel:
     )
 
 
+@functools.cache
+def _gaussian_tables() -> Arrays:
+    gaussians = _gaussians(compression=True)
+    return {"cdf": gaussians.cdf.numpy(), "cdf_offset": gaussians.cdf_offset.numpy()}
+
+
 class _Predictor(Chain):
     """The hyper-synthesis: each latent value's mean, and the index of its scale."""
 
-    def __init__(self, n: int, predicts_mean: bool, dtype: str) -> None:
-        options = {"kernel_parameter": "variable", "dtype": dtype}
-        hidden = [up(n, 5, 2, activation=tf.nn.relu, **options) for _ in range(2)]
-        super().__init__(n, [*hidden, up(2 * n if predicts_mean else n, 3, 1, **options)], dtype=dtype)
+    def __init__(self, n: int, predicts_mean: bool) -> None:
+        hidden = [up(n, 5, 2, activation=tf.nn.relu, kernel_parameter="variable") for _ in range(2)]
+        super().__init__(n, [*hidden, up(2 * n if predicts_mean else n, 3, 1, kernel_parameter="variable")])
         self._predicts_mean = predicts_mean
 
+    def _in_float64(self, x: tf.Tensor) -> tf.Tensor:
+        for stage in self.stages:
+            parameters = {"kernel_parameter": stage.kernel, "bias_parameter": stage.bias}
+            options = {name: tf.cast(value, tf.float64) for name, value in parameters.items()}
+            size, stride = stage.kernel_support[0], stage.strides_up[0]
+            x = up(stage.filters, size, stride, activation=stage.activation, dtype="float64", **options)(x)
+        return x
+
     def predict(self, side: tf.Tensor, size: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        x = tf.slice(self(side), [0, 0, 0, 0], [-1, size[0], size[1], self.stages[-1].filters])
+        """Works in the precision of `side`."""
+        x = self._in_float64(side) if side.dtype == tf.float64 else self(side)
+        x = tf.slice(x, [0, 0, 0, 0], [-1, size[0], size[1], self.stages[-1].filters])
         return tuple(tf.split(x, 2, -1)) if self._predicts_mean else (tf.zeros_like(x), x)
 
 
@@ -48,12 +64,12 @@ class Hyperprior(Bottleneck):
 
     def __init__(self, channels: int, predicts_mean: bool) -> None:
         super().__init__()
-        self.channels, self.predicts_mean = channels, predicts_mean
+        self.predicts_mean = predicts_mean
         n, relu = channels, tf.nn.relu
         self.analysis = Chain(
             n, [down(n, 3, 1, activation=relu), down(n, 5, 2, activation=relu), down(n, 5, 2, use_bias=False)]
         )
-        self.predictor = _Predictor(n, predicts_mean, "float32")
+        self.predictor = _Predictor(n, predicts_mean)
         self.side = Factorized(n)
 
     def side_latent(self, latent: tf.Tensor) -> tf.Tensor:
@@ -70,9 +86,8 @@ class Hyperprior(Bottleneck):
         return quantize(noisy, True), quantize(rounded, False)
 
     def make_tables(self) -> Arrays:
-        gaussians = _gaussians(compression=True)
         side = {_SIDE + name: table for name, table in self.side.make_tables().items()}
-        return {"cdf": gaussians.cdf.numpy(), "cdf_offset": gaussians.cdf_offset.numpy(), **side}
+        return {**_gaussian_tables(), **side}
 
     def make_coder(self, tables: Arrays) -> base.Coder:
         return _HyperpriorCoder(self, tables)
@@ -96,11 +111,9 @@ class _HyperpriorCoder(base.Coder):
         super().__init__()
         self._hyperprior, self._side = hyperprior, hyperprior.side.make_coder(archives.under(_SIDE, tables))
         self._cdf, self._offsets = tf.constant(tables["cdf"]), tf.constant(tables["cdf_offset"])
-        self._predictor = _Predictor(hyperprior.channels, hyperprior.predicts_mean, "float64")
-        self._predictor.set_weights(hyperprior.predictor.get_weights())
 
     def _predict(self, side: tf.Tensor, size: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        mean, index = self._predictor.predict(tf.cast(side, tf.float64), size)
+        mean, index = self._hyperprior.predictor.predict(tf.cast(side, tf.float64), size)
         return tf.cast(mean, tf.float32), tf.cast(tf.clip_by_value(tf.round(index), 0, _SCALES - 1), tf.int32)
 
     def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:

@@ -69,8 +69,8 @@ def up(filters: int, size: int, stride: int, **arguments: object) -> Conv:
 class Chain(tf.keras.layers.Layer):
     """Layers applied in turn, built at once so that their weights exist before the first call."""
 
-    def __init__(self, channels: int, layers: list[tf.keras.layers.Layer], dtype: str = "float32") -> None:
-        super().__init__(dtype=dtype)
+    def __init__(self, channels: int, layers: list[tf.keras.layers.Layer]) -> None:
+        super().__init__()
         self.stages = layers
         for layer in layers:
             layer.build(tf.TensorShape([None, None, None, channels]))

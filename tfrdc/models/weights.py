@@ -1,6 +1,10 @@
-"""A module's variables as named arrays, for model folders and checkpoints."""
+"""A module's variables: as named arrays, for model folders and checkpoints, and with other values in their place."""
 
 from __future__ import annotations
+
+import contextlib
+import threading
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import tensorflow as tf
@@ -51,3 +55,28 @@ def from_arrays(module: object, arrays: Arrays) -> None:
             raise errors.Error(f"it does not fit the model: {name} is missing or has another shape")
     for name, variable in variables.items():
         variable.assign(arrays[name].astype(variable.dtype.as_numpy_dtype))
+
+
+class Substitution:
+    """Runs a module with tensors in place of its variables. Nothing is assigned, so threads can share a trace."""
+
+    def __init__(self, module: tf.Module) -> None:
+        self._lock = threading.RLock()
+        self._places = [
+            (vars(owner), name, value)
+            for owner in (module, *module.submodules)
+            for name, value in vars(owner).items()
+            if isinstance(value, tf.Variable)
+        ]
+
+    @contextlib.contextmanager
+    def __call__(self, values: Mapping[object, tf.Tensor]) -> Iterator[None]:
+        """`values` goes by each variable's `ref()`. Variables that are held in lists stay as they are."""
+        with self._lock:
+            try:
+                for attributes, name, variable in self._places:
+                    attributes[name] = values.get(variable.ref(), variable)
+                yield
+            finally:
+                for attributes, name, variable in self._places:
+                    attributes[name] = variable

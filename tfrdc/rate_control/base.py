@@ -19,6 +19,7 @@ class RateControl(tf.Module, abc.ABC):
 
     Attributes:
         method: Its number in a file's flags.
+        follows_target: Whether a single pass aims at the rate that it is given.
         highest: The settings run from 0 to this.
         natural: The setting for a good picture when size is no object.
         per_octave: About how far the setting must move to double the rate.
@@ -27,6 +28,7 @@ class RateControl(tf.Module, abc.ABC):
     """
 
     method: ClassVar[int]
+    follows_target: ClassVar[bool] = True
     highest: int
     natural: int
     per_octave: float
@@ -67,6 +69,14 @@ class RateControl(tf.Module, abc.ABC):
     @abc.abstractmethod
     def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
         """A tile's bitstream. `trim` is the coder's."""
+
+    def reads(self, method: tf.Tensor) -> tf.Tensor:
+        """Whether it can decode a file of that method."""
+        return method == self.method
+
+    def decoding_setting(self, method: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
+        """What `decode` and `synthesise` are to be given for a file's setting."""
+        return setting
 
     @abc.abstractmethod
     def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:

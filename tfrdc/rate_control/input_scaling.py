@@ -8,9 +8,11 @@ import tensorflow as tf
 
 from tfrdc.models.folder import Stored
 from tfrdc.rate_control import base
+from tfrdc.rate_control.fixed_rate import IGNORED, FixedRateControl
 
 _STEPS_PER_OCTAVE, _UNSCALED = 2048, 8192  # So the smallest s is 1/16.
-_IGNORED = (0.0,)  # A fixed-rate model's log λ.
+LAST_SETTING = _UNSCALED + _STEPS_PER_OCTAVE // 2
+MASKED = 3  # ModNet's method. Its files are the frozen model's own, unscaled.
 
 
 def scale_of(setting: tf.Tensor) -> tf.Tensor:
@@ -18,33 +20,46 @@ def scale_of(setting: tf.Tensor) -> tf.Tensor:
     return 2.0 ** (tf.cast(setting - _UNSCALED, tf.float32) / _STEPS_PER_OCTAVE)
 
 
-class InputScaling(base.RateControl):
+class InputScaling(FixedRateControl):
     """Needs no training, so it gives every fixed-rate model a byte ceiling. Each setting runs the analysis again."""
 
     method = 1
-    highest = _UNSCALED
-    natural = _UNSCALED
+    follows_target = False
+    highest = LAST_SETTING
+    natural = centre = _UNSCALED
     per_octave = 1.5 * _STEPS_PER_OCTAVE
     prepared_channels = 3
 
     def __init__(self, stored: Stored) -> None:
         super().__init__(stored)
-        self._own_rate = stored.purpose.target_rate or 0.5
+        self._own_lmbda = stored.purpose.lmbda or 1.0
+        if stored.model.clips_input:
+            self.highest = _UNSCALED
+
+    def lmbda_of(self, setting: int) -> float:
+        """The model weighs the error of s·x, which is s² times that of x."""
+        return self._own_lmbda * float(scale_of(tf.constant(setting))) ** 2
+
+    def place_of(self, lmbda: tf.Tensor) -> tf.Tensor:
+        return _UNSCALED + _STEPS_PER_OCTAVE * tf.math.log(lmbda / self._own_lmbda) / math.log(4)
 
     def prepare(self, window: tf.Tensor) -> tf.Tensor:
         return window
 
-    def guess(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
-        return _UNSCALED + self.per_octave * tf.math.log(rate / self._own_rate) / math.log(2)
-
     def single_pass(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
-        return tf.constant(float(_UNSCALED))
+        return self.guess(summary, rate) if self.follows_target else tf.constant(float(_UNSCALED))
 
     def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
-        return self.coder.encode(base.crop(self.model.analyse(prepared * scale_of(setting)), core), _IGNORED, trim)
+        return self.coder.encode(base.crop(self.model.analyse(prepared * scale_of(setting)), core), IGNORED, trim)
+
+    def reads(self, method: tf.Tensor) -> tf.Tensor:
+        return (method == InputScaling.method) | (method == MASKED)
+
+    def decoding_setting(self, method: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
+        return tf.where(method == MASKED, _UNSCALED, setting)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        return self.coder.decode(stream, size, _IGNORED)
+        return self.coder.decode(stream, size, IGNORED)
 
     def synthesise(self, latent: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
-        return self.model.synthesise(latent, _IGNORED) / scale_of(setting)
+        return self.model.synthesise(latent, IGNORED) / scale_of(setting)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -17,19 +18,24 @@ class Board:
     """Averages the figures of the last steps, and writes them to a log folder."""
 
     def __init__(self, folder: Path) -> None:
-        folder.mkdir(exist_ok=True)  # Its errors are plainer than TensorFlow's.
-        self._writer = tf.summary.create_file_writer(str(folder))
+        self._folder = folder
         self._recent: collections.deque[dict[str, float]] = collections.deque(maxlen=_WINDOW)
+
+    @functools.cached_property
+    def _writer(self) -> tf.summary.SummaryWriter:
+        self._folder.mkdir(exist_ok=True)  # Its errors are plainer than TensorFlow's.
+        return tf.summary.create_file_writer(str(self._folder))
 
     def add(self, loss: float, outcome: Outcome, **others: float) -> None:
         """Takes in one step."""
-        psnr = 10 * np.log10(255**2 / np.maximum(outcome.distortion, 1e-3))
+        psnr = 10 * np.log10(255**2 / np.maximum(outcome.squared_error, 1e-3))
         self._recent.append(
             {
                 "loss": loss,
                 "bpp": np.mean(outcome.rounded_rate),
                 "psnr": np.mean(psnr),
                 "noisy_bpp": np.mean(outcome.noisy_rate),
+                "distortion": np.mean(outcome.distortion),
                 **others,
             }
         )

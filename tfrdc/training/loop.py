@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import enum
+import functools
+import json
 import signal
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
@@ -13,16 +16,21 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import errors
-from tfrdc.models import folder
-from tfrdc.training import data, run_folder, state, step
-from tfrdc.training.board import Board
-from tfrdc.training.schedule import Chore, Schedule
-from tfrdc.training.settings import Settings, recipe
-from tfrdc.training.sources import Files
+from tfrdc.models.anchors import Anchors
+from tfrdc.training import data, heuristic, run_folder, state, step
+from tfrdc.training import settings as flags
+from tfrdc.training.devices import Devices
+from tfrdc.training.objectives import Outcome
+from tfrdc.training.recorder import Recorder, diverged
+from tfrdc.training.schedule import Schedule
+from tfrdc.training.settings import Settings
+from tfrdc.training.sources import Sources
 
 _FIRST_PATCHES, _FIRST_PATCH_SIZE = 600, 96
 _MOST_FAILURES_IN_A_ROW = 10
-_CURVE_PERIOD = 10
+_SEARCH_IMAGES, _SEARCH_SIDE = 24, 1024
+# Workers on unlike CPUs round the same update differently, so now and then they all take the chief's state.
+_SHARING_PERIOD = 1000
 
 
 class Ending(enum.Enum):
@@ -66,25 +74,41 @@ def _interruption() -> Iterator[Callable[[], bool]]:
 
 
 class Run:
-    """Builds the model. Nothing is written until `train`."""
+    """Builds the model. Nothing is written until `train`, and then only by the chief."""
 
-    def __init__(self, settings: Settings, files: Files, watcher: Watcher) -> None:
-        self._settings, self._files, self._watcher, self._folder = settings, files, watcher, settings.folder
-        tf.keras.utils.set_random_seed(settings.seed % 2**32)
-        model, objective = state.make_model(settings), state.make_objective(settings)
-        self._recipe = recipe(settings, model.architecture)
-        schedule = Schedule(self._recipe.steps, settings.max_minutes and 60 * settings.max_minutes)
-        self._state = state.State(model, objective, step.Step(model, objective), schedule)
-        self._checkpointing, self._publishing = Chore(10, 120), Chore(10, 300)
+    def __init__(self, settings: Settings, sources: Sources, watcher: Watcher, devices: Devices | None = None) -> None:
+        self._settings, self._sources, self._watcher, self._folder = settings, sources, watcher, settings.folder
+        self._devices = devices = devices or Devices()
+        with devices.in_contact():
+            self._check_workers_agree()
+            tf.keras.utils.set_random_seed(settings.seed % 2**32)
+            with devices.strategy.scope():
+                model = state.make_model(settings, devices.is_chief and run_folder.has_checkpoint(self._folder))
+        objective = state.make_objective(settings, model)
+        self._recipe = flags.recipe(settings, model.architecture, devices.replicas)
+        seconds = settings.max_minutes and 60 * settings.max_minutes
+        schedule = Schedule(self._recipe.steps, seconds, state.stages(settings, model))
+        self._state = state.State(model, objective, step.Step(model, objective, settings.distortion, devices), schedule)
+        self._recorder = Recorder(settings, self._state, writes=devices.is_chief)
+
+    def _check_workers_agree(self) -> None:
+        """Workers whose runs differ would wait for each other for ever."""
+        given = {name: value for name, value in vars(self._settings).items() if name not in flags.PATHS}
+        digests = self._devices.exchange([zlib.crc32(json.dumps(given).encode())])
+        if (digests != digests[0]).any():
+            raise errors.Error("the workers have different flags; only their paths may differ")
 
     def train(self) -> Ending:
         """Starts or resumes, and leaves the folder ready both for coding and for resuming."""
-        with run_folder.claim(self._settings):
-            self._begin()
+        claim = run_folder.claim(self._settings) if self._devices.is_chief else contextlib.nullcontext()
+        with claim, self._devices.in_contact():
+            if self._devices.is_chief:
+                self._begin()
+            self._follow_chief()
             schedule = self._state.schedule
             if schedule.progress >= 1:
                 self._watcher.say(f"{self._folder} has already finished its training, at step {schedule.step}.")
-                self._publish()
+                self._recorder.publish()
                 return Ending.FINISHED
             with _interruption() as interrupted, step.without_grappler():
                 try:
@@ -103,20 +127,25 @@ class Run:
         if not settings.fine_tunes:
             rng = np.random.default_rng(settings.seed)
             self._state.model.start(
-                data.first_patches(self._files.shuffled(rng), _FIRST_PATCH_SIZE, _FIRST_PATCHES, rng)
+                data.first_patches(self._sources.training.shuffled(rng), _FIRST_PATCH_SIZE, _FIRST_PATCHES, rng)
             )
-        self._publish()  # First, since resuming reads the architecture from the model's description.
+        self._recorder.publish()  # First, since resuming reads the architecture from the model's description.
         self._state.save(checkpoint)
 
+    def _follow_chief(self) -> None:
+        if self._devices.workers > 1:
+            self._state.from_arrays(self._devices.from_chief(self._state.to_arrays()))
+
     def _batches(self) -> data.Batches:
-        """A resumed run draws other patches and other noise than it began with."""
-        rng = np.random.default_rng([self._settings.seed, self._state.schedule.step])
+        """Each worker draws its own patches and noise, and a resumed run draws others than it began with."""
+        rng = np.random.default_rng([self._settings.seed, self._state.schedule.step, self._devices.rank])
         tf.random.set_seed(int(rng.integers(2**31)))
-        source = data.patches(self._files.shuffled(rng), self._recipe.patch_size, self._settings.augment, rng)
-        return data.Batches(source, self._recipe.patch_size, self._recipe.batch_size, int(rng.integers(2**31)))
+        size, count = self._recipe.patch_size, self._recipe.batch_size // self._devices.workers
+        source = data.patches(self._sources.training.shuffled(rng), size, self._settings.augment, rng)
+        return data.Batches(source, size, count, int(rng.integers(2**31)))
 
     def _loop(self, interrupted: Callable[[], bool]) -> Ending:
-        schedule, board, batches = self._state.schedule, Board(self._folder / run_folder.LOGS), self._batches()
+        schedule, batches = self._state.schedule, self._batches()
         deadline = schedule.seconds + (schedule.total_seconds or np.inf)
         first_step, failures = schedule.step, 0
         while True:
@@ -128,48 +157,49 @@ class Run:
             if result is None:
                 failures += 1
                 if failures == _MOST_FAILURES_IN_A_ROW:
-                    raise self._diverged()
+                    raise diverged(self._folder, schedule.step)
                 self._watcher.say(f"Skipped a batch at step {schedule.step}: its loss is not finite.")
                 continue
-            failures = 0
-            board.add(*result, input_share=waited / (time.monotonic() - start))
-            schedule.step += 1
-            if schedule.step > first_step + 1:  # The first step is mostly tracing.
-                schedule.seconds += time.monotonic() - start
+            failures, took = 0, time.monotonic() - start
+            self._recorder.board.add(*result, input_share=waited / took)
+            # All workers go by the chief's clock, and stop if any of them is told to.
+            times, signals = self._devices.exchange([took, interrupted()]).T
+            self._advance(result[1], times[0] if schedule.step > first_step else 0)  # The first step is mostly tracing.
             ending = None
             if schedule.progress >= 1:
                 ending = Ending.FINISHED
-            elif interrupted():
+            elif signals.any():
                 ending = Ending.INTERRUPTED
             elif schedule.seconds >= deadline:
                 ending = Ending.OUT_OF_TIME
-            self._watcher.progress(schedule, board.mean("bpp"), board.mean("psnr"))
-            if ending or schedule.step % _CURVE_PERIOD == 0:
-                board.write_curves(schedule.step, learning_rate=learning_rate, **self._state.objective.curves())
-            if ending or self._checkpointing.due:
-                self._save(images, board, publish=bool(ending) or self._publishing.due)
+            self._watcher.progress(schedule, self._recorder.board.mean("bpp"), self._recorder.board.mean("psnr"))
+            self._recorder.record(images, learning_rate, last=ending is not None)
             if ending:
                 return ending
 
-    def _diverged(self) -> errors.Error:
-        return errors.Error(
-            f"{self._folder}: the loss is not finite at step {self._state.schedule.step}, so training "
-            "stopped; the last good checkpoint is kept. Try a lower --learning_rate."
-        )
+    def _advance(self, outcome: Outcome, seconds: float) -> None:
+        """Moves the schedule on by a step, and lets all that follows it catch up."""
+        schedule, objective, plug_in = self._state.schedule, self._state.objective, self._state.model.plug_in
+        stage = schedule.stage
+        schedule.step, schedule.seconds = schedule.step + 1, schedule.seconds + float(seconds)
+        objective.observe(outcome, schedule)
+        if isinstance(plug_in, Anchors) and schedule.stage != stage:
+            anchor = len(plug_in.lmbdas) - 1 - stage
+            plug_in.hold(anchor)
+            self._watcher.say(f"Kept the anchor at λ = {plug_in.lmbdas[anchor]:.4g}, at step {schedule.step}.")
+        if isinstance(objective, heuristic.HeuristicSearch) and objective.round_is_over:
+            self._end_round(objective)
+        if schedule.step % _SHARING_PERIOD == 0:
+            self._follow_chief()
 
-    def _save(self, images: tf.Tensor, board: Board, publish: bool) -> None:
-        with self._checkpointing.doing():
-            # The step's loss was that of the weights before it. Try the ones that are about to be saved.
-            shown = images[:2]
-            result = step.evaluate(self._state.model, self._state.objective, shown, training=False)
-            if not np.isfinite(result.loss):
-                raise self._diverged()
-            board.write_pictures(self._state.schedule.step, shown, result.reconstruction)
-            self._state.save(self._folder / run_folder.CHECKPOINT)
-        if publish:
-            self._publish()
+    @functools.cached_property
+    def _search_images(self) -> list[np.ndarray]:
+        return self._sources.for_measuring.sample(_SEARCH_IMAGES, _SEARCH_SIDE)
 
-    def _publish(self) -> None:
-        with self._publishing.doing():
-            purpose = folder.Purpose(self._settings.target_rate, self._settings.lmbda)
-            folder.save(self._folder, self._state.model, purpose, finished=self._state.schedule.progress >= 1)
+    def _end_round(self, search: heuristic.HeuristicSearch) -> None:
+        rates = np.zeros(1)
+        if self._devices.is_chief:
+            rates = heuristic.rounded_rates(self._state.model, self._search_images, search.target)
+        search.end_round(*self._devices.exchange([rates.mean(), rates.var()])[0])
+        for line in search.news():
+            self._watcher.say(line)

@@ -1,17 +1,19 @@
 """What training minimises. An objective sees only each image's rate and distortion, so it trains any model.
 
-R is in bits per pixel, and D is the mean squared error on the 0-255 scale. An objective's variables are part of the
-checkpoint.
+R is in bits per pixel, and D is the mean squared error on the 0-255 scale unless the run names another distortion. An
+objective's variables are part of the checkpoint. Those with a target rate are in `target_rate` and `heuristic`.
 """
 
 from __future__ import annotations
 
 import abc
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
-import numpy as np
 import tensorflow as tf
+
+from tfrdc.training.schedule import Schedule
 
 
 class Outcome(NamedTuple):
@@ -20,10 +22,17 @@ class Outcome(NamedTuple):
     noisy_rate: tf.Tensor
     rounded_rate: tf.Tensor
     distortion: tf.Tensor
+    squared_error: tf.Tensor
 
 
 class Objective(tf.Module, abc.ABC):
-    """A loss, and a controller that may adjust it between steps."""
+    """A loss, and a controller that may adjust it between steps.
+
+    Attributes:
+        rounds: Whether the distortion is that of the rounded latent, not the noisy one.
+    """
+
+    rounds: ClassVar[bool] = False
 
     @abc.abstractmethod
     def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
@@ -33,8 +42,8 @@ class Objective(tf.Module, abc.ABC):
         """log2 λ for each image of a batch, for the models that follow it."""
         return tf.zeros([count])
 
-    def observe(self, outcome: Outcome) -> None:
-        """Takes in the whole batch of the step just made, as NumPy arrays."""
+    def observe(self, outcome: Outcome, schedule: Schedule) -> None:
+        """Takes in the step just made: the batch of all devices together, as NumPy arrays."""
 
     def curves(self) -> dict[str, float]:
         """The parameters that move, for TensorBoard."""
@@ -53,6 +62,24 @@ class RateDistortion(Objective):
 
     def draw(self, count: int) -> tf.Tensor:
         return tf.fill([count], math.log2(self._lmbda))
+
+
+class FallingLambda(Objective):
+    """R + λD, with one of `lmbdas` for each stage of the schedule, the largest first."""
+
+    def __init__(self, lmbdas: Sequence[float]) -> None:
+        super().__init__()
+        self._lmbdas = tuple(sorted(lmbdas, reverse=True))
+        self.lmbda = tf.Variable(self._lmbdas[0], dtype=tf.float32, trainable=False)
+
+    def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
+        return outcome.noisy_rate + self.lmbda * outcome.distortion
+
+    def observe(self, outcome: Outcome, schedule: Schedule) -> None:
+        self.lmbda.assign(self._lmbdas[schedule.stage])
+
+    def curves(self) -> dict[str, float]:
+        return {"lmbda": float(self.lmbda)}
 
 
 def balanced_loss(outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
@@ -76,49 +103,3 @@ class AllRates(Objective):
         # One from each equal part of the range, which makes the gradient steadier than independent draws.
         share = (tf.range(count, dtype=tf.float32) + tf.random.uniform([count])) / count
         return self._low + share * (self._high - self._low)
-
-
-# The thesis's β at each of its rates, for its parametric model (table 5.3).
-_THESIS_BETAS = {0.06: 60000, 0.12: 55000, 0.25: 30000, 0.5: 9000, 0.75: 6500, 1.0: 5500, 1.5: 5000, 2.0: 2500}
-
-
-def thesis_beta(rate: float) -> float:
-    """The thesis's β, interpolated between its rates."""
-    return float(np.exp(np.interp(np.log(rate), np.log(list(_THESIS_BETAS)), np.log(list(_THESIS_BETAS.values())))))
-
-
-class TargetRate(Objective):
-    """The thesis's loss, D + β·((P − R)/P)², for each image.
-
-    Attributes:
-        target: r, the rate that files should have.
-        parameter: P.
-        beta: β.
-    """
-
-    def __init__(self, target: float, parameter: float, beta: float) -> None:
-        super().__init__()
-        self.target = target
-        self.parameter = tf.Variable(parameter, dtype=tf.float32, trainable=False)
-        self.beta = tf.Variable(beta, dtype=tf.float32, trainable=False)
-
-    def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
-        return outcome.distortion + self.beta * tf.square((self.parameter - outcome.noisy_rate) / self.parameter)
-
-    def curves(self) -> dict[str, float]:
-        return {"rate_param": float(self.parameter), "beta": float(self.beta)}
-
-
-class RateAdaptation(TargetRate):
-    """P follows r + R(noisy) − R(rounded), so that it is the rounded rate that lands on r (the thesis's section 6.2).
-
-    `smoothing` is the weight of P's old value in each update.
-    """
-
-    def __init__(self, target: float, beta: float, smoothing: float) -> None:
-        super().__init__(target, target, beta)
-        self._smoothing = smoothing
-
-    def observe(self, outcome: Outcome) -> None:
-        wanted = max(self.target + np.mean(outcome.noisy_rate - outcome.rounded_rate), self.target / 10)
-        self.parameter.assign(self._smoothing * float(self.parameter) + (1 - self._smoothing) * wanted)

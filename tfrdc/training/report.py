@@ -12,10 +12,10 @@ from tfrdc.codec.goal import Goal
 from tfrdc.codec.request import DEFAULT_RATE
 from tfrdc.formats import picture
 from tfrdc.training.settings import Settings
-from tfrdc.training.sources import Files
+from tfrdc.training.sources import Sources
 
 ON_TARGET = 0.15  # The thesis's tolerance.
-_MOST_TRAINING_IMAGES = 8
+_MOST_TRAINING_IMAGES, _MOST_VALIDATION_IMAGES = 8, 200
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,14 +40,14 @@ class Report:
         ]
 
 
-def validate(settings: Settings, files: Files) -> Report:
+def validate(settings: Settings, sources: Sources) -> Report:
     """Codes the validation images, or a few of the training images, with the model as it is stored."""
-    codec = loading.load(settings.folder)
+    codec, images = loading.load(settings.folder), sources.for_measuring
     target = None if settings.lmbda else settings.target_rate or DEFAULT_RATE
-    count = len(files.paths) if settings.validation_glob else min(_MOST_TRAINING_IMAGES, len(files.paths))
+    count = min(images.count, _MOST_VALIDATION_IMAGES if sources.validation else _MOST_TRAINING_IMAGES)
     figures = []
     with codec.expecting(count):
-        for pixels in itertools.islice(files.read(files.paths), count):
+        for pixels in itertools.islice(images.read(), count):
             original = picture.Picture(pixels)
             data = codec.encode(original, Goal(target, single_pass=True)).data
             figures.append((picture.bits_per_pixel(data, original), picture.psnr(original, codec.decode(data))))

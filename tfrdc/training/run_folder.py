@@ -14,7 +14,7 @@ from tfrdc.formats import archives, atomic
 from tfrdc.training.settings import Settings
 
 FORMAT = 1
-SETTINGS, CHECKPOINT, LOGS = "training.json", "checkpoint.npz", "logs"
+SETTINGS, CHECKPOINT, SEARCH, LOGS = "training.json", "checkpoint.npz", "search.json", "logs"
 _ELSEWHERE = "choose another --model_dir"
 
 

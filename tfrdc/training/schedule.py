@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import dataclasses
+import itertools
 import time
 from collections.abc import Iterator
 
@@ -12,10 +14,14 @@ _WARMUP_STEPS, _WARMUP_SHARE, _DECAY_SHARE = 60, 0.1, 0.7
 
 @dataclasses.dataclass
 class Schedule:
-    """A run's length, in steps or else in seconds of training, and how much of it is done."""
+    """A run's length, in steps or else in seconds of training, and how much of it is done.
+
+    A run may have several stages, each with its own fall of the learning rate. `stages` has their relative lengths.
+    """
 
     total_steps: int | None
     total_seconds: float | None
+    stages: tuple[float, ...] = (1.0,)
     step: int = 0
     seconds: float = 0.0
 
@@ -28,6 +34,12 @@ class Schedule:
         return min(self.seconds / self.total_seconds, 1)
 
     @property
+    def stage(self) -> int:
+        """The stage that the next step belongs to."""
+        ends = list(itertools.accumulate(self.stages))
+        return min(bisect.bisect_right(ends, self.progress * ends[-1] + 1e-9), len(ends) - 1)
+
+    @property
     def seconds_left(self) -> float:
         """At the pace so far."""
         return self.seconds * (1 / self.progress - 1)
@@ -36,7 +48,8 @@ class Schedule:
     def rate_share(self) -> float:
         """The share of the peak learning rate: a short rise, a plateau, and a straight fall to zero."""
         warmup = min(_WARMUP_STEPS, _WARMUP_SHARE * self.total_steps) if self.total_steps else _WARMUP_STEPS
-        return min((self.step + 1) / warmup, 1, (1 - self.progress) / _DECAY_SHARE)
+        left = (sum(self.stages[: self.stage + 1]) - self.progress * sum(self.stages)) / self.stages[self.stage]
+        return min((self.step + 1) / warmup, 1, left / _DECAY_SHARE)
 
 
 class Chore:

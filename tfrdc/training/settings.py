@@ -9,10 +9,26 @@ from typing import Any
 
 from tfrdc import errors
 from tfrdc.codec.goal import check_positive
+from tfrdc.models import BLOCK
 
 ARCHITECTURES = ("compact", "bls2017", "bmshj2018", "mbt2018_mean", "residual")
+OBJECTIVES = ("fixed", "search", "rate_adaptation", "best_strategy", "straight_through", "adaptive_beta")
+DEFAULT_OBJECTIVE = "adaptive_beta"
+DISTORTIONS = ("mse", "ms_ssim")
+RATE_CONTROLS = ("interpolation", "modnet")
+DEFAULT_ANCHORS, DEFAULT_SPREAD, DEFAULT_SMOOTHING = 5, 0.075, 0.99
 _WITH_CHOICE_OF_GDN = ("bls2017", "bmshj2018", "mbt2018_mean")
 _CONFIG = ("num_filters", "gdn_alpha", "gdn_epsilon")
+_SIZES = ("steps", "max_minutes", "batch_size", "patch_size", "learning_rate")
+PATHS = ("init_from", "train_glob", "validation_glob", "data_dir", "model_dir")
+# The objectives that each flag means something to.
+_USED_BY = {
+    "rate_param": ("fixed", "straight_through"),
+    "beta": ("fixed", "rate_adaptation", "best_strategy", "straight_through", "adaptive_beta"),
+    "beta_step": ("search",),
+    "rate_spread": ("search", "adaptive_beta"),
+    "smoothing": ("rate_adaptation", "best_strategy", "adaptive_beta"),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +38,15 @@ class Settings:
     target_rate: float | None = None
     lmbda: float | None = None
     lmbda_range: tuple[float, ...] | None = None
+    objective: str | None = None
+    rate_param: float | None = None
+    beta: float | None = None
+    beta_step: float | None = None
+    rate_spread: float | None = None
+    smoothing: float | None = None
+    distortion: str = "mse"
+    rate_control: str | None = None
+    anchors: int | None = None
     architecture: str | None = None
     num_filters: int | None = None
     gdn_alpha: float | None = None
@@ -29,6 +54,8 @@ class Settings:
     init_from: str | None = None
     train_glob: str | None = None
     validation_glob: str | None = None
+    dataset: str | None = None
+    data_dir: str | None = None
     augment: bool = False
     steps: int | None = None
     max_minutes: float | None = None
@@ -41,37 +68,63 @@ class Settings:
     def __post_init__(self) -> None:
         if sum(value is not None for value in (self.target_rate, self.lmbda, self.lmbda_range)) != 1:
             raise errors.Error("give exactly one of --target_rate, --lmbda and --lmbda_range")
-        for name in (
-            "target_rate",
-            "lmbda",
-            *_CONFIG,
-            "steps",
-            "max_minutes",
-            "batch_size",
-            "patch_size",
-            "learning_rate",
-        ):
+        for name in ("target_rate", "lmbda", "rate_param", "beta", "beta_step", "rate_spread", *_CONFIG, *_SIZES):
             if getattr(self, name) is not None:
                 check_positive(f"--{name}", getattr(self, name))
-        for name in ("init_from", "train_glob", "validation_glob", "model_dir"):
+        for name in (*PATHS, "dataset"):
             if getattr(self, name) == "":
                 raise errors.Error(f"--{name} is empty")
+        if self.dataset and self.train_glob:
+            raise errors.Error("give --dataset or --train_glob, not both")
+        if self.data_dir and not self.dataset:
+            raise errors.Error("--data_dir is where --dataset looks; for a folder of images, give --train_glob")
+        self._check_objective()
+        self._check_range()
+        if self.architecture or not self.init_from:
+            self.check_architecture(self.architecture or "compact")
+        if self.patch_size is not None and self.patch_size % BLOCK:
+            raise errors.Error(f"--patch_size must be a multiple of {BLOCK}, not {self.patch_size}")
+        if self.seed < 0:
+            raise errors.Error(f"--seed must be 0 or more, not {self.seed}")
+
+    def _check_objective(self) -> None:
+        for name in ("objective", *_USED_BY):
+            if getattr(self, name) is not None and self.target_rate is None:
+                raise errors.Error(f"--{name} needs --target_rate")
+        for name, users in _USED_BY.items():
+            if getattr(self, name) is not None and self.chosen_objective not in users:
+                raise errors.Error(f"--{name} is for --objective={'|'.join(users)}, not {self.chosen_objective}")
+        if self.smoothing is not None and not 0 <= self.smoothing < 1:
+            raise errors.Error(f"--smoothing must be at least 0 and below 1, not {self.smoothing}")
+
+    def _check_range(self) -> None:
         ends = self.lmbda_range
         if ends is not None and (len(ends) != 2 or not 0 < ends[0] < ends[1] < math.inf):
             raise errors.Error("--lmbda_range must be LOW,HIGH with 0 < LOW < HIGH, such as 0.0001,0.6")
-        if self.architecture or not self.init_from:
-            self.check_architecture(self.architecture or "compact")
-        if self.patch_size is not None and self.patch_size % 16:
-            raise errors.Error(f"--patch_size must be a multiple of 16, not {self.patch_size}")
-        if self.seed < 0:
-            raise errors.Error(f"--seed must be 0 or more, not {self.seed}")
+        if self.rate_control is not None and ends is None:
+            raise errors.Error("--rate_control needs --lmbda_range")
+        if self.rate_control == "modnet" and self.init_from is None:
+            raise errors.Error("--rate_control=modnet needs --init_from, a baseline that was trained at a high rate")
+        if self.anchors is not None and self.rate_control != "interpolation":
+            raise errors.Error("--anchors is for --rate_control=interpolation")
+        if self.anchors is not None and not 2 <= self.anchors <= 64:
+            raise errors.Error(f"--anchors must be from 2 to 64, not {self.anchors}")
 
     def check_architecture(self, architecture: str) -> None:
         """Refuses flags that the architecture has no use for."""
         if (self.gdn_alpha or self.gdn_epsilon) and architecture not in _WITH_CHOICE_OF_GDN:
             raise errors.Error(f"--gdn_alpha and --gdn_epsilon are for {', '.join(_WITH_CHOICE_OF_GDN)}")
-        if self.lmbda_range is not None and architecture != "compact":
-            raise errors.Error(f"--lmbda_range is for compact: {architecture} learns one trade-off")
+        if self.rate_control is not None and architecture == "compact":
+            raise errors.Error("--rate_control is for a baseline: compact follows λ by itself")
+        if self.lmbda_range is not None and architecture != "compact" and self.rate_control is None:
+            raise errors.Error(f"--lmbda_range is for compact; {architecture} also needs --rate_control")
+
+    @property
+    def chosen_objective(self) -> str | None:
+        """The objective, if there is a target rate. A given P, or a given β alone, is meant to stay."""
+        if self.target_rate is None or self.objective is not None:
+            return self.objective
+        return "fixed" if self.rate_param else "rate_adaptation" if self.beta else DEFAULT_OBJECTIVE
 
     @property
     def config(self) -> dict[str, Any]:
@@ -89,14 +142,16 @@ class Settings:
         if self.model_dir is not None:
             return Path(self.model_dir).expanduser()
         aim = f"{self.target_rate:g}bpp" if self.target_rate else f"lmbda{self.lmbda:g}" if self.lmbda else "all-rates"
-        return Path("-".join(filter(None, ("tfrdc", self.architecture, aim))))
+        return Path("-".join(filter(None, ("tfrdc", self.architecture, self.rate_control, aim))))
 
     def identity(self) -> dict[str, Any]:
         """What must stay the same for a run to resume, in JSON's types."""
-        free = ("steps", "max_minutes", "model_dir", "validation_glob")
+        free = {"steps", "max_minutes", "model_dir", "validation_glob", "data_dir"}
+        if self.rate_control == "interpolation":  # The run's length says which anchor a step belongs to.
+            free.remove("steps" if self.steps else "max_minutes")
         return {
             name: list(value) if isinstance(value, tuple) else value
-            for name, value in dataclasses.asdict(self).items()
+            for name, value in {**dataclasses.asdict(self), "objective": self.chosen_objective}.items()
             if name not in free
         }
 
@@ -111,19 +166,25 @@ class Recipe:
     learning_rate: float
 
 
-def recipe(settings: Settings, architecture: str) -> Recipe:
-    """Fills in the defaults."""
-    if architecture != "compact":
+def recipe(settings: Settings, architecture: str, devices: int = 1) -> Recipe:
+    """Fills in the defaults. The batch is that of all devices together."""
+    if settings.batch_size is not None and settings.batch_size % devices:
+        raise errors.Error(f"--batch_size={settings.batch_size} cannot be shared evenly among {devices} devices")
+    if settings.rate_control == "modnet":
+        usual = Recipe(5000, 8, 128, 1e-3)
+    elif settings.rate_control == "interpolation" and settings.fine_tunes:
+        usual = Recipe(20_000 * (settings.anchors or DEFAULT_ANCHORS), 8, 256, 1e-4)
+    elif architecture != "compact":
         usual = Recipe(1_000_000, 8, 256, 1e-4)  # tensorflow-compression's
     elif not settings.fine_tunes:
         usual = Recipe(100_000, 6, 160, 2e-3)
-    elif settings.train_glob is not None:
+    elif settings.train_glob or settings.dataset:
         usual = Recipe(2000, 3, 256, 4e-4)
     else:  # Four photos can teach little, and must not spoil what the model knows.
         usual = Recipe(80, 3, 256, 3e-5)
     return Recipe(
         settings.steps or (None if settings.max_minutes else usual.steps),
-        settings.batch_size or usual.batch_size,
+        settings.batch_size or math.ceil(usual.batch_size / devices) * devices,
         settings.patch_size or usual.patch_size,
         settings.learning_rate or usual.learning_rate,
     )

@@ -1,15 +1,16 @@
-"""The image files of a run."""
+"""Where a run's images come from."""
 
 from __future__ import annotations
 
 import glob
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from tfrdc import bundled, errors
-from tfrdc.formats import reading
+from tfrdc.training.images import Images
 from tfrdc.training.settings import Settings
 
 
@@ -24,49 +25,51 @@ def find(pattern: str) -> list[str]:
     return paths
 
 
-class Files:
-    """Images that are read when their turn comes.
-
-    Attributes:
-        paths: All the files.
-        skipped: Why each unreadable one was left out, of those met so far.
-    """
+class Files(Images):
+    """Image files."""
 
     def __init__(self, paths: Sequence[str]) -> None:
+        super().__init__(len(paths))
         self.paths = paths
-        self.skipped: dict[str, str] = {}
 
-    def read(self, paths: Iterable[str]) -> Iterator[np.ndarray]:
-        """The RGB pixels of those that can be read. That there is none is an error."""
-        for path in paths:
-            if path not in self.skipped:
-                try:
-                    yield reading.read(path).rgb()
-                except errors.Error as error:
-                    self.skipped[path] = str(error)
-        if len(self.skipped) == len(self.paths):
-            raise errors.Error(f"none of the {len(self.paths)} files is a usable image ({self.skipped[self.paths[0]]})")
-
-    def shuffled(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        """The images without end, in a new order each time round."""
-        while True:
-            yield from self.read(self.paths[index] for index in rng.permutation(len(self.paths)))
+    def _files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, str]]:
+        for index in range(self.count) if rng is None else rng.permutation(self.count):
+            yield self.paths[index], self.paths[index]
 
 
-def _usable(paths: Sequence[str], pattern: str) -> Files:
-    files = Files(paths)
-    with errors.about(pattern):
-        next(files.read(paths))
-    return files
+class Sources(NamedTuple):
+    """A run's images. Each collection has at least one that is readable."""
+
+    training: Images
+    validation: Images | None
+
+    @property
+    def for_measuring(self) -> Images:
+        """The validation images, or for want of them the training images."""
+        return self.validation or self.training
 
 
-def for_training(settings: Settings) -> Files:
-    """The files of `train_glob`, or else the samples. At least one is readable."""
-    pattern = settings.train_glob
-    return _usable(find(pattern), pattern) if pattern else Files([str(path) for path in bundled.samples()])
+def _usable(images: Images, name: str) -> Images:
+    with errors.about(name):
+        next(images.read())
+    return images
 
 
-def for_validation(settings: Settings) -> Files | None:
-    """The files of `validation_glob`, if it is given. At least one is readable."""
-    pattern = settings.validation_glob
-    return _usable(find(pattern), pattern) if pattern else None
+def open_all(settings: Settings) -> Sources:
+    """Those that the flags name. With none named, the samples."""
+    training: Images
+    validation = None
+    if pattern := settings.validation_glob:
+        validation = _usable(Files(find(pattern)), pattern)
+    if settings.dataset:
+        from tfrdc.training import tfds_images
+
+        training, held_out = tfds_images.splits(settings.dataset, settings.data_dir)
+        _usable(training, f"--dataset={settings.dataset}")
+        if validation is None and held_out is not None:
+            validation = _usable(held_out, f"--dataset={settings.dataset}")
+    elif pattern := settings.train_glob:
+        training = _usable(Files(find(pattern)), pattern)
+    else:
+        training = Files([str(path) for path in bundled.samples()])
+    return Sources(training, validation)

@@ -5,26 +5,32 @@ from __future__ import annotations
 import dataclasses
 from pathlib import Path
 
+import numpy as np
 import tensorflow as tf
 
 from tfrdc import bundled, errors
 from tfrdc.formats import archives
+from tfrdc.formats.archives import Arrays
 from tfrdc.models import base, folder, weights
-from tfrdc.training import objectives, run_folder
+from tfrdc.models.anchors import Anchors
+from tfrdc.models.modnet import ModNet
+from tfrdc.training import heuristic, objectives, run_folder, target_rate
+from tfrdc.training import settings as defaults
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings
 from tfrdc.training.step import Step
 
+# Dye trains the first anchor from nothing for 140 epochs, and each later one for 20.
+_FIRST_ANCHOR_SHARE = 7.0
 
-def make_model(settings: Settings) -> base.Model:
-    """The model to train: a trained one, or one that awaits its first weights."""
-    if run_folder.has_checkpoint(settings.folder):
-        return folder.blank(settings.folder)
+
+def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays]:
+    if resuming:
+        return folder.load_plain(settings.folder) if settings.rate_control else (folder.blank(settings.folder), {})
     if not settings.fine_tunes:
         assert settings.architecture is not None
-        return folder.ARCHITECTURES[settings.architecture](**settings.config)
-    source = Path(settings.init_from).expanduser() if settings.init_from else bundled.MODEL
-    model = folder.load(source).model
+        return folder.ARCHITECTURES[settings.architecture](**settings.config), {}
+    model, tables = folder.load_plain(Path(settings.init_from).expanduser() if settings.init_from else bundled.MODEL)
     for flag, found in {"architecture": model.architecture, **model.config}.items():
         if getattr(settings, flag) not in (None, found):
             raise errors.Error(
@@ -32,17 +38,52 @@ def make_model(settings: Settings) -> base.Model:
                 f"{getattr(settings, flag)}; --architecture without --init_from starts from nothing"
             )
     settings.check_architecture(model.architecture)
+    return model, tables
+
+
+def make_model(settings: Settings, resuming: bool) -> base.Model:
+    """The model to train: a trained one, or one that awaits its first weights or its checkpoint."""
+    model, tables = _plain_model(settings, resuming)
+    if settings.rate_control is not None:
+        assert settings.lmbda_range is not None
+        low, high = settings.lmbda_range
+        if settings.rate_control == ModNet.kind:
+            model.plug_in = ModNet(model, low, high)
+            model.plug_in.tables = tuple(tables.items())
+        else:
+            model.plug_in = Anchors(model, low, high, settings.anchors or defaults.DEFAULT_ANCHORS)
     return model
 
 
-def make_objective(settings: Settings) -> objectives.Objective:
+def stages(settings: Settings, model: base.Model) -> tuple[float, ...]:
+    """The schedule's stages: one for each anchor, or else one."""
+    if not isinstance(model.plug_in, Anchors):
+        return (1.0,)
+    return (1.0 if settings.fine_tunes else _FIRST_ANCHOR_SHARE, *[1.0] * (len(model.plug_in.lmbdas) - 1))
+
+
+def make_objective(settings: Settings, model: base.Model) -> objectives.Objective:
     """The objective that the flags name."""
+    if isinstance(model.plug_in, Anchors):
+        return objectives.FallingLambda(model.plug_in.lmbdas)
     if settings.lmbda_range is not None:
         return objectives.AllRates(*settings.lmbda_range)
     if settings.lmbda is not None:
         return objectives.RateDistortion(settings.lmbda)
-    assert settings.target_rate is not None
-    return objectives.RateAdaptation(settings.target_rate, objectives.thesis_beta(settings.target_rate), 0.9)
+    name, target = settings.chosen_objective, settings.target_rate
+    assert target is not None
+    beta, spread = settings.beta or target_rate.thesis_beta(target), settings.rate_spread or defaults.DEFAULT_SPREAD
+    smoothing = defaults.DEFAULT_SMOOTHING if settings.smoothing is None else settings.smoothing
+    if name == "search":
+        return heuristic.HeuristicSearch(target, settings.beta_step or heuristic.thesis_beta_step(target), spread)
+    if name == "rate_adaptation":
+        return target_rate.RateAdaptation(target, beta, settings.smoothing or 0.0)
+    if name == "best_strategy":
+        return target_rate.BestStrategy(target, beta, smoothing)
+    if name == "adaptive_beta":
+        return target_rate.AdaptiveBeta(target, beta, smoothing, spread)
+    kind = target_rate.StraightThrough if name == "straight_through" else target_rate.TargetRate
+    return kind(target, settings.rate_param or target, beta)
 
 
 @dataclasses.dataclass
@@ -57,17 +98,24 @@ class State:
     def _modules(self) -> dict[str, tf.Module]:
         return {"model/": self.model, "objective/": self.objective, "optimizer/": self.step.optimizer}
 
+    def to_arrays(self) -> Arrays:
+        """All of it."""
+        arrays = {"step": np.array(self.schedule.step), "seconds": np.array(self.schedule.seconds)}
+        for prefix, module in self._modules().items():
+            arrays.update({prefix + name: array for name, array in weights.to_arrays(module).items()})
+        return arrays
+
+    def from_arrays(self, arrays: Arrays) -> None:
+        """Takes what `to_arrays` gave."""
+        for prefix, module in self._modules().items():
+            weights.from_arrays(module, archives.under(prefix, arrays))
+        self.schedule.step, self.schedule.seconds = int(arrays["step"]), float(arrays["seconds"])
+
     def save(self, path: Path) -> None:
         """Replaces the checkpoint, unless a value is not finite."""
-        arrays = {
-            prefix + name: array
-            for prefix, module in self._modules().items()
-            for name, array in weights.to_arrays(module).items()
-        }
+        arrays = self.to_arrays()
         weights.check_finite(arrays)
-        archives.write_arrays(
-            path, {"format": run_folder.FORMAT, "step": self.schedule.step, "seconds": self.schedule.seconds, **arrays}
-        )
+        archives.write_arrays(path, {"format": run_folder.FORMAT, **arrays})
 
     def restore(self, path: Path) -> None:
         """Takes up where `save` left off."""
@@ -76,6 +124,4 @@ class State:
             if not {"format", "step", "seconds"} <= arrays.keys():
                 raise errors.Error("not a tfrdc checkpoint")
             archives.check_version(int(arrays["format"]), run_folder.FORMAT)
-            for prefix, module in self._modules().items():
-                weights.from_arrays(module, archives.under(prefix, arrays))
-        self.schedule.step, self.schedule.seconds = int(arrays["step"]), float(arrays["seconds"])
+            self.from_arrays(arrays)

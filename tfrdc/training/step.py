@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import tensorflow as tf
 
+from tfrdc.evaluation.similarity import ms_ssim
 from tfrdc.models import base, weights
-from tfrdc.training import objectives
+from tfrdc.training import objectives, target_rate
+from tfrdc.training.devices import Devices
 from tfrdc.training.objectives import Objective, Outcome
 from tfrdc.training.optimizer import Optimizer
 
@@ -18,6 +21,8 @@ _SLOW_SHARE = 0.125
 _LARGEST_GRADIENT = 2.0
 # About how many octaves the rate rises for one of λ.
 _RATE_SLOPE = 0.5
+# Makes 1 − MS-SSIM about as large as the squared error, so that one λ or β suits both.
+_MS_SSIM_SCALE = 1000.0
 
 
 class Result(NamedTuple):
@@ -28,7 +33,9 @@ class Result(NamedTuple):
     reconstruction: tf.Tensor
 
 
-def evaluate(model: base.Model, objective: Objective, images: tf.Tensor, training: bool) -> Result:
+def evaluate(
+    model: base.Model, objective: Objective, images: tf.Tensor, training: bool, distortion: str = "mse"
+) -> Result:
     """The loss of a uint8 batch.
 
     A model with a rate head learns two things at once. Its body learns R + λD at whatever λ is in use. Its head learns
@@ -38,15 +45,16 @@ def evaluate(model: base.Model, objective: Objective, images: tf.Tensor, trainin
     latent = model.analyse(images, training)
     log_lmbda = objective.draw(images.shape[0])
     has_head = isinstance(model, base.VariableRateModel)
-    steered = has_head and isinstance(objective, objectives.TargetRate)
+    steered = has_head and isinstance(objective, target_rate.TargetRate)
     if has_head:
         summary = model.summarise(latent)
     if steered:
-        chosen = model.choose(summary, tf.fill([images.shape[0]], objective.target))
+        chosen = model.choose(summary, tf.fill([images.shape[0]], objective.aim))
         log_lmbda = tf.stop_gradient(tf.clip_by_value(chosen, *base.LOG_LMBDA_RANGE))
-    estimate = model.estimate(latent, log_lmbda, training)
-    distortion = tf.reduce_mean(tf.math.squared_difference(estimate.reconstruction, images), (1, 2, 3))
-    outcome = Outcome(estimate.noisy_rate, estimate.rounded_rate, distortion)
+    estimate = model.estimate(latent, log_lmbda, training and not objective.rounds)
+    error = tf.reduce_mean(tf.math.squared_difference(estimate.reconstruction, images), (1, 2, 3))
+    measured = error if distortion == "mse" else _MS_SSIM_SCALE * (1 - ms_ssim(images, estimate.reconstruction))
+    outcome = Outcome(estimate.noisy_rate, estimate.rounded_rate, measured, error)
     if steered:
         loss = objectives.balanced_loss(outcome, log_lmbda)
         outcome = _as_function_of(chosen, outcome, log_lmbda)
@@ -68,7 +76,7 @@ def _as_function_of(chosen: tf.Tensor, outcome: Outcome, log_lmbda: tf.Tensor) -
     fixed = tf.stop_gradient(outcome.rounded_rate)
     change = fixed * _RATE_SLOPE * math.log(2) * (chosen - tf.stop_gradient(chosen))
     distortion = tf.stop_gradient(outcome.distortion) - change / 2.0**log_lmbda
-    return Outcome(fixed + change, fixed + change, distortion)
+    return Outcome(fixed + change, fixed + change, distortion, outcome.squared_error)
 
 
 @contextlib.contextmanager
@@ -82,35 +90,46 @@ def without_grappler() -> Iterator[None]:
 
 
 class Step:
-    """Holds the optimizer, and runs one traced step for each call."""
+    """Holds the optimizer, and runs one traced step for each call. The model must be of `devices`'s strategy."""
 
-    def __init__(self, model: base.Model, objective: Objective) -> None:
-        self._model, self._objective = model, objective
-        variables = {name: variable for name, variable in weights.named_variables(model).items() if variable.trainable}
+    def __init__(
+        self, model: base.Model, objective: Objective, distortion: str = "mse", devices: Devices | None = None
+    ) -> None:
+        self.evaluate = functools.partial(evaluate, model, objective, distortion=distortion)
+        self._devices = devices or Devices()
+        learner = model.learner()
+        variables = {name: value for name, value in weights.named_variables(learner).items() if value.trainable}
         self._variables = list(variables.values())
         slow = {variable.ref() for variable in model.slow_weights()}
         shares = [_SLOW_SHARE if variable.ref() in slow else 1.0 for variable in self._variables]
-        self._compact = isinstance(model, base.VariableRateModel)
-        self.optimizer = Optimizer(variables, shares, rotate=self._compact)
+        # The baselines learn as in tensorflow-compression: by plain Adam, with no clipping.
+        self._plain = learner is model and not isinstance(model, base.VariableRateModel)
+        self.optimizer = Optimizer(variables, shares, rotate=not self._plain)
         self._traced = tf.function(self._run, autograph=False)
 
-    def _run(self, images: tf.Tensor, learning_rate: tf.Tensor) -> tuple[tf.Tensor, Outcome, tf.Tensor]:
-        with tf.GradientTape() as tape:
-            loss, outcome, _ = evaluate(self._model, self._objective, images, training=True)
+    def _on_device(self, images: tf.Tensor) -> tuple[tuple[tf.Tensor, list[tf.Tensor]], Outcome]:
+        with tf.GradientTape(watch_accessed_variables=False) as tape:
+            tape.watch(self._variables)
+            loss, outcome, _ = self.evaluate(images, training=True)
         gradients = [tf.convert_to_tensor(gradient) for gradient in tape.gradient(loss, self._variables)]
+        return self._devices.mean((loss, gradients)), self._devices.joined(outcome)
+
+    def _run(self, images: tf.Tensor, learning_rate: tf.Tensor) -> tuple[tf.Tensor, Outcome, tf.Tensor]:
+        (loss, gradients), outcome = self._devices.run(self._on_device, images)
         norm = tf.linalg.global_norm(gradients)
-        if self._compact:
+        if not self._plain:
             gradients = tf.clip_by_global_norm(gradients, _LARGEST_GRADIENT, norm)[0]
         finite = tf.math.is_finite(loss) & tf.math.is_finite(norm)
         tf.cond(finite, lambda: self.optimizer.apply(gradients, learning_rate), lambda: None)
         return loss, outcome, finite
 
     def __call__(self, images: tf.Tensor, learning_rate: float) -> tuple[float, Outcome] | None:
-        """The loss and the images' figures. None, with nothing changed, if the loss or its gradient is not finite."""
+        """Takes this worker's images, and returns the loss and the figures of all workers' images.
+
+        Returns None, with nothing changed, if the loss or its gradient is not finite.
+        """
         loss, outcome, finite = self._traced(images, tf.constant(learning_rate, tf.float32))
         if not finite:
             return None
-        outcome = Outcome(*(values.numpy() for values in outcome))
         self.optimizer.refresh_if_due()
-        self._objective.observe(outcome)
-        return float(loss), outcome
+        return float(loss), Outcome(*(values.numpy() for values in outcome))

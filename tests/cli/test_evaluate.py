@@ -1,0 +1,136 @@
+import csv
+import html.parser
+import json
+import math
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import tfrdc
+from tests import support
+from tests.support import assert_refused, run
+from tfrdc.evaluation import page, results
+from tfrdc.evaluation.results import Results, Row
+
+ODD_NAME = '=1+<script>"$é$.png'
+CODECS = ["tfrdc", "jpeg", "webp", "jpeg2000", "avif", "avif-psnr"]
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    here = tmp_path_factory.mktemp("evaluate")
+    Image.fromarray(support.photo(128, 176)).save(here / "a.png")
+    Image.fromarray(support.photo(112, 160, "chelsea.png")[..., :2], "LA").save(here / ODD_NAME)
+    (here / "bad.png").write_text("no")
+    result = run(
+        "tfrdc", "evaluate", "a.png", "bad.png", ODD_NAME, "--target_rates=0.06,0.6,1", "--output_dir=o", cwd=here
+    )
+    return here, result, json.loads((here / "o/results.json").read_text())["rows"]
+
+
+def test_a_bad_file_fails_the_command_and_spares_the_rest(report):
+    _, result, rows = report
+    assert result.returncode == 1 and "bad.png: not an image" in result.stderr and "Traceback" not in result.stderr
+    assert "alpha channel is left out" in result.stderr
+    expected = [(image, codec, rate) for image in ("a.png", ODD_NAME) for codec in CODECS for rate in (0.06, 0.6, 1)]
+    assert [(row["image"], row["codec"], row["target_rate"]) for row in rows] == expected
+
+
+def test_every_figure_is_a_real_files(report):
+    here, _, rows = report
+    for row in rows:
+        if row["image"] == "a.png" and row["bytes"] is not None:
+            (path,) = (here / "o/files" / row["codec"]).glob(f"a-{row['target_rate']}.*")
+            assert path.stat().st_size == row["bytes"] == round(row["bpp"] * 128 * 176 / 8)
+            assert row["bpp"] <= row["target_rate"] and 0 < row["ms_ssim"] < 1
+            assert row["psnr"] == pytest.approx(support.psnr(Image.open(path), support.photo(128, 176)), abs=0.001)
+            assert row["psnr_at_target"] >= row["psnr"] and row["encode_seconds"] > 0 < row["decode_seconds"]
+    assert any(row["psnr_at_target"] > row["psnr"] + 0.02 for row in rows if row["status"] == "ok")
+
+
+def test_a_rate_out_of_reach_is_shown_as_such(report):
+    _, result, rows = report
+    assert {row["status"] for row in rows if (row["codec"], row["target_rate"]) == ("jpeg", 0.06)} == {results.TOO_LOW}
+    summary, against = (line.split() for line in result.stdout.splitlines() if line.startswith("  jpeg "))
+    assert summary[1:3] == ["missed", "2/2"] and float(against[1].rstrip("%")) < -20
+
+
+def test_the_csv_has_the_same_rows_and_no_formula(report):
+    here, _, rows = report
+    with (here / "o/results.csv").open(newline="", encoding="utf-8") as file:
+        table = list(csv.DictReader(file))
+    expected = [{key: "" if value is None else str(value) for key, value in row.items()} for row in rows]
+    assert table == [{**row, "image": row["image"].replace("=", "'=")} for row in expected]
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for key, value in attributes if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page_stands_alone_and_names_stay_text(report):
+    here, _, rows = report
+    found = Page((here / "o/index.html").read_text(encoding="utf-8"))
+    assert "script" not in found.tags and ODD_NAME in found.text
+    assert all(link.startswith("data:") for link in found.links)
+    assert sum(link.startswith("data:image/svg") for link in found.links) == 3
+    crops = sum(row["bytes"] is not None for row in rows if row["target_rate"] > 0.1) + 2 * 2
+    assert sum(link.startswith("data:image/png") for link in found.links) == crops
+
+
+def test_one_missing_image_takes_the_point_out_of_the_curve():
+    rows = [
+        Row(image, "_$m^$", rate, 1, rate, 30, 0.9, 1, 1, results.OK, 30 + rate, 0.9)
+        for image in "ab"
+        for rate in (1, 2)
+    ]
+    found = Results([*rows[:3], Row("b", "_$m^$", 2)], ["_$m^$"], single_pass=False)
+    assert found.psnr_table()[1] == ["_$m^$", "31.00", "missed 1/2"] and len(found.curve("_$m^$")) == 1
+    assert b"missed 1/2" in page.write(found, [])
+
+
+def test_an_exact_picture_and_no_curve_at_all_still_make_a_report():
+    exact = Row("a", "tfrdc", 1, 9, 1, math.inf, 1, 1, 1, results.OK, math.inf, 1)
+    for row in (exact, Row("a", "tfrdc", 1)):
+        found = Results([row], ["tfrdc"], single_pass=True)
+        assert json.loads(found.as_json(), parse_constant=pytest.fail)["rows"] == [vars(row)]
+        assert page.write(found, [])
+
+
+def test_several_models_in_a_single_pass_replace_an_earlier_report(baseline, tmp_path):
+    Image.fromarray(photo := support.photo(64, 96)).save(tmp_path / "a.png")
+    (tmp_path / "results.json").write_bytes(Results([Row("old", "tfrdc", 1)], [], False).as_json())
+    flags = ["--model=tfrdc", f"--model={baseline}", "--single_pass", "--compare=", "--target_rates=0.01"]
+    result = run("tfrdc", "evaluate", "a.png", *flags, "--output_dir=.", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    rows = json.loads((tmp_path / "results.json").read_text())["rows"]
+    assert [row["codec"] for row in rows] == ["tfrdc", "model"] and np.all([row["bpp"] > 0.01 for row in rows])
+    assert rows[1]["bytes"] == len(tfrdc.compress(photo, model=baseline))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("a.png", "--output_dir"),
+        ("--output_dir=o", "name the images"),
+        ("a.png --output_dir=o --target_rates=half", "must be numbers"),
+        ("a.png --output_dir=o --target_rates=0.5,-1", "above 0"),
+        ("a.png --output_dir=o --compare=gif", "not 'gif'"),
+        ("a.png --output_dir=.", "index.html is not an earlier report's"),
+    ],
+)
+def test_mistakes_are_answered_without_tensorflow(tmp_path, arguments, words):
+    (tmp_path / "tensorflow.py").write_text("raise SystemExit('imported')")
+    (tmp_path / "index.html").write_text("mine")
+    assert_refused(run("tfrdc", "evaluate", *arguments.split(), env={"PYTHONPATH": str(tmp_path)}, cwd=tmp_path), words)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["index.html", "tensorflow.py"]

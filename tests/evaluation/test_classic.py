@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from tests import support
+from tfrdc.evaluation import classic
+from tfrdc.formats.picture import Picture
+
+ALL = classic.choose(list(classic.CODECS))
+
+
+@pytest.mark.parametrize("codec", ALL, ids=lambda codec: codec.name)
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_search_ends_on_both_sides_of_the_budget(codec, channels):
+    original = Picture(np.ascontiguousarray(support.photo(96, 128)[..., :channels]))
+    search = classic.Search(codec, original)
+    within, over, seconds = search.fit(1500)
+    assert 1350 < len(within) <= 1500 < len(over) < 1700 and seconds > 0
+    decoded = classic.decode(within, original).pixels
+    assert decoded.shape == original.pixels.shape and support.psnr(decoded, original.pixels) > 25
+    assert search.fit(20).within is None and search.fit(10**6).over is None

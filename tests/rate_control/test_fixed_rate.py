@@ -1,0 +1,136 @@
+"""Input scaling, weight interpolation and ModNet."""
+
+import shutil
+
+import numpy as np
+import pytest
+import tensorflow as tf
+from PIL import Image
+
+import tfrdc
+from tests import support
+from tfrdc.codec import inspection
+from tfrdc.codec.goal import Goal
+from tfrdc.formats.picture import Picture
+from tfrdc.models import anchors, folder, weights
+from tfrdc.rate_control import rate_model
+from tfrdc.rate_control.rate_model import RateModel
+from tfrdc.training import calibration, sources
+
+PHOTO = support.photo(208, 304)
+
+
+def test_a_fixed_rate_model_gets_the_byte_ceiling(baseline):
+    photo = support.photo(300, 400)
+    unscaled = tfrdc.compress(photo, model=baseline)
+    assert "input scale 1)" in inspection.inspect(unscaled).setting
+    budget = int(0.96 * len(unscaled))
+    data = tfrdc.compress(photo, model=baseline, max_bytes=budget)
+    assert 0.99 * budget <= len(data) <= budget
+    assert tfrdc.decompress(data, model=baseline).mean() == pytest.approx(photo.mean(), abs=15)
+
+
+def test_a_single_pass_is_unscaled(baseline, photo):
+    with pytest.warns(UserWarning, match="whatever the target"):
+        data = tfrdc.compress(photo, model=baseline, target_rate=0.01, single_pass=True)
+    assert data == tfrdc.compress(photo, model=baseline)
+
+
+def test_it_takes_no_lambda(baseline, photo):
+    with pytest.raises(tfrdc.Error, match="the one λ that it was trained with"):
+        tfrdc.compress(photo, model=baseline, lmbda=0.01)
+
+
+@pytest.fixture(scope="module")
+def masked(baseline):
+    path = baseline.with_name("masked")
+    support.train(path, init_from=str(baseline), rate_control="modnet", lmbda_range=(1e-4, 0.01), steps=120)
+    return path
+
+
+@pytest.mark.parametrize("method", ["chain", "masked"])
+def test_one_model_meets_every_kind_of_goal(method, request):
+    model = request.getfixturevalue(method)
+    coarse, fine = (tfrdc.compress(PHOTO, model=model, lmbda=lmbda) for lmbda in (1e-4, 0.01))
+    low, high = (support.psnr(tfrdc.decompress(data, model=model), PHOTO) for data in (coarse, fine))
+    assert len(coarse) < 0.9 * len(fine) and low < high
+    budget = (len(coarse) + len(fine)) // 2
+    assert budget - 20 <= len(tfrdc.compress(PHOTO, model=model, max_bytes=budget)) <= budget
+    data = tfrdc.compress(PHOTO, model=model, target_psnr=(low + high) / 2)
+    assert support.psnr(tfrdc.decompress(data, model=model), PHOTO) >= (low + high) / 2 and len(data) < len(fine)
+    with pytest.raises(tfrdc.Error, match=r"runs from 0.0001 to 0.01"):
+        tfrdc.compress(PHOTO, model=model, lmbda=1)
+
+
+def test_a_fresh_process_decodes_between_two_anchors(chain, tmp_path):
+    data = tfrdc.compress(PHOTO, model=chain, lmbda=0.004)
+    assert "mixed at anchor 1.333" in inspection.inspect(data).setting
+    (tmp_path / "a.tfci").write_bytes(data)
+    assert support.run("tfrdc", "decompress", tmp_path / "a.tfci", f"--model={chain}").returncode == 0
+    assert np.abs(np.asarray(Image.open(tmp_path / "a.png"), int) - tfrdc.decompress(data, model=chain)).max() <= 1
+
+
+@pytest.mark.parametrize("architecture", ["bls2017", "mbt2018_mean"])
+def test_mixing_is_a_model_with_all_its_weights_mixed(architecture, tmp_path):
+    """The entropy model's too, and so its tables."""
+    model, plain = (folder.ARCHITECTURES[architecture](num_filters=4) for _ in range(2))
+    rng, first = np.random.default_rng(0), weights.to_arrays(model)
+    upper, lower = ({name: value + rng.normal(0, 0.1, value.shape) for name, value in first.items()} for _ in range(2))
+    weights.from_arrays(model, upper)
+    plug_in = anchors.Anchors(model, 1, 5, 2)
+    weights.from_arrays(model, lower)
+    model.plug_in = plug_in
+    weights.from_arrays(plain, {name: 0.75 * lower[name] + 0.25 * upper[name] for name in first})
+    folder.save(tmp_path / "chain", model, folder.Purpose())
+    folder.save(tmp_path / "plain", plain, folder.Purpose(lmbda=2))
+    streams, pictures = [], []
+    for name, goal in (("chain", Goal(lmbda=2)), ("plain", Goal())):
+        codec = tfrdc.load_model(tmp_path / name)
+        with codec.expecting(1):
+            data = codec.encode(Picture(PHOTO[:64, :64]), goal).data
+            pictures.append(codec.decode(data).pixels.astype(int))
+        streams.append(data[-24:-4])
+    assert streams[0] == streams[1] and np.abs(pictures[0] - pictures[1]).max() <= 1 and pictures[0].std() > 1
+
+
+def test_each_anchor_is_kept_as_its_stage_left_it(chain, baseline):
+    model, start = folder.load(chain).model, weights.to_arrays(folder.load(baseline).model)
+    name, kernel = "analysis/stages/4/kernel_parameter/real", model.analysis.stages[4].kernel_parameter.real
+    mixed = [model.plug_in.mix(tf.constant(anchor * anchors.STEPS))[kernel.ref()] for anchor in (2, 1, 0)]
+    distances = [np.linalg.norm(each - start[name]) for each in mixed]
+    assert 0 < distances[0] < distances[1] < distances[2] and np.array_equal(mixed[2], kernel)
+
+
+def test_the_frozen_model_alone_decodes_a_modnets_files_and_the_other_way_round(masked, baseline):
+    with_alpha = np.dstack([PHOTO, PHOTO[::-1, :, 1]])
+    for image, writer, goal in ((PHOTO, masked, {"lmbda": 0.001}), (with_alpha, masked, {}), (PHOTO, baseline, {})):
+        data = tfrdc.compress(image, model=writer, **goal)
+        assert np.array_equal(tfrdc.decompress(data, model=baseline), tfrdc.decompress(data, model=masked))
+    best = tfrdc.compress(PHOTO, model=masked, target_rate=8)
+    assert np.array_equal(tfrdc.decompress(best, model=baseline), tfrdc.decompress(data, model=baseline))
+
+
+@pytest.mark.parametrize("curve", [RateModel.rate, RateModel.distortion])
+def test_a_fit_finds_known_parameters(curve):
+    known, lmbdas = RateModel(0.004, 2.5), np.geomspace(1e-3, 0.1, 5)
+    assert rate_model.fit(curve, lmbdas, curve(known, lmbdas)) == pytest.approx(known, 1e-3)
+
+
+def test_the_two_curves_have_lambda_as_their_slope():
+    model, near = RateModel(0.004, 2.5), np.array([0.01, 0.0100001])
+    assert -np.diff(model.rate(near)) / np.diff(model.distortion(near)) == pytest.approx(0.01, 1e-3)
+    assert float(model.lmbda(model.rate(near)[0])) == pytest.approx(0.01)
+
+
+def test_the_fitted_model_aims_a_single_pass(chain, tmp_path):
+    copy = shutil.copytree(chain, tmp_path / "copy")
+    Image.fromarray(PHOTO).save(tmp_path / "a.png")
+    lines = calibration.calibrate(copy, sources.Files([str(tmp_path / "a.png")]))
+    assert "R-λ model: α" in lines[1] and "D-λ model: α" in lines[2]
+    assert tfrdc.load_model(copy).name == tfrdc.load_model(chain).name
+    size = len(tfrdc.compress(PHOTO, model=chain, lmbda=0.001))
+    fitted, unfitted = (
+        len(tfrdc.compress(PHOTO, model=model, target_rate=8 * size / PHOTO[..., 0].size, single_pass=True))
+        for model in (copy, chain)
+    )
+    assert abs(fitted - size) < min(0.1 * size, abs(unfitted - size))

@@ -1,0 +1,105 @@
+"""The controllers, on a made-up model whose rate obeys P, and every objective on real models."""
+
+import numpy as np
+import pytest
+import tensorflow as tf
+
+from tests import support
+from tfrdc.models import folder
+from tfrdc.training import heuristic, settings, state, step, target_rate
+from tfrdc.training.objectives import Outcome
+from tfrdc.training.schedule import Schedule
+
+SHIFT = 0.05
+DEVIATIONS = np.array([-1.5, -0.9, -0.4, -0.1, 0.1, 0.4, 0.9, 1.5])
+
+
+def obedient(objective):
+    """Noise overstates its rates by SHIFT, and their spread falls as β rises."""
+    noisy = float(objective.parameter) + DEVIATIONS * 2 / np.sqrt(float(objective.beta) + 100)
+    return Outcome(noisy, noisy - SHIFT, None, None)
+
+
+def drive(objective, steps):
+    """The value of P after each step."""
+    schedule, parameters = Schedule(steps, None), []
+    for schedule.step in range(1, steps + 1):
+        objective.observe(obedient(objective), schedule)
+        if getattr(objective, "round_is_over", False):
+            rates = obedient(objective).rounded_rate
+            objective.end_round(rates.mean(), rates.var())
+        parameters.append(float(objective.parameter))
+    return parameters
+
+
+def test_rate_adaptation_follows_the_last_gap_between_noise_and_rounding():
+    assert drive(target_rate.RateAdaptation(0.5, 1000, smoothing=0), 2) == pytest.approx([0.55, 0.55])
+
+
+def test_smoothing_is_the_weight_of_the_old_value():
+    assert drive(target_rate.RateAdaptation(0.5, 1000, smoothing=0.99), 1) == pytest.approx([0.5005])
+
+
+@pytest.mark.parametrize("steps", [20, 200])
+def test_best_strategy_comes_down_over_a_fifth_of_any_run(steps):
+    objective = target_rate.BestStrategy(0.12, 1000, smoothing=0)
+    assert float(objective.parameter) == 3
+    aims = np.array(drive(objective, steps)) - SHIFT
+    assert aims[steps // 10 - 1] == pytest.approx(0.12 * 50**0.5)
+    assert aims[steps // 5 - 2] > 0.125 and aims[steps // 5 - 1 :] == pytest.approx(0.12)
+
+
+def test_best_strategy_has_no_decay_above_half_a_bit():
+    assert drive(target_rate.BestStrategy(0.75, 1000, smoothing=0), 10) == pytest.approx([0.8] * 10)
+
+
+@pytest.mark.parametrize("first", [500, 50_000])
+def test_adaptive_beta_finds_the_allowed_spread_from_either_side(first):
+    objective = target_rate.AdaptiveBeta(0.5, first, smoothing=0.9, spread=0.075)
+    drive(objective, 1200)
+    rates = obedient(objective).rounded_rate
+    assert rates.mean() == pytest.approx(0.5, 0.01) and rates.std() == pytest.approx(0.0375, 0.15)
+
+
+def test_the_search_is_algorithm_3():
+    search = heuristic.HeuristicSearch(0.5, beta_step=1000, spread=0.075)
+    drive(search, 400)
+    rounds = search.past_rounds
+    assert [each.beta for each in rounds] == [1, 1001, 2001, 3001]
+    assert [each.rate_param for each in rounds] == pytest.approx([0.5, 0.55, 0.55, 0.55])
+    assert search.succeeded and float(search.beta) == 3001 and "Found the pair" in search.news()[-1]
+
+
+def test_the_search_keeps_its_pair_positive_and_gives_up_in_time():
+    search = heuristic.HeuristicSearch(0.12, beta_step=1000, spread=0.075)
+    while search.searching:
+        search.end_round(mean=2.0, variance=0.0)
+    assert len(search.past_rounds) == heuristic.MOST_ROUNDS and "No pair" in search.news()[-1]
+    assert search.curves() == pytest.approx({"rate_param": 0.06, "beta": 1})
+
+
+def test_a_round_waits_for_a_stationary_rate():
+    search, schedule = heuristic.HeuristicSearch(0.5, 1000, 0.075), Schedule(80, None)
+    over = []
+    for schedule.step, rate in enumerate([2.0, 1.0, 1.01], 1):
+        search.observe(Outcome(np.array([rate]), None, None, None), schedule)
+        over.append(search.round_is_over)
+    assert over == [False, False, True]
+
+
+@pytest.mark.parametrize("architecture", settings.ARCHITECTURES)
+def test_every_objective_gives_every_architecture_a_gradient(architecture, stored):
+    model = stored.model if architecture == "compact" else folder.ARCHITECTURES[architecture](num_filters=4)
+    images, learned = tf.constant(support.photo(32, 32)[None]), model.analysis.trainable_variables
+    for name, distortion in zip(settings.OBJECTIVES, settings.DISTORTIONS * 3):
+        objective = state.make_objective(settings.Settings(target_rate=0.5, objective=name), model)
+        with tf.GradientTape() as tape:
+            loss = step.evaluate(model, objective, images, True, distortion).loss
+        assert 0 < tf.linalg.global_norm(tape.gradient(loss, learned)) < np.inf, name
+
+
+def test_straight_through_training_sees_no_noise(baseline):
+    model, images = folder.load(baseline).model, tf.constant(support.photo(32, 32)[None])
+    for kind, same in ((target_rate.StraightThrough, True), (target_rate.TargetRate, False)):
+        first, second = (step.evaluate(model, kind(0.5, 0.5, 9000), images, True).loss for _ in range(2))
+        assert bool(first == second) is same

@@ -1,0 +1,138 @@
+"""`tfrdc evaluate`."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import shutil
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tfrdc import api, errors
+from tfrdc.cli import console, parsing
+from tfrdc.codec.goal import check_positive
+from tfrdc.evaluation import classic
+from tfrdc.formats import atomic, reading
+
+if TYPE_CHECKING:
+    from tfrdc.evaluation.comparison import Comparison
+
+_USAGE = """
+    Usage: tfrdc evaluate FILES... --output_dir=DIR [flags]
+
+    Compares tfrdc with the classic codecs on your images, at equal file sizes.
+    Prints a summary, and writes index.html, results.json, results.csv and the coded files.
+"""
+_BUNDLED = "tfrdc"
+_PAGE, _JSON, _CSV = "index.html", "results.json", "results.csv"
+
+
+def _parser() -> parsing.Parser:
+    parser = parsing.Parser("tfrdc evaluate", _USAGE)
+    parser.add("output_dir=DIR", "Where the report goes. An earlier one there is replaced.")
+    parser.add("target_rates=BPP,...", "The ceilings, in bits per pixel.", list, "0.25,0.5,1")
+    parser.add("compare=CODEC,...", "The classic codecs, or nothing for none.", list, ",".join(classic.CODECS))
+    parser.add("model=DIR", f"A model. Repeat it for more; {_BUNDLED} is the bundled one, and the default.", tuple)
+    parser.add("single_pass", "Skip the models' search and take what they give.", bool)
+    parser.add_max_pixels()
+    return parser
+
+
+def _targets(texts: Sequence[str]) -> list[float]:
+    try:
+        targets = sorted(set(map(float, texts)))
+    except ValueError:
+        targets = []
+    if not targets:
+        raise errors.Error(f"--target_rates must be numbers, such as 0.25,0.5, not {','.join(texts)!r}")
+    for target in targets:
+        check_positive("each of --target_rates", target)
+    return targets
+
+
+def _labelled(models: Sequence[str]) -> dict[str, str | None]:
+    """Each model's folder, under a name that no other codec has and that a folder can bear."""
+    taken = {_BUNDLED, *(codec.name for codecs in classic.CODECS.values() for codec in codecs)}
+    labelled: dict[str, str | None] = {}
+    for model in dict.fromkeys(models):
+        if model == _BUNDLED:
+            labelled[model] = None
+            continue
+        name = Path(os.path.abspath(model)).name or "model"
+        candidates = itertools.chain([name], (f"{name}~{number}" for number in itertools.count(2)))
+        labelled[next(each for each in candidates if each not in taken | labelled.keys())] = model
+    return labelled
+
+
+def _show(note: str, table: list[list[str]]) -> None:
+    for line in ["", *textwrap.wrap(note, max(shutil.get_terminal_size().columns - 1, 40))]:
+        console.say(line)
+    widths = [max(map(len, column)) for column in zip(*table)]
+    for name, *cells in table:
+        console.say("  ".join(["", name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+
+
+def _report(comparison: Comparison, models: Sequence[str], single_pass: bool, folder: Path) -> None:
+    from tfrdc.evaluation import page, results
+
+    found = results.Results(comparison.rows, models, single_pass)
+    atomic.write(folder / _JSON, found.as_json())
+    atomic.write(folder / _CSV, found.as_csv())
+    atomic.write(folder / _PAGE, page.write(found, comparison.strips))
+    _show(page.PSNR_NOTE, found.psnr_table())
+    if len(found.codecs) > 1:
+        _show(page.BD_NOTE, found.bd_table())
+    console.say("")
+    console.say(f"The report is {folder / _PAGE}")
+
+
+def _check_folder(folder: Path) -> None:
+    """Refuses to replace files that only happen to have a report's names."""
+    with errors.about(folder):
+        if folder.exists() and not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise errors.Error("it is not a folder that can be written to")
+        present = [name for name in (_PAGE, _JSON, _CSV) if (folder / name).exists()]
+        if present and not (_JSON in present and (folder / _JSON).read_bytes().startswith(b'{"rows": [\n{"image": ')):
+            raise errors.Error(f"its {present[0]} is not an earlier report's; choose another --output_dir")
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Runs the command."""
+    parser = _parser()
+    names, options = parser.parse(arguments), parser.values
+    if names is None:
+        return 0
+    with parser.checking():
+        if not names or not options.output_dir or "" in (*names, *(options.model or ())):
+            raise errors.Error("name the images, and a folder with --output_dir; no name may be empty")
+        targets, classics = _targets(options.target_rates), classic.choose(options.compare)
+    names, folder = list(dict.fromkeys(names)), Path(options.output_dir).expanduser()
+    _check_folder(folder)
+    models = {label: api.load_model(path) for label, path in _labelled(options.model or [_BUNDLED]).items()}
+    with errors.about(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    from tfrdc.evaluation.comparison import Comparison
+
+    comparison = Comparison(models, classics, targets, options.single_pass, folder)
+    failures, rows_each = 0, (len(models) + len(classics)) * len(targets)
+    with console.bar(total=len(names) * rows_each, unit="file") as bar:
+        for done, name in enumerate(names, 1):
+            try:
+                original = reading.read(name, options.max_pixels)
+                if original.has_alpha:
+                    console.warn(f"note: {name}: its alpha channel is left out of the comparison")
+                with errors.about(name):
+                    comparison.add(name, original, bar.update)
+            except errors.Error as error:
+                console.warn(f"tfrdc: {error}")
+                failures += 1
+            bar.update(done * rows_each - bar.n)
+    for note in comparison.notes:
+        console.warn(f"note: {note}")
+    if comparison.rows:
+        _report(comparison, list(models), options.single_pass, folder)
+    if failures and len(names) > 1:
+        console.warn(f"tfrdc: {failures} of {len(names)} files failed")
+    return console.FAILED if failures else 0

@@ -1,0 +1,1 @@
+"""Comparing codecs: metrics, the classic codecs, and the report."""

@@ -1,0 +1,155 @@
+"""Codes each image with every codec at every target, to real files, and measures them."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc import errors, limits
+from tfrdc.codec import encoder
+from tfrdc.codec.codec import Codec
+from tfrdc.codec.goal import Goal
+from tfrdc.evaluation import classic, crops, results, similarity
+from tfrdc.evaluation.results import Row
+from tfrdc.formats import atomic, picture
+from tfrdc.formats.picture import Picture
+
+FILES = "files"
+# A model's file that is smaller than this share of its budget says little about the model at the target.
+_LEAST_FILL = 0.96
+
+
+class _Attempt(NamedTuple):
+    """What a codec made of a budget. `over` is the next larger file, if the codec's steps are coarse."""
+
+    data: bytes | None
+    seconds: float = 0.0
+    reached: bool = False
+    over: bytes | None = None
+
+
+class _Contender(NamedTuple):
+    """A codec that is set up for one image."""
+
+    name: str
+    suffix: str
+    encode: Callable[[float, int], _Attempt]
+    decode: Callable[[bytes], Picture]
+
+
+def _ms_ssim(original: Picture, decoded: Picture) -> float:
+    """A channel at a time, to save memory."""
+    planes = zip(np.moveaxis(original.pixels, 2, 0), np.moveaxis(decoded.pixels, 2, 0))
+    return float(
+        np.mean([similarity.ms_ssim(*tf.cast(np.stack(pair)[:, None, ..., None], tf.float32)) for pair in planes])
+    )
+
+
+class Comparison:
+    """Keeps the coded files under `folder`.
+
+    Attributes:
+        rows: Those of the images so far.
+        strips: Their crops.
+        notes: What went wrong, short of losing an image.
+    """
+
+    def __init__(
+        self,
+        models: Mapping[str, Codec],
+        classics: Sequence[classic.Classic],
+        targets: Sequence[float],
+        single_pass: bool,
+        folder: Path,
+    ) -> None:
+        self._models, self._classics, self._targets, self._single_pass = models, classics, targets, single_pass
+        self._folder, self._stems = folder / FILES, set[str]()
+        self.rows: list[Row] = []
+        self.strips: list[crops.Strip] = []
+        self.notes: list[str] = []
+        for codec in models.values():  # So that no image's times include the tracing.
+            codec.decode(codec.encode(Picture(np.zeros((64, 64, 3), np.uint8)), Goal(1.0, single_pass=True)).data)
+
+    def _by_model(self, codec: Codec, original: Picture, target: float, budget: int) -> _Attempt:
+        start = time.perf_counter()
+        try:
+            data = codec.encode(original, Goal(target, single_pass=self._single_pass)).data
+        except encoder.TooSmallError:
+            return _Attempt(None)
+        return _Attempt(data, time.perf_counter() - start, self._single_pass or len(data) >= _LEAST_FILL * budget - 20)
+
+    def _by_classic(self, name: str, search: classic.Search, target: float, budget: int) -> _Attempt:
+        try:
+            within, over, seconds = search.fit(budget)
+        except errors.Error as error:
+            if (note := f"{name}: {error}") not in self.notes:
+                self.notes.append(note)
+            return _Attempt(None)
+        return _Attempt(within, seconds, over is not None, over)
+
+    def _contenders(self, name: str, original: Picture) -> Iterator[_Contender]:
+        for label, model in self._models.items():
+            decode = functools.partial(model.decode, max_pixels=limits.NONE)
+            yield _Contender(label, ".tfci", functools.partial(self._by_model, model, original), decode)
+        for codec in self._classics:
+            encode = functools.partial(self._by_classic, name, classic.Search(codec, original))
+            yield _Contender(codec.name, codec.suffix, encode, functools.partial(classic.decode, original=original))
+
+    def _stem(self, name: str) -> str:
+        """A name for the image's files that no other image has."""
+        stem = Path(name).stem.encode(errors="replace")[:120].decode(errors="ignore")
+        candidates = itertools.chain([stem], (f"{stem}~{number}" for number in itertools.count(2)))
+        stem = next(each for each in candidates if each.casefold() not in self._stems)
+        self._stems.add(stem.casefold())
+        return stem
+
+    def add(self, name: str, original: Picture, tick: Callable[[], object]) -> None:
+        """Compares the codecs on an image's colour. `tick` is called after each row."""
+        original, stem = Picture(np.ascontiguousarray(original.colour())), self._stem(name)
+        window, rows = crops.busiest(original), []
+        strips = {each: crops.Strip(name, each, crops.cut(original, window), []) for each in crops.shown(self._targets)}
+        for contender in self._contenders(name, original):
+            for target in self._targets:
+                path = self._folder / contender.name / f"{stem}-{target}{contender.suffix}"
+                row, decoded = self._measure(Row(name, contender.name, target), original, contender, path)
+                rows.append(row)
+                if target in strips:
+                    strips[target].crops.append((row, None if decoded is None else crops.cut(decoded, window)))
+                tick()
+        self.rows += rows
+        self.strips += strips.values()
+
+    def _measure(self, row: Row, original: Picture, contender: _Contender, path: Path) -> tuple[Row, Picture | None]:
+        size = original.pixels.shape[:2]
+        budget = int(encoder.budget_for(np.float64(row.target_rate), size))
+        attempt = contender.encode(row.target_rate, budget)
+        if attempt.data is None:
+            return row, None
+        path.parent.mkdir(parents=True, exist_ok=True)
+        atomic.write(path, attempt.data)
+        data, start = path.read_bytes(), time.perf_counter()
+        decoded = contender.decode(data)
+        seconds = time.perf_counter() - start
+        own = at_target = picture.psnr(original, decoded), _ms_ssim(original, decoded)
+        if attempt.over is not None and math.isfinite(own[0]):
+            larger = contender.decode(attempt.over)
+            share = math.log(budget / len(data)) / math.log(len(attempt.over) / len(data))
+            ends = picture.psnr(original, larger), _ms_ssim(original, larger)
+            if math.isfinite(ends[0]):
+                at_target = own[0] + share * (ends[0] - own[0]), own[1] + share * (ends[1] - own[1])
+        figures = (len(data), picture.bits_per_pixel(data, original), *own, attempt.seconds, seconds)
+        row = Row(row.image, row.codec, row.target_rate, *figures, results.TOO_HIGH)
+        if attempt.reached:
+            row = dataclasses.replace(
+                row, status=results.OK, psnr_at_target=at_target[0], ms_ssim_at_target=at_target[1]
+            )
+        return row, decoded

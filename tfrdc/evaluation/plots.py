@@ -1,0 +1,97 @@
+"""A comparison's charts."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tfrdc.evaluation.results import Mean, Results
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. The markers differ too.
+_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#E69F00", "#777777")
+_MARKERS = "osD^vPX*<"
+_MOST_TICKS = 10
+
+
+def style(index: int) -> dict[str, Any]:
+    """The colour and the marker of a chart's nth series."""
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
+
+
+def printable(text: str) -> str:
+    """A user's text, with what no font or encoding has spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def _axes(results: Results, x_label: str, y_label: str) -> Axes:
+    axes = Figure(figsize=(5.2, 3.9), layout="constrained").subplots()
+    axes.set(xscale="log", xlabel=x_label, ylabel=y_label)
+    ticks = results.targets[:: math.ceil(len(results.targets) / _MOST_TICKS)]
+    if results.single_pass:  # Its rates can lie anywhere.
+        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    else:
+        axes.xaxis.set_major_locator(ticker.FixedLocator(ticks))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
+    axes.grid(alpha=0.3)
+    return axes
+
+
+def _finish(axes: Axes, results: Results, lines: list[Any], **legend: Any) -> Figure:
+    for text in axes.legend(lines, ["."] * len(lines), fontsize="small", **legend).get_texts():
+        text.set_parse_math(False)
+    for text, codec in zip(axes.get_legend().get_texts(), results.codecs):  # type: ignore[union-attr]
+        text.set_text(printable(codec))  # Given as a label, a name with a leading underscore would be dropped.
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
+
+
+def _curves(results: Results, y_label: str, quality: Callable[[Mean], float]) -> Figure:
+    axes, lines = _axes(results, "Bits per pixel", y_label), []
+    for index, codec in enumerate(results.codecs):
+        curve, ours = results.curve(codec), codec in results.models
+        points = [mean.rate for mean in curve], [quality(mean) for mean in curve]
+        lines += axes.plot(*points, linewidth=2 if ours else 1, zorder=2 + ours, **style(index))
+    if not any(len(line.get_xydata()) for line in lines):  # type: ignore[arg-type]
+        axes.set_xlim(results.targets[0] / 2, results.targets[-1] * 2)
+    return _finish(axes, results, lines)
+
+
+def psnr(results: Results) -> Figure:
+    """The rate-distortion curves."""
+    return _curves(results, "Mean PSNR (dB)", lambda mean: mean.psnr)
+
+
+def ms_ssim(results: Results) -> Figure:
+    """The same, by MS-SSIM."""
+    return _curves(results, "Mean MS-SSIM (dB)", lambda mean: -10 * math.log10(max(1 - mean.ms_ssim, 1e-9)))
+
+
+def accuracy(results: Results) -> Figure:
+    """Every file's size as a share of its budget. At each target, the codecs stand side by side."""
+    axes, lines = _axes(results, "Target (bits per pixel)", "Achieved rate (% of the target)"), []
+    gap = min([math.log(high / low) for low, high in zip(results.targets, results.targets[1:])] + [0.5])
+    axes.axhline(100, color="grey", linewidth=0.8)
+    axes.set_xlim(results.targets[0] / math.exp(gap / 2), results.targets[-1] * math.exp(gap / 2))
+    for index, codec in enumerate(results.codecs):
+        shift = math.exp(0.7 * gap * ((index + 0.5) / len(results.codecs) - 0.5))
+        points = [(row.target_rate * shift, 100 * row.bpp / row.target_rate) for row in results.of(codec) if row.bpp]
+        lines += axes.plot([x for x, _ in points], [y for _, y in points], linestyle="", alpha=0.6, **style(index))
+    return _finish(axes, results, lines)
+
+
+def render(figure: Figure, file_format: str) -> bytes:
+    """The same figure gives the same bytes."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "tfrdc", "svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Glyphs that matplotlib's font lacks: an SVG is shown in the reader's fonts.
+        figure.savefig(buffer, format=file_format, dpi=120, metadata={"Date": None} if file_format == "svg" else None)
+    return buffer.getvalue()

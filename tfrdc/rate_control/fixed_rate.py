@@ -1,0 +1,51 @@
+"""What the controls of fixed-rate models share: they know nothing of an image until they have coded it."""
+
+from __future__ import annotations
+
+import abc
+import math
+
+import tensorflow as tf
+
+from tfrdc import errors
+from tfrdc.models.folder import Stored
+from tfrdc.rate_control import base
+from tfrdc.rate_control.rate_model import RateModel
+
+IGNORED = (0.0,)  # A fixed-rate model's log λ.
+_USUAL_RATE = 0.5
+
+
+class FixedRateControl(base.RateControl):
+    """Guesses by the R-λ model that was fitted at the end of training, if there is one.
+
+    Attributes:
+        centre: Without that model, the setting that is taken to give the model's target rate, or else 0.5 bpp.
+    """
+
+    centre: int
+
+    def __init__(self, stored: Stored) -> None:
+        super().__init__(stored)
+        self._own_rate, self._rate_model = stored.purpose.target_rate or _USUAL_RATE, stored.purpose.rate_model
+
+    @abc.abstractmethod
+    def lmbda_of(self, setting: int) -> float:
+        """The trade-off that a setting stands for."""
+
+    @abc.abstractmethod
+    def place_of(self, lmbda: tf.Tensor) -> tf.Tensor:
+        """The inverse of `lmbda_of`, as a float and in no bounds."""
+
+    def guess(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
+        if self._rate_model is not None:
+            return self.place_of(RateModel(*self._rate_model).lmbda(rate))
+        return self.centre + self.per_octave * tf.math.log(rate / self._own_rate) / math.log(2)
+
+    def setting_for(self, lmbda: float) -> int:
+        if self.model.plug_in is None:
+            return super().setting_for(lmbda)
+        low, high = self.model.plug_in.low, self.model.plug_in.high
+        if not low <= lmbda <= high:
+            raise errors.Error(f"this model's λ runs from {low:g} to {high:g}, not to {lmbda:g}")
+        return min(max(round(float(self.place_of(tf.constant(lmbda, tf.float32)))), 0), self.highest)

@@ -1,0 +1,94 @@
+"""The devices of a run, in this process and in other workers, through `tf.distribute`."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc import errors
+from tfrdc.formats.archives import Arrays
+from tfrdc.training import cluster
+
+T = TypeVar("T")
+
+
+class Devices:
+    """All local GPUs, or else the CPU, of every worker. With several workers, make it before TensorFlow runs anything.
+
+    Attributes:
+        rank: 0 for the chief, which alone reads and writes the model folder.
+        workers: The number of processes.
+        strategy: Mirrors the variables that are made in its scope.
+        replicas: The number of devices in all.
+        local_replicas: Those of this process.
+    """
+
+    def __init__(self) -> None:
+        self.rank, self.workers = cluster.place()
+        if self.workers > 1:
+            try:
+                self.strategy = tf.distribute.MultiWorkerMirroredStrategy()
+            except tf.errors.OpError as error:
+                raise errors.Error(f"TF_CONFIG: cannot join the cluster: {error.message.splitlines()[0]}") from None
+        else:
+            found = tf.config.list_logical_devices("GPU") or tf.config.list_logical_devices("CPU")
+            self.strategy = tf.distribute.MirroredStrategy(found) if len(found) > 1 else tf.distribute.get_strategy()
+        self.replicas = self.strategy.num_replicas_in_sync
+        self.local_replicas = self.replicas // self.workers
+        self._gather = tf.function(self._gathered, [tf.TensorSpec([None], tf.float64)], autograph=False)
+
+    @property
+    def is_chief(self) -> bool:
+        """Whether this process owns the model folder."""
+        return self.rank == 0
+
+    def run(self, function: Callable[[tf.Tensor], T], batch: tf.Tensor) -> T:
+        """Gives each local device its part of a batch, and returns the first one's result."""
+        if self.replicas == 1:
+            return function(batch)
+        parts = tf.split(batch, self.local_replicas)
+        values = self.strategy.experimental_distribute_values_from_function(
+            lambda context: parts[context.replica_id_in_sync_group % self.local_replicas]
+        )
+        return self.strategy.experimental_local_results(self.strategy.run(function, (values,)))[0]
+
+    def mean(self, values: T) -> T:
+        """Within `run`: a nest of tensors, averaged over all devices."""
+        return values if self.replicas == 1 else tf.distribute.get_replica_context().all_reduce("MEAN", values)
+
+    def joined(self, values: T) -> T:
+        """Within `run`: a nest of tensors, with all devices' along the first axis."""
+        return values if self.replicas == 1 else tf.distribute.get_replica_context().all_gather(values, 0)
+
+    def _gathered(self, values: tf.Tensor) -> tf.Tensor:
+        return self.strategy.gather(self.strategy.run(tf.identity, (values[None],)), 0)
+
+    def exchange(self, values: Sequence[float] | np.ndarray) -> np.ndarray:
+        """Every worker's numbers, in rows, the chief's first. All workers must call it, with as many numbers."""
+        row = np.asarray(values, np.float64)
+        return row[None] if self.workers == 1 else self._gather(row).numpy()[:: self.local_replicas]
+
+    def from_chief(self, arrays: Arrays) -> Arrays:
+        """The chief's values of arrays that have the same names and shapes on all workers."""
+        flat = self.exchange(np.concatenate([array.ravel() for array in arrays.values()], dtype=np.float64))[0]
+        parts = np.split(flat, np.cumsum([array.size for array in arrays.values()])[:-1])
+        return {name: part.reshape(array.shape) for (name, array), part in zip(arrays.items(), parts)}
+
+    @contextlib.contextmanager
+    def in_contact(self) -> Iterator[None]:
+        """Turns the loss of a worker into a refusal."""
+        try:
+            yield
+        except (
+            tf.errors.UnavailableError,
+            tf.errors.AbortedError,
+            tf.errors.CancelledError,
+            tf.errors.DeadlineExceededError,
+        ):
+            if self.workers == 1:
+                raise
+            raise errors.Error("lost contact with another worker; run the same command on all to resume") from None

@@ -1,0 +1,129 @@
+"""The thesis's search for P and β (section 5.4.5, algorithm 3)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc.models import base
+from tfrdc.training import target_rate
+from tfrdc.training.objectives import Outcome
+from tfrdc.training.schedule import Schedule
+
+MOST_ROUNDS = 12
+# The mean rate is taken over windows, each a share of the run. A round ends when two in a row agree.
+_WINDOW_SHARE, _MOST_WINDOWS, _STATIONARY = 1 / 80, 4, 0.02
+_TOLERANCE = 0.02
+_BETA_STEPS = {0.06: 20000, 2.0: 500}
+
+
+def thesis_beta_step(rate: float) -> float:
+    """δ, between the two ends that the thesis gives."""
+    return target_rate.between(rate, _BETA_STEPS)
+
+
+class Round(NamedTuple):
+    """The pair that a round trained with, and the validation images' rounded rates after it."""
+
+    rate_param: float
+    beta: float
+    mean: float
+    variance: float
+
+
+def rounded_rates(model: base.Model, images: Iterable[np.ndarray], target: float) -> np.ndarray:
+    """Each image's estimated rate. Sides must be multiples of a block."""
+    rates = []
+    for image in images:
+        latent, log_lmbda = model.analyse(tf.cast(image[None], tf.float32)), tf.zeros([1])
+        if isinstance(model, base.VariableRateModel):
+            chosen = model.choose(model.summarise(latent), tf.fill([1], float(target)))
+            log_lmbda = tf.clip_by_value(chosen, *base.LOG_LMBDA_RANGE)
+        rates.append(float(model.estimate(latent, log_lmbda).rounded_rate[0]))
+    return np.array(rates)
+
+
+class HeuristicSearch(target_rate.TargetRate):
+    """Trains in rounds from P = r and β = 1, and then goes on with the pair that it found.
+
+    Whenever `round_is_over`, the run must measure the validation images and call `end_round`.
+
+    Attributes:
+        allowed_variance: σ².
+    """
+
+    def __init__(self, target: float, beta_step: float, spread: float) -> None:
+        super().__init__(target, target, 1.0)
+        self._beta_step, self.allowed_variance = beta_step, (spread * target) ** 2
+        self.history = target_rate.variable(np.zeros((MOST_ROUNDS, len(Round._fields))))
+        # The sum of rates, the steps, and the run's progress at its start.
+        self.window = target_rate.variable(np.zeros(3))
+        # The mean of each finished window of this round.
+        self.means = target_rate.variable(np.zeros(_MOST_WINDOWS))
+
+    @property
+    def past_rounds(self) -> list[Round]:
+        """Those that have ended."""
+        return [Round(*map(float, row)) for row in self.history.numpy() if row[0] > 0]
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether the last round's mean was on target, with no more than the allowed variance."""
+        return any(
+            abs(last.mean / self.target - 1) <= _TOLERANCE and last.variance <= self.allowed_variance
+            for last in self.past_rounds[-1:]
+        )
+
+    @property
+    def searching(self) -> bool:
+        """Whether there will be another round."""
+        return not self.succeeded and len(self.past_rounds) < MOST_ROUNDS
+
+    @property
+    def round_is_over(self) -> bool:
+        """Whether the rate is stationary, or has had all the time that a round may take."""
+        means = np.trim_zeros(self.means.numpy(), "b")
+        return len(means) == _MOST_WINDOWS or (len(means) > 1 and bool(abs(means[-1] / means[-2] - 1) <= _STATIONARY))
+
+    def observe(self, outcome: Outcome, schedule: Schedule) -> None:
+        if not self.searching:
+            return
+        total, steps, start = self.window.numpy() + np.array([np.mean(outcome.noisy_rate), 1, 0])
+        if not 0 <= schedule.progress - start < _WINDOW_SHARE:  # Progress falls back when a run is made longer.
+            means = self.means.numpy()
+            means[np.count_nonzero(means)] = max(total / steps, 1e-9)
+            self.means.assign(means)
+            total, steps, start = 0, 0, schedule.progress * (1 - 1e-6)
+        self.window.assign([total, steps, start])
+
+    def end_round(self, mean: float, variance: float) -> None:
+        """Records the validation images' figures, and moves the pair unless it is found."""
+        parameter, beta = float(self.parameter), float(self.beta)
+        history = self.history.numpy()
+        history[len(self.past_rounds)] = Round(parameter, beta, mean, variance)
+        self.history.assign(history)
+        self.means.assign(tf.zeros_like(self.means))
+        if not self.succeeded:
+            # At β = 1 the rate can be many times r, and the printed rule would make P negative.
+            self.parameter.assign(max(parameter - (mean - self.target), self.target / 2))
+            self.beta.assign(max(beta + np.sign(variance - self.allowed_variance) * self._beta_step, 1))
+
+    def news(self) -> list[str]:
+        """What to tell the user after a round."""
+        last = self.past_rounds[-1]
+        lines = [
+            f"Round {len(self.past_rounds)}: P {last.rate_param:.4f}, β {last.beta:.0f}, "
+            f"mean {last.mean:.4f} bpp, variance {last.variance:.3g} (allowed {self.allowed_variance:.3g})"
+        ]
+        if not self.searching:
+            why = "Found the pair" if self.succeeded else f"No pair met both aims in {MOST_ROUNDS} rounds"
+            lines.append(f"{why}: training on with P {float(self.parameter):.4f} and β {float(self.beta):.0f}.")
+        return lines
+
+    def summary(self) -> dict[str, object]:
+        """The rounds and the pair now in use, in JSON's types."""
+        rounds = [each._asdict() for each in self.past_rounds]
+        return {"rounds": rounds, "found": self.succeeded, **self.curves()}

@@ -1,0 +1,131 @@
+"""The thesis's loss, and the controllers that move its parameters at every step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc.training.objectives import Objective, Outcome
+from tfrdc.training.schedule import Schedule
+
+# The thesis's β at each of its rates, for its parametric model (table 5.3).
+_THESIS_BETAS = {0.06: 60000, 0.12: 55000, 0.25: 30000, 0.5: 9000, 0.75: 6500, 1.0: 5500, 1.5: 5000, 2.0: 2500}
+
+
+def between(rate: float, values: dict[float, int]) -> float:
+    """Interpolates, in logarithms, a value that is given at some rates."""
+    return float(np.exp(np.interp(np.log(rate), np.log(list(values)), np.log(list(values.values())))))
+
+
+def thesis_beta(rate: float) -> float:
+    """The thesis's β, interpolated between its rates."""
+    return between(rate, _THESIS_BETAS)
+
+
+def variable(value: object) -> tf.Variable:
+    """A controller's state."""
+    return tf.Variable(value, dtype=tf.float32, trainable=False)
+
+
+class TargetRate(Objective):
+    """D + β·((P − R)/P)², for each image (equation 5.14).
+
+    Attributes:
+        target: r, the rate that files should have.
+        parameter: P.
+        beta: β.
+    """
+
+    def __init__(self, target: float, parameter: float, beta: float) -> None:
+        super().__init__()
+        self.target = target
+        self.parameter, self.beta = variable(parameter), variable(beta)
+
+    @property
+    def aim(self) -> tf.Tensor:
+        """The rate that is wanted at this step."""
+        return tf.constant(self.target, tf.float32)
+
+    def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
+        rate = outcome.rounded_rate if self.rounds else outcome.noisy_rate
+        return outcome.distortion + self.beta * tf.square((self.parameter - rate) / self.parameter)
+
+    def curves(self) -> dict[str, float]:
+        return {"rate_param": float(self.parameter), "beta": float(self.beta)}
+
+
+class StraightThrough(TargetRate):
+    """Trains on the rounded latent, as if rounding had a slope of one (section 5.5.6)."""
+
+    rounds = True
+
+
+class RateAdaptation(TargetRate):
+    """P follows r + R(noisy) − R(rounded), so that it is the rounded rate that lands on r (section 6.2).
+
+    `smoothing` is the weight of P's old value in each update.
+    """
+
+    def __init__(self, target: float, beta: float, smoothing: float) -> None:
+        super().__init__(target, target, beta)
+        self._smoothing = smoothing
+
+    def _approach(self, wanted: float) -> None:
+        wanted = max(wanted, self.target / 10)
+        self.parameter.assign(self._smoothing * float(self.parameter) + (1 - self._smoothing) * wanted)
+
+    def observe(self, outcome: Outcome, schedule: Schedule) -> None:
+        self._approach(float(self.aim) + np.mean(outcome.noisy_rate - outcome.rounded_rate))
+
+
+class BestStrategy(RateAdaptation):
+    """Rate Adaptation in which a low target is reached from above, over the first fifth of the run (section 6.2.6)."""
+
+    _LOW_TARGET, _HIGHEST_RATE, _FACTOR, _SHARE = 0.5, 3.0, 50.0, 150_000 / 750_000
+
+    def __init__(self, target: float, beta: float, smoothing: float) -> None:
+        super().__init__(target, beta, smoothing)
+        self.decayed = variable(self._decayed(0))
+        self.parameter.assign(self.decayed)
+
+    @property
+    def aim(self) -> tf.Tensor:
+        return tf.convert_to_tensor(self.decayed)
+
+    def _decayed(self, progress: float) -> float:
+        if self.target > self._LOW_TARGET:
+            return self.target
+        return min(self._HIGHEST_RATE, self.target * self._FACTOR ** max(0, 1 - progress / self._SHARE))
+
+    def observe(self, outcome: Outcome, schedule: Schedule) -> None:
+        self.decayed.assign(self._decayed(schedule.progress))
+        super().observe(outcome, schedule)
+
+
+class AdaptiveBeta(RateAdaptation):
+    """Moves β until the rounded rates' spread is the allowed one, and P until their mean is r.
+
+    The spread is judged by the share of patches that lie further than it from r, which for a normal distribution is
+    32%. A variance would let a few blank patches, which cannot take any bits, drive β up without end.
+
+    A small β lets the distortion pull the rate above P. So P takes up the mean's whole error, not only the noise's.
+    """
+
+    _OUTSIDE = 0.32
+    # How far log β moves if every patch is on one side: over the whole run, and at most in a step.
+    _PACE, _LARGEST_STEP = 40.0, 0.02
+    _BOUNDS = (0.01, 10.0)  # As shares of the thesis's β.
+
+    def __init__(self, target: float, beta: float, smoothing: float, spread: float) -> None:
+        super().__init__(target, beta, smoothing)
+        self._spread = spread
+        self._lowest, self._highest = (share * thesis_beta(target) for share in self._BOUNDS)
+
+    def observe(self, outcome: Outcome, schedule: Schedule) -> None:
+        error = outcome.rounded_rate - self.target
+        self._approach(min(float(self.parameter) - np.mean(error), 2 * self.target + 0.5))
+        excess = np.mean(np.abs(error) > self._spread * self.target) - self._OUTSIDE
+        pace = min(self._PACE * schedule.progress / schedule.step, self._LARGEST_STEP)
+        self.beta.assign(np.clip(float(self.beta) * math.exp(pace * excess), self._lowest, self._highest))

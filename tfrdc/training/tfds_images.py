@@ -1,0 +1,121 @@
+"""The images of a tensorflow-datasets set. Importing that takes seconds, so only `--dataset` imports this."""
+
+from __future__ import annotations
+
+import contextlib
+import difflib
+import functools
+import operator
+import os
+import urllib.error
+import urllib.request
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import tensorflow_datasets as tfds
+from tensorflow_datasets.core.utils import gcs_utils
+
+from tfrdc import errors
+from tfrdc.training.images import Images
+
+_PATIENCE_SECONDS = 8
+_INSTEAD = "--train_glob trains on image files instead"
+_SHUFFLED_FILES = 64
+
+# tfds asks Google's storage about every set that it opens, and without a network it retries for minutes.
+gcs_utils._is_gcs_disabled = True
+
+
+def _image_path(features: Any) -> tuple[str, ...] | None:
+    """The keys that lead to an image feature. One that is called "image" comes first."""
+    if isinstance(features, tfds.features.Image):
+        return ()
+    if isinstance(features, tfds.features.FeaturesDict):
+        for key in sorted(features.keys(), key=lambda key: (key != "image", key)):
+            if (rest := _image_path(features[key])) is not None:
+                return (key, *rest)
+    return None
+
+
+def _check_network(builder: Any) -> None:
+    """A download that gets no answer would wait for ever."""
+    for url in [url for url in builder.url_infos or () if url.startswith("http")][:1]:
+        try:
+            with contextlib.suppress(urllib.error.HTTPError):  # That is an answer.
+                request = urllib.request.Request(url, method="HEAD")
+                urllib.request.build_opener().open(request, timeout=_PATIENCE_SECONDS).close()
+        except OSError as error:
+            raise errors.Error(
+                f"it is not in {builder.data_dir} yet, and there is no network to download it "
+                f"({errors.cause(getattr(error, 'reason', error))}); {_INSTEAD}"
+            ) from None
+
+
+def _open(name: str, data_dir: str | None) -> Any:
+    try:
+        builder = tfds.builder(name, data_dir=data_dir and os.path.expanduser(data_dir))
+    except tfds.core.DatasetNotFoundError:
+        near = difflib.get_close_matches(name, tfds.list_builders(with_community_datasets=False), 1)
+        hint = f"did you mean {near[0]}? " if near else ""
+        raise errors.Error(f"neither tensorflow-datasets nor --data_dir has such a set; {hint}{_INSTEAD}") from None
+    if _image_path(builder.info.features) is None:
+        raise errors.Error("it has no image feature")
+    if not os.path.exists(builder.data_dir) and "://" not in builder.data_dir:
+        _check_network(builder)
+        builder.download_and_prepare(download_config=tfds.download.DownloadConfig(try_download_gcs=False))
+    return builder
+
+
+@contextlib.contextmanager
+def _refusals(name: str) -> Iterator[None]:
+    with errors.about(f"--dataset={name}"):
+        try:
+            yield
+        except errors.Error:
+            raise
+        except Exception as error:  # Each set's own code runs here, and may raise anything.
+            raise errors.Error(f"{errors.cause(error)[:300]}; {_INSTEAD}") from None
+
+
+class Split(Images):
+    """One split's image files, still encoded, for the one reader."""
+
+    def __init__(self, builder: Any, split: str) -> None:
+        super().__init__(builder.info.splits[split].num_examples)
+        self._builder, self._split, self._path = builder, split, _image_path(builder.info.features) or ()
+
+    def _files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, bytes]]:
+        # Only the image is read, and it is not decoded.
+        decoders: Mapping[str, Any] = tfds.decode.SkipDecoding()
+        wanted: Any = True
+        for key in reversed(self._path):
+            decoders, wanted = {key: decoders}, {key: wanted}
+        # A set of few shards comes in nearly one order, so each pass starts somewhere else.
+        start, split = 0 if rng is None else int(rng.integers(self.count)), self._split
+        seed = None if rng is None else int(rng.integers(2**31))
+        with _refusals(self._builder.name):
+            examples = self._builder.as_dataset(
+                f"{split}[{start}:]+{split}[:{start}]" if start else split,
+                shuffle_files=rng is not None,
+                decoders=tfds.decode.PartialDecoding(wanted, decoders) if self._path else decoders,
+                read_config=tfds.ReadConfig(shuffle_seed=seed, add_tfds_id=bool(self._path), try_autocache=False),
+            )
+            if rng is not None:
+                examples = examples.shuffle(_SHUFFLED_FILES, seed)
+            for number, example in enumerate(examples.as_numpy_iterator()):
+                name = example["tfds_id"].decode() if self._path else f"{split} image {number}"
+                yield name, functools.reduce(operator.getitem, self._path, example)
+
+
+def splits(name: str, data_dir: str | None) -> tuple[Split, Split | None]:
+    """The split "train", or else the largest; and "validation", if that is another. Downloads the set if it must."""
+    with _refusals(name):
+        builder = _open(name, data_dir)
+        sizes = {split: info.num_examples for split, info in builder.info.splits.items() if info.num_examples}
+        if not sizes:
+            raise errors.Error("it has no examples")
+        training = "train" if "train" in sizes else max(sizes, key=sizes.__getitem__)
+        return Split(builder, training), Split(builder, "validation") if "validation" in sizes.keys() - {
+            training
+        } else None
