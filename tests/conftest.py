@@ -40,7 +40,7 @@ def baseline(tmp_path_factory):
     """The folder of a small bls2017 model that has trained for a moment."""
     folder = tmp_path_factory.mktemp("baseline") / "model"
     support.train(
-        folder, architecture="bls2017", num_filters=16, lmbda=0.01, steps=500, learning_rate=1e-2, batch_size=4
+        folder, architecture="bls2017", num_filters=16, lmbda=0.01, steps=500, learning_rate=1e-2, patch_size=64
     )
     return folder
 
@@ -50,5 +50,5 @@ def chain(baseline):
     """The folder of three anchors, fine-tuned from the baseline."""
     folder = baseline.with_name("chain")
     flags = {"rate_control": "interpolation", "lmbda_range": (1e-4, 0.01), "anchors": 3}
-    support.train(folder, init_from=str(baseline), **flags, steps=450, learning_rate=5e-3, batch_size=4)
+    support.train(folder, init_from=str(baseline), **flags, steps=240, learning_rate=3e-3, patch_size=64)
     return folder

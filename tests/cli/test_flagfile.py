@@ -1,7 +1,11 @@
+import re
+
 import pytest
 
 import tfrdc
-from tfrdc.cli import flagfile
+from tfrdc import bundled
+from tfrdc.cli import flagfile, train
+from tfrdc.training import target_rate
 
 TEXT = """# λ or not
 --steps=10
@@ -47,3 +51,22 @@ def test_a_bad_file_is_refused(tmp_path, content, words):
     (tmp_path / "a").write_bytes(content)
     with pytest.raises(tfrdc.Error, match=words):
         flagfile.expand([f"--flagfile={tmp_path}/a"])
+
+
+@pytest.mark.parametrize("architecture", ["bls2017", "mbt2018_mean"])
+@pytest.mark.parametrize("rate", [0.06, 0.12, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0])
+def test_the_thesis_has_a_file_for_each_model_and_its_comments_work(architecture, rate):
+    path = bundled.DATA / "thesis" / f"{architecture}-{rate}.flags"
+    runs = []
+    for added in ["", *re.findall(r"add: +(.*)", path.read_text())]:
+        parser = train._parser()
+        runs.append(train._settings(parser, parser.parse([f"--flagfile={path}", *added.split()])))
+    assert {(run.architecture, run.target_rate, run.num_filters, run.gdn_alpha) for run in runs} == {
+        (architecture, rate, 256, 2)
+    }
+    assert [(run.chosen_objective, run.steps) for run in runs] == [
+        ("best_strategy", 750_000),
+        ("rate_adaptation", 500_000),
+        ("fixed", 500_000),
+    ]
+    assert architecture == "bls2017" or runs[0].beta == pytest.approx(target_rate.thesis_beta(rate))

@@ -29,24 +29,27 @@ train.main()
 FLAGS = "--architecture=bls2017 --num_filters=4 --patch_size=32 --batch_size=4 --target_rate=0.5 --model_dir=m"
 
 TWO_DEVICES = """
-import numpy as np, tensorflow as tf
-tf.config.set_logical_device_configuration(tf.config.list_physical_devices("CPU")[0], [tf.config.LogicalDeviceConfiguration()] * 2)
+import sys, numpy as np, tensorflow as tf
+cpu = tf.config.list_physical_devices("CPU")[0]
+tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
 from tests import support
 from tfrdc.models import folder, weights
 from tfrdc.training import devices, step, target_rate
-mirrored = devices.Devices()
+mirrored = devices.of_process()
 assert mirrored.replicas == 2
 with mirrored.strategy.scope():
     model = folder.ARCHITECTURES["bls2017"](num_filters=4)
 alone = folder.ARCHITECTURES["bls2017"](num_filters=4)
 weights.from_arrays(alone, weights.to_arrays(model))
-objective, images = target_rate.StraightThrough(0.5, 0.5, 100), tf.constant(support.photo(128, 32).reshape(4, 32, 32, 3))
+objective = target_rate.StraightThrough(0.5, 0.5, 100)
+images = tf.constant(support.photo(128, 32).reshape(4, 32, 32, 3))
 with tf.GradientTape() as tape:
     expected = step.evaluate(alone, objective, images, True)
 gradient = tape.gradient(expected.loss, alone.synthesis.stages[-1].bias_parameter)
-train = step.Step(model, objective, devices=mirrored)
+train = step.Step(model, objective)
 loss, outcome = train(images, 1e-3)
-assert np.allclose(loss, expected.loss, rtol=1e-4) and np.allclose(outcome.distortion, expected.outcome.distortion, rtol=1e-4)
+assert np.allclose(loss, expected.loss, rtol=1e-4)
+assert np.allclose(outcome.distortion, expected.outcome.distortion, rtol=1e-4)
 assert np.allclose(train.optimizer.slots["synthesis/stages/4/bias_parameter"].mean, 0.1 * gradient, rtol=1e-3)
 first, second = model.synthesis.stages[-1].bias_parameter.values
 assert np.array_equal(first, second) and np.all(first.numpy() != 0)
@@ -55,7 +58,7 @@ support.train(sys.argv[1], architecture="bls2017", num_filters=4, target_rate=0.
 
 
 def test_two_devices_make_the_step_of_the_whole_batch(tmp_path, photo):
-    result = support.run("python", "-c", "import sys" + TWO_DEVICES, tmp_path, cwd=support.ROOT)
+    result = support.run("python", "-c", TWO_DEVICES, tmp_path, cwd=support.ROOT)
     assert result.returncode == 0, result.stderr
     assert (
         tfrdc.decompress(tfrdc.compress(photo, model=tmp_path, single_pass=True), model=tmp_path).shape == photo.shape

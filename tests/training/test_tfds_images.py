@@ -39,7 +39,9 @@ def data_dir(tmp_path_factory):
     return str(folder)
 
 
-def test_the_images_come_whole_and_in_a_new_order_each_time(data_dir):
+@pytest.mark.parametrize("held", [3, 64], ids=["streamed", "held"])
+def test_the_images_come_whole_and_in_a_new_order_each_time(data_dir, monkeypatch, held):
+    monkeypatch.setattr(tfds_images, "_HELD_FILES", held)
     training, validation = tfds_images.splits("photos", data_dir)
     assert all(np.array_equal(pixels, PHOTOS[len(pixels) - 40]) for pixels in validation.read())
     heights = [len(pixels) for pixels in itertools.islice(training.shuffled(np.random.default_rng(0)), 10)]

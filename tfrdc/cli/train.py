@@ -177,15 +177,15 @@ def _train(arguments: Sequence[str]) -> int:
         run_folder.check(settings)
     if place.workers > 1:
         console.say(f"Worker {place.rank} of {place.workers} is waiting for the others.")
-        from tfrdc.training.devices import Devices
+        from tfrdc.training import devices
 
-        devices = Devices()  # Before a data set starts TensorFlow.
+        devices.of_process()  # Before a data set starts TensorFlow.
     images = sources.open_all(settings)
     _announce(settings, images)
     from tfrdc.training import loop
 
     with contextlib.ExitStack() as stack:
-        ending = loop.Run(settings, images, _Watcher(stack), devices if place.workers > 1 else None).train()
+        ending = loop.Run(settings, images, _Watcher(stack)).train()
     _report_skipped(images.training, "training")
     if ending is loop.Ending.INTERRUPTED:
         saved = f"saved in {settings.folder}" if place.rank == 0 else "the chief has the run"

@@ -39,6 +39,9 @@ class Coder(tf.Module, abc.ABC):
 
     failure: ClassVar[str] = container.DAMAGED
 
+    def __init__(self) -> None:
+        super().__init__(name="coder")
+
     @abc.abstractmethod
     def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
         """The quantized latent's bitstream, a scalar string. `trim` is for `trimmed`; a decoder needs no word of it."""

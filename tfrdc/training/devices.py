@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
@@ -17,7 +18,7 @@ T = TypeVar("T")
 
 
 class Devices:
-    """All local GPUs, or else the CPU, of every worker. With several workers, make it before TensorFlow runs anything.
+    """All local GPUs, or else the CPU, of every worker.
 
     Attributes:
         rank: 0 for the chief, which alone reads and writes the model folder.
@@ -92,3 +93,9 @@ class Devices:
             if self.workers == 1:
                 raise
             raise errors.Error("lost contact with another worker; run the same command on all to resume") from None
+
+
+@functools.cache
+def of_process() -> Devices:
+    """A process can have only one strategy. With several workers, call this before TensorFlow runs anything."""
+    return Devices()

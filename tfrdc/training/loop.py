@@ -19,7 +19,7 @@ from tfrdc import errors
 from tfrdc.models.anchors import Anchors
 from tfrdc.training import data, heuristic, run_folder, state, step
 from tfrdc.training import settings as flags
-from tfrdc.training.devices import Devices
+from tfrdc.training.devices import of_process
 from tfrdc.training.objectives import Outcome
 from tfrdc.training.recorder import Recorder, diverged
 from tfrdc.training.schedule import Schedule
@@ -76,9 +76,9 @@ def _interruption() -> Iterator[Callable[[], bool]]:
 class Run:
     """Builds the model. Nothing is written until `train`, and then only by the chief."""
 
-    def __init__(self, settings: Settings, sources: Sources, watcher: Watcher, devices: Devices | None = None) -> None:
+    def __init__(self, settings: Settings, sources: Sources, watcher: Watcher) -> None:
         self._settings, self._sources, self._watcher, self._folder = settings, sources, watcher, settings.folder
-        self._devices = devices = devices or Devices()
+        self._devices = devices = of_process()
         with devices.in_contact():
             self._check_workers_agree()
             tf.keras.utils.set_random_seed(settings.seed % 2**32)
@@ -88,7 +88,7 @@ class Run:
         self._recipe = flags.recipe(settings, model.architecture, devices.replicas)
         seconds = settings.max_minutes and 60 * settings.max_minutes
         schedule = Schedule(self._recipe.steps, seconds, state.stages(settings, model))
-        self._state = state.State(model, objective, step.Step(model, objective, settings.distortion, devices), schedule)
+        self._state = state.State(model, objective, step.Step(model, objective, settings.distortion), schedule)
         self._recorder = Recorder(settings, self._state, writes=devices.is_chief)
 
     def _check_workers_agree(self) -> None:

@@ -12,8 +12,7 @@ import tensorflow as tf
 
 from tfrdc.evaluation.similarity import ms_ssim
 from tfrdc.models import base, weights
-from tfrdc.training import objectives, target_rate
-from tfrdc.training.devices import Devices
+from tfrdc.training import devices, objectives, target_rate
 from tfrdc.training.objectives import Objective, Outcome
 from tfrdc.training.optimizer import Optimizer
 
@@ -90,13 +89,11 @@ def without_grappler() -> Iterator[None]:
 
 
 class Step:
-    """Holds the optimizer, and runs one traced step for each call. The model must be of `devices`'s strategy."""
+    """Holds the optimizer, and runs one traced step for each call. The model must be of the devices' strategy."""
 
-    def __init__(
-        self, model: base.Model, objective: Objective, distortion: str = "mse", devices: Devices | None = None
-    ) -> None:
+    def __init__(self, model: base.Model, objective: Objective, distortion: str = "mse") -> None:
         self.evaluate = functools.partial(evaluate, model, objective, distortion=distortion)
-        self._devices = devices or Devices()
+        self._devices = devices.of_process()
         learner = model.learner()
         variables = {name: value for name, value in weights.named_variables(learner).items() if value.trainable}
         self._variables = list(variables.values())

@@ -21,7 +21,7 @@ from tfrdc.training.images import Images
 
 _PATIENCE_SECONDS = 8
 _INSTEAD = "--train_glob trains on image files instead"
-_SHUFFLED_FILES = 64
+_HELD_FILES = 64
 
 # tfds asks Google's storage about every set that it opens, and without a network it retries for minutes.
 gcs_utils._is_gcs_disabled = True
@@ -85,7 +85,17 @@ class Split(Images):
         super().__init__(builder.info.splits[split].num_examples)
         self._builder, self._split, self._path = builder, split, _image_path(builder.info.features) or ()
 
+    @functools.cached_property
+    def _all_files(self) -> list[tuple[str, bytes]]:
+        return list(self._stream(None))
+
     def _files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, bytes]]:
+        if self.count > _HELD_FILES:
+            return self._stream(rng)
+        # Opening a set takes far longer than a pass over a small one.
+        return (self._all_files[index] for index in (range(self.count) if rng is None else rng.permutation(self.count)))
+
+    def _stream(self, rng: np.random.Generator | None) -> Iterator[tuple[str, bytes]]:
         # Only the image is read, and it is not decoded.
         decoders: Mapping[str, Any] = tfds.decode.SkipDecoding()
         wanted: Any = True
@@ -102,7 +112,7 @@ class Split(Images):
                 read_config=tfds.ReadConfig(shuffle_seed=seed, add_tfds_id=bool(self._path), try_autocache=False),
             )
             if rng is not None:
-                examples = examples.shuffle(_SHUFFLED_FILES, seed)
+                examples = examples.shuffle(_HELD_FILES, seed)
             for number, example in enumerate(examples.as_numpy_iterator()):
                 name = example["tfds_id"].decode() if self._path else f"{split} image {number}"
                 yield name, functools.reduce(operator.getitem, self._path, example)

@@ -1,0 +1,175 @@
+"""Input scaling, weight interpolation and ModNet on one small bls2017, against separately trained models.
+
+All three start from the separate model with the highest λ. All figures are of real files. Run it again to resume.
+"""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import small_models
+
+import tfrdc
+from tfrdc.codec import encoder
+from tfrdc.codec.codec import Codec
+from tfrdc.codec.goal import Goal
+from tfrdc.codec.planes import silent
+from tfrdc.evaluation.bd_rate import bd_rate
+from tfrdc.formats.picture import Picture
+from tfrdc.models import folder
+from tfrdc.rate_control import input_scaling, rate_model
+from tfrdc.rate_control.rate_model import RateModel
+
+import tensorflow as tf  # isort: skip  After tfrdc, which sets its environment.
+
+LMBDAS = (0.0015, 0.0045, 0.0135, 0.04)
+TARGETS = (0.25, 0.4, 0.55)
+SCALES = (1, 1.1, 1.2, 1.41)
+_SIZES = {"batch_size": 4, "patch_size": 128, "learning_rate": 1e-3}
+_POINTS = 7  # Every other one lies halfway between two anchors.
+
+
+def _point(codec: Codec, originals: list[Picture], setting: int) -> tuple[float, float, float]:
+    """The mean rate, PSNR and squared error at a setting."""
+    writer, figures = encoder.Encoder(codec.name, codec.planes, silent), []
+    for original in originals:
+        job = writer.prepare(tf.constant(original.pixels), tf.constant(b""), tf.constant(2**30), tf.constant(True))
+        data = writer.write(job, tf.constant(setting)).numpy()
+        rate, psnr = small_models.rate_and_psnr(data, original, codec.decode)
+        figures.append((rate, psnr, 255**2 / 10 ** (psnr / 10)))
+    return tuple(np.mean(figures, 0))
+
+
+def _setting(codec: Codec, lmbda: float) -> int:
+    control = codec.planes.control
+    return min(max(round(float(control.place_of(tf.constant(lmbda, tf.float32)))), 0), control.highest)
+
+
+def _sweep(path: Path, originals: list[Picture]) -> dict[str, Any]:
+    codec = tfrdc.load_model(path)
+    # Input scaling goes down to s = 0.1, as in its paper.
+    lmbdas = np.geomspace(LMBDAS[-1] / 100 if codec.purpose.lmbda else LMBDAS[0], LMBDAS[-1], _POINTS)
+    settings = [_setting(codec, lmbda) for lmbda in lmbdas]
+    ends = 0, codec.planes.control.highest
+    points = {setting: _point(codec, originals, setting) for setting in {*settings, *ends}}
+    return {
+        "lmbdas": list(lmbdas),
+        "curve": [points[each] for each in settings],
+        "ends": [points[each] for each in ends],
+    }
+
+
+def _steering(path: Path, originals: list[Picture], fitted: bool) -> list[tuple[float, float, int]]:
+    """For each image and target: the share of the budget at the first guess and after the search, and the probes."""
+    stored = folder.load(path)
+    if not fitted:
+        stored = dataclasses.replace(stored, purpose=dataclasses.replace(stored.purpose, rate_model=None))
+    codec, figures = Codec(stored), []
+    writer = encoder.Encoder(codec.name, codec.planes, silent)
+    for target in TARGETS:
+        guess = int(np.clip(round(float(codec.planes.guess(0.0, target))), 0, codec.planes.control.highest))
+        for original in originals:
+            pixels, budget = tf.constant(original.pixels), encoder.budget_for(target, original.pixels.shape[:2])
+            job = writer.prepare(pixels, tf.constant(b""), budget, tf.constant(True))
+            found = writer.fit(pixels, tf.constant(b""), budget)
+            sizes = [len(file.numpy()) / int(budget) for file in (writer.write(job, tf.constant(guess)), found.file)]
+            figures.append((*sizes, int(found.probes)))
+    return figures
+
+
+def _own_point(path: Path, originals: list[Picture]) -> tuple[float, float]:
+    codec = tfrdc.load_model(path)
+    figures = [small_models.rate_and_psnr(codec.encode(each, Goal()).data, each, codec.decode) for each in originals]
+    return tuple(np.mean(figures, 0))
+
+
+def _train(options: argparse.Namespace) -> tuple[list[Path], dict[str, Path]]:
+    start, train = small_models.start(options, "bls2017"), functools.partial(small_models.train, options)
+    separate = [train(f"controls/lmbda{each}", 3000, init_from=start, lmbda=each, **_SIZES) for each in LMBDAS]
+    flags = {"init_from": separate[-1], "lmbda_range": f"{LMBDAS[0]},{LMBDAS[-1]}", **_SIZES}
+    return separate, {
+        "Input scaling": separate[-1],
+        "Weight interpolation": train("controls/chain", 6000, rate_control="interpolation", anchors=4, **flags),
+        "ModNet": train("controls/modnet", 3000, rate_control="modnet", **flags),
+    }
+
+
+def _megabytes(*paths: Path) -> str:
+    return f"{sum((path / folder.WEIGHTS).stat().st_size for path in paths) / 1e6:.1f}"
+
+
+def _print_quality(reference: np.ndarray, separate: list[Path], methods: dict[str, Path], sweeps: Any) -> None:
+    rows = [["Separate models", f"{reference[0, 0]:.2f} to {reference[-1, 0]:.2f}", "", "", _megabytes(*separate)]]
+    for name, path in methods.items():
+        curve, (lowest, highest) = np.array(sweeps[name]["curve"])[:, :2], sweeps[name]["ends"]
+        inside = reference[(reference[:, 0] >= 0.9 * curve[0, 0]) & (reference[:, 0] <= 1.1 * curve[-1, 0])]
+        losses = inside[:, 1] - np.interp(np.log(inside[:, 0]), np.log(curve[:, 0]), curve[:, 1])
+        lost = ", ".join(f"{loss:.2f} at {rate:.2f}" for loss, rate in zip(losses, inside[:, 0]))
+        share = bd_rate(map(tuple, reference), map(tuple, curve))
+        bd = "n/a" if share is None else f"{share:+.1%}"
+        rows.append([name, f"{lowest[0]:.2f} to {highest[0]:.2f}", bd, lost, _megabytes(path)])
+    small_models.print_table(["Method", "Mean bpp", "BD-rate", "dB lost at each separate model's bpp", "MB"], rows)
+    chain = list(map(tuple, np.array(sweeps["Weight interpolation"]["curve"])[:, :2]))
+    print(f"\nBD-rate of the mixed weights against the anchors: {bd_rate(chain[::2], chain[1::2]):+.1%}")
+
+
+def _print_fits(sweeps: Any) -> None:
+    rows = []
+    for name, sweep in sweeps.items():
+        lmbdas, (rates, _, errors) = np.array(sweep["lmbdas"]), np.transpose(sweep["curve"])
+        cells = []
+        for curve, measured in ((RateModel.rate, rates), (RateModel.distortion, errors)):
+            model = rate_model.fit(curve, lmbdas, measured)
+            cells += [
+                f"{model.alpha:.3g}, {model.beta:.3g}",
+                f"{rate_model.misfit(model, curve, lmbdas, measured):.1%}",
+            ]
+        rows.append([name, *cells, f"{np.exp(np.mean(np.log(model.rate(lmbdas) / rates))):.2g}×"])
+    small_models.print_table(["Method", "R–λ: α, β", "Off by", "D–λ: α, β", "Off by", "R from D's α, β"], rows)
+
+
+def _print_steering(methods: dict[str, Path], originals: list[Picture]) -> None:
+    rows = []
+    for name, path in methods.items():
+        for fitted in (False, True):
+            measure = functools.partial(_steering, path, originals, fitted)
+            first, last, probes = np.transpose(small_models.remembered(path / f"steering-{fitted}.json", measure))
+            met = (last >= 0.99) & (last <= 1)
+            errors = f"{np.abs(first - 1).mean():.0%}", f"{met.sum()} of {met.size}", f"{1 - last[met].mean():.2%}"
+            rows.append([name, "R–λ model" if fitted else "Plain", *errors, f"{probes[met].mean():.2f}"])
+    heading = ["Method", "Start", "Mean error, no search", "Budgets met", "Their mean error", "Their probes"]
+    small_models.print_table(heading, rows)
+
+
+def _print_scales(path: Path, originals: list[Picture]) -> None:
+    codec = tfrdc.load_model(path)
+    settings = [_setting(codec, codec.purpose.lmbda * scale**2) for scale in SCALES]
+    points = small_models.remembered(path / "scales.json", lambda: [_point(codec, originals, s) for s in settings])
+    scales = (f"{float(input_scaling.scale_of(tf.constant(setting))):.2f}" for setting in settings)
+    cells = (f"{psnr:.2f} at {rate:.3f}" for rate, psnr, _ in points)
+    small_models.print_table(["s", *scales], [["Validation PSNR and bpp", *cells]])
+
+
+def main() -> None:
+    """Prints Markdown tables."""
+    options = small_models.parser(__doc__).parse_args()
+    separate, methods = _train(options)
+    originals, remembered = small_models.pictures(options.test_glob), small_models.remembered
+    reference = [remembered(path / "point.json", functools.partial(_own_point, path, originals)) for path in separate]
+    sweeps = {
+        name: remembered(path / "sweep.json", functools.partial(_sweep, path, originals))
+        for name, path in methods.items()
+    }
+    _print_quality(np.array(reference), separate, methods, sweeps)
+    _print_fits(sweeps)
+    _print_steering(methods, originals)
+    _print_scales(separate[1], small_models.pictures(options.validation_glob))
+
+
+if __name__ == "__main__":
+    main()
