@@ -1,10 +1,11 @@
-"""Warm coding times beside tfc's bmshj2018 transforms: python benchmarks/speed.py IMAGE
+"""Warm coding times beside tfc's bmshj2018 and the classic codecs: python benchmarks/speed.py IMAGE
 
-The baseline has 192 filters and random weights, on which its speed does not depend.
+The baseline is of tfc's own layers, with 192 filters and random weights, on which its speed does not depend.
 """
 
 from __future__ import annotations
 
+import functools
 import statistics
 import sys
 import time
@@ -13,34 +14,59 @@ from collections.abc import Callable
 import numpy as np
 
 import tfrdc
+from tfrdc.evaluation import classic
 from tfrdc.formats import reading
-from tfrdc.models.bmshj2018 import BMSHJ2018
+from tfrdc.formats.picture import Picture
 
 import tensorflow as tf  # isort: skip  After tfrdc, which sets its environment.
+import tensorflow_compression as tfc  # isort: skip
 
 _FILTERS, _RATE, _ROUNDS = 192, 0.5, 7
+Job = Callable[[], object]
+
+
+def _transform(inverse: bool) -> Callable[[tf.Tensor], tf.Tensor]:
+    stride = {"strides_up" if inverse else "strides_down": 2}
+    conv = functools.partial(
+        tfc.SignalConv2D, kernel_support=5, corr=not inverse, padding="same_zeros", use_bias=True, **stride
+    )
+    layers = [conv(_FILTERS, activation=tfc.GDN(inverse=inverse)) for _ in range(3)]
+    return tf.function(tf.keras.Sequential([*layers, conv(3 if inverse else _FILTERS)]))
+
+
+def _baseline(pixels: np.ndarray) -> tuple[Job, Job]:
+    analysis, synthesis, image = _transform(False), _transform(True), tf.constant(pixels[None] / 255, tf.float32)
+    return functools.partial(analysis, image), functools.partial(synthesis, analysis(image))
+
+
+def _ours(pixels: np.ndarray) -> tuple[Job, Job]:
+    compress = functools.partial(tfrdc.compress, pixels, target_rate=_RATE)
+    return compress, functools.partial(tfrdc.decompress, compress())
+
+
+def _classic(codec: classic.Classic, pixels: np.ndarray) -> tuple[Job, Job]:
+    original, budget = Picture(pixels), int(_RATE * pixels.shape[0] * pixels.shape[1] / 8)
+
+    def compress() -> bytes | None:
+        return classic.Search(codec, original).fit(budget).within
+
+    return compress, functools.partial(classic.decode, compress(), original)
 
 
 def main() -> None:
-    """Times the four in turn, so that a busy machine slows them alike."""
-    pixels, baseline = np.ascontiguousarray(reading.read(sys.argv[1]).rgb()), BMSHJ2018(_FILTERS)
-    analysis, synthesis = tf.function(baseline.analysis), tf.function(baseline.synthesis)
-    image = tf.constant(pixels[None] / 255, tf.float32)
-    latent, data = analysis(image), tfrdc.compress(pixels, target_rate=_RATE)
-    jobs: dict[str, Callable[[], object]] = {
-        "tfrdc.compress": lambda: tfrdc.compress(pixels, target_rate=_RATE),
-        "bmshj2018 analysis": lambda: analysis(image),
-        "tfrdc.decompress": lambda: tfrdc.decompress(data),
-        "bmshj2018 synthesis": lambda: synthesis(latent),
-    }
-    seconds: dict[str, list[float]] = {name: [] for name in jobs}
+    """Times all in turn, so that a busy machine slows them alike. Prints a Markdown table."""
+    pixels = np.ascontiguousarray(reading.read(sys.argv[1]).rgb())
+    jobs = {"tfrdc": _ours(pixels), "`bmshj2018`, the transform alone": _baseline(pixels)}
+    jobs.update({codec.name: _classic(codec, pixels) for codec in classic.choose(["jpeg2000", "avif"])})
+    seconds: dict[Job, list[float]] = {job: [] for pair in jobs.values() for job in pair}
     for _ in range(1 + _ROUNDS):
-        for name, job in jobs.items():
+        for job, times in seconds.items():
             start = time.perf_counter()
             job()
-            seconds[name].append(time.perf_counter() - start)
-    for name, times in seconds.items():
-        print(f"{name}: {statistics.median(times[1:]) * 1000:.0f} ms")
+            times.append(time.perf_counter() - start)
+    print("| | Compress, search included | Decompress |\n|---|---|---|")
+    for name, pair in jobs.items():
+        print(f"| {name} |", *(f"{statistics.median(seconds[job][1:]) * 1000:.0f} ms |" for job in pair))
 
 
 if __name__ == "__main__":

@@ -30,16 +30,17 @@ def main() -> None:
     """Times the pipeline alone, so that running it in the background hides nothing."""
     with tempfile.TemporaryDirectory() as folder:
         settings = Settings(target_rate=0.5, train_glob=sys.argv[1], steps=_STEPS, model_dir=folder)
-        files, sizes, rng = sources.for_training(settings), recipe(settings, "compact"), np.random.default_rng(0)
-        patches = data.patches(files.shuffled(rng), sizes.patch_size, False, rng)
+        images, sizes, rng = sources.open_all(settings), recipe(settings, "compact"), np.random.default_rng(0)
+        patches = data.patches(images.training.shuffled(rng), sizes.patch_size, False, rng)
         start = time.perf_counter()
         for _ in range(_BATCHES * sizes.batch_size):
             next(patches)
         per_batch, clock = (time.perf_counter() - start) / _BATCHES, _Clock()
-        loop.Run(settings, files, clock).train()
+        loop.Run(settings, images, clock).train()
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
     print(
-        f"{len(files.paths)} files: input {per_batch * 1000:.0f} ms of a {clock.seconds_per_step * 1000:.0f} ms step "
+        f"{images.training.count} files: input {per_batch * 1000:.0f} ms "
+        f"of a {clock.seconds_per_step * 1000:.0f} ms step "
         f"({per_batch / clock.seconds_per_step:.1%}), peak memory {memory:.2f} GiB"
     )
 

@@ -44,7 +44,13 @@ def test_it_takes_no_lambda(baseline, photo):
 @pytest.fixture(scope="module")
 def masked(baseline):
     path = baseline.with_name("masked")
-    flags = {"rate_control": "modnet", "lmbda_range": (1e-4, 0.01), "batch_size": 4, "patch_size": 64, "learning_rate": 3e-3}
+    flags = {
+        "rate_control": "modnet",
+        "lmbda_range": (1e-4, 0.01),
+        "batch_size": 4,
+        "patch_size": 64,
+        "learning_rate": 3e-3,
+    }
     support.train(path, init_from=str(baseline), steps=100, **flags)
     return path
 

@@ -73,7 +73,8 @@ class FallingLambda(Objective):
         self.lmbda = tf.Variable(self._lmbdas[0], dtype=tf.float32, trainable=False)
 
     def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
-        return outcome.noisy_rate + self.lmbda * outcome.distortion
+        # Scaled so that D's weight stays put. Adam would remember the last stage's larger gradients, and hardly move.
+        return self._lmbdas[0] * (outcome.noisy_rate / self.lmbda + outcome.distortion)
 
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
         self.lmbda.assign(self._lmbdas[schedule.stage])
