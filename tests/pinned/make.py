@@ -34,7 +34,8 @@ def main():
     pin(HERE / "metadata.tfci", described, lmbda=0.01, keep_metadata=True)
     folder = HERE / "bls2017" / "model"
     if not folder.exists():
-        support.train(folder, architecture="bls2017", num_filters=4, target_rate=0.5, steps=20, learning_rate=0.01)
+        aim = {"target_rate": 0.5, "objective": "rate_adaptation", "smoothing": 0.9}
+        support.train(folder, architecture="bls2017", num_filters=4, steps=20, learning_rate=0.01, **aim)
         shutil.rmtree(folder / "logs")
     pin(HERE / "bls2017" / "file.tfci", photo, folder, single_pass=True)
 

@@ -49,6 +49,6 @@ def test_images_that_vanish_are_an_error_not_a_hang(tmp_path, photo):
 
 
 def test_the_learning_rate_rises_holds_and_falls_to_zero():
-    shares = [Schedule(1000, None, step).rate_share for step in (0, 59, 300, 650, 1000)]
+    shares = [Schedule(1000, None, step=step).rate_share for step in (0, 59, 300, 650, 1000)]
     assert shares == pytest.approx([1 / 60, 1, 1, 0.5, 0])
     assert Schedule(None, 100.0, step=500, seconds=65).rate_share == pytest.approx(0.5)
