@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import argparse
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 
 import tfrdc
-from tfrdc.codec.goal import Goal
+from tfrdc.codec.goal import EFFORTS, Goal
 from tfrdc.formats import picture, reading
 
 
@@ -20,16 +21,20 @@ def main() -> None:
     parser.add_argument("--model", help="a model folder; the bundled model by default")
     parser.add_argument("--target_rates", default="0.06,0.12,0.25,0.5,0.75,1,1.5,2")
     parser.add_argument("--single_pass", action="store_true")
+    parser.add_argument("--effort", choices=EFFORTS, default=EFFORTS[0])
     options = parser.parse_args()
     codec = tfrdc.load_model(options.model)
     originals = [reading.read(path) for path in options.images]
-    print("| Target bpp | Mean PSNR | Budget used | Deviation of bpp | Within ±15% | Probes |\n" + "|---" * 6 + "|")
+    print("| Target bpp | Mean PSNR | Budget used | Deviation of bpp | Within ±15% | Probes | Median seconds |")
+    print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "file.tfci")
         for target in map(float, options.target_rates.split(",")):
-            figures = []
+            figures, seconds = [], []
             for original in originals:
-                coded = codec.encode(original, Goal(target, single_pass=options.single_pass))
+                start = time.perf_counter()
+                coded = codec.encode(original, Goal(target, single_pass=options.single_pass, effort=options.effort))
+                seconds.append(time.perf_counter() - start)
                 file.write_bytes(coded.data)
                 data = file.read_bytes()
                 figures.append(
@@ -39,7 +44,8 @@ def main() -> None:
             used = rates / target
             print(
                 f"| {target:g} | {psnrs.mean():.2f} | {used.min():.1%} to {used.max():.1%} | {rates.std():.4f} "
-                f"| {np.sum(abs(used - 1) <= 0.15)} of {len(used)} | {probes.mean():.1f} |",
+                f"| {np.sum(abs(used - 1) <= 0.15)} of {len(used)} | {probes.mean():.1f} "
+                f"| {np.median(seconds):.2f} |",
                 flush=True,
             )
 

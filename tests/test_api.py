@@ -45,6 +45,7 @@ def test_threads_share_a_model(photo):
         ({"max_bytes": True}, "whole number"),
         ({"max_bytes": 900, "lmbda": 0.1}, "cannot be given together"),
         ({"max_bytes": 900, "single_pass": True}, "skips the search"),
+        ({"effort": "most"}, "effort must be 'default' or 'high'"),
         ({"lmbda": 1e9}, "must be from"),
         ({"max_pixels": 100}, "over the limit of 100"),
         ({"max_pixels": None}, "max_pixels must be"),

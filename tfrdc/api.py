@@ -44,6 +44,7 @@ def compress(
     target_psnr: float | None = None,
     lmbda: float | None = None,
     single_pass: bool = False,
+    effort: str = "default",
     model: Model = None,
     keep_metadata: bool = False,
     max_pixels: int = limits.MAX_PIXELS,
@@ -60,6 +61,7 @@ def compress(
         target_psnr: Make the smallest file whose PSNR is at least this, in dB.
         lmbda: Code at this trade-off between rate and distortion.
         single_pass: Skip the search and take what the model gives, which may be over `target_rate`.
+        effort: "high" spends some hundred times as long on a better picture in the same size.
         model: A model folder, or what `load_model` returned.
         keep_metadata: Carry the colour profile and the EXIF data, location included. They count toward the ceiling.
         max_pixels: Refuse larger images.
@@ -69,7 +71,7 @@ def compress(
     """
     from tfrdc.formats import reading
 
-    goal = Goal(target_rate, max_bytes, target_psnr, lmbda, single_pass)
+    goal = Goal(target_rate, max_bytes, target_psnr, lmbda, single_pass, effort)
     check_positive("max_pixels", max_pixels, whole=True)
     picture = reading.read(image, int(max_pixels), keep_metadata)
     codec = load_model(model)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Sequence
 
@@ -10,7 +11,7 @@ from PIL import Image
 
 from tfrdc import api, errors
 from tfrdc.cli import files, parsing
-from tfrdc.codec.goal import Goal
+from tfrdc.codec.goal import EFFORTS, Goal
 
 _USAGE = """
     Usage: tfrdc compress IN [OUT] [flags]
@@ -29,6 +30,7 @@ def _parser() -> parsing.Parser:
     parser.add("target_psnr=DB", "Write the smallest file that reaches this PSNR.", float)
     parser.add("lmbda=L", "Code at a fixed trade-off, rate + L x MSE. 0.001 is coarse and 0.1 is fine.", float)
     parser.add("single_pass", "Skip the search and take what the model gives, which may be over the target.", bool)
+    parser.add("effort=LEVEL", "With high, spend far longer on a better picture in the same size.", EFFORTS, EFFORTS[0])
     parser.add_model()
     parser.add("output_dir=DIR", "Code every input into this folder, as its stem and .tfci.")
     parser.add("keep_metadata", "Carry the colour profile and the EXIF data, location included.", bool)
@@ -43,7 +45,7 @@ def main(arguments: Sequence[str]) -> int:
     if names is None:
         return 0
     with parser.checking():
-        goal = Goal(options.target_rate, options.max_bytes, options.target_psnr, options.lmbda, options.single_pass)
+        goal = Goal(**{field.name: options[field.name].value for field in dataclasses.fields(Goal)})
         jobs = files.pairs(names, options.output_dir, ".tfci")
         # A glob that matches two photos must not turn the second into the output.
         if Image.registered_extensions().get(os.path.splitext(jobs[0].target)[1].lower(), "TFCI") != "TFCI":

@@ -120,7 +120,7 @@ def each(jobs: Sequence[Pair], output_dir: str | None, code: Callable[[Pair], No
 
 @contextlib.contextmanager
 def tile_progress(files: int) -> Iterator[Callable[[str, Any, Any], None]]:
-    """Shows each pass over a large image's tiles. In a batch's log, the bar of files is enough."""
+    """Shows each pass over a large image's tiles, and refinement. In a batch's log, the bar of files is enough."""
     with contextlib.ExitStack() as stack:
         bars: list[tqdm.tqdm[Any]] = []
 
@@ -128,10 +128,10 @@ def tile_progress(files: int) -> Iterator[Callable[[str, Any, Any], None]]:
             if int(total) < 4 or (files > 1 and not sys.stderr.isatty()):
                 return
             if not bars:
-                bars.append(stack.enter_context(console.bar(total=int(total), desc=stage, unit="tile", leave=False)))
+                bars.append(stack.enter_context(console.bar(total=int(total), desc=stage, unit="step", leave=False)))
             elif int(done) == 1:
                 bars[0].set_description(stage, refresh=False)
-                bars[0].reset()
+                bars[0].reset(int(total))
             bars[0].update()
 
         yield show

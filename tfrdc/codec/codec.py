@@ -11,12 +11,15 @@ import tensorflow as tf
 
 from tfrdc import errors, limits
 from tfrdc.codec import decoder, encoder
+from tfrdc.codec.effort import Effort
 from tfrdc.codec.goal import Goal
 from tfrdc.codec.planes import Planes, Progress, silent
 from tfrdc.codec.request import Coded, Request
 from tfrdc.formats import container, metadata, script_files
 from tfrdc.formats.picture import Picture
 from tfrdc.models import folder
+from tfrdc.models.compact.model import Compact
+from tfrdc.models.compact.refinement import Refiner
 from tfrdc.models.imported import Imported
 from tfrdc.rate_control import methods
 
@@ -58,13 +61,22 @@ class Codec:
         finally:
             tf.config.run_functions_eagerly(before)
 
+    @functools.cached_property
+    def _refiner(self) -> Refiner:
+        return Refiner(self.planes.control.model)
+
     def encode(self, picture: Picture, goal: Goal, progress: Progress = silent) -> Coded:
         """Codes a picture. Its notes come first in the result's."""
+        notes, effort = [], None
         with _memory_refusals():
             writer = encoder.Encoder(self.name, self.planes, progress)
             decode = functools.partial(self.decode, max_pixels=limits.NONE, progress=progress)
-            coded = Request(picture, writer, self.purpose, decode).meet(goal)
-        notes = list(picture.notes + coded.notes)
+            if goal.effort == "high" and isinstance(self.planes.control.model, Compact):
+                effort = Effort(picture, self.planes, self._refiner, decode, progress)
+            elif goal.effort == "high":
+                notes.append("only a compact model has a high effort, so this is the default's file")
+            coded = Request(picture, writer, self.purpose, decode, effort).meet(goal)
+        notes = [*picture.notes, *coded.notes, *notes]
         if picture.has_alpha and container.read(tf.constant(coded.data))[0].alpha == container.LOSSY_ALPHA:
             notes.append("its alpha channel is coded with loss, as the exact one would take too much of the file")
         return dataclasses.replace(coded, notes=tuple(notes))

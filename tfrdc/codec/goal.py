@@ -9,6 +9,8 @@ from typing import Any
 
 from tfrdc import errors
 
+EFFORTS = ("default", "high")
+
 
 def check_positive(name: str, value: Any, whole: bool = False) -> None:
     """Refuses anything but a finite number above zero."""
@@ -26,8 +28,11 @@ class Goal:
     target_psnr: float | None = None
     lmbda: float | None = None
     single_pass: bool = False
+    effort: str = EFFORTS[0]
 
     def __post_init__(self) -> None:
+        if not isinstance(self.effort, str) or self.effort not in EFFORTS:
+            raise errors.Error(f"effort must be {' or '.join(map(repr, EFFORTS))}, not {self.effort!r}")
         given = [
             name for name in ("target_rate", "max_bytes", "target_psnr", "lmbda") if getattr(self, name) is not None
         ]

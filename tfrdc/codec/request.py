@@ -11,6 +11,7 @@ import tensorflow as tf
 
 from tfrdc import errors
 from tfrdc.codec import encoder
+from tfrdc.codec.effort import Effort
 from tfrdc.codec.goal import Goal
 from tfrdc.formats import metadata
 from tfrdc.formats.picture import Picture, psnr
@@ -37,13 +38,21 @@ class Coded:
 
 
 class Request:
-    """`decode` gives the picture of a file that `writer` made, for the goals that depend on its quality."""
+    """`decode` gives the picture of a file that `writer` made, for the goals that depend on its quality.
+
+    With an `effort`, the file that meets the goal is then improved.
+    """
 
     def __init__(
-        self, picture: Picture, writer: encoder.Encoder, purpose: folder.Purpose, decode: Callable[[bytes], Picture]
+        self,
+        picture: Picture,
+        writer: encoder.Encoder,
+        purpose: folder.Purpose,
+        decode: Callable[[bytes], Picture],
+        effort: Effort | None,
     ) -> None:
         self._picture, self._encoder, self._purpose, self._decode = picture, writer, purpose, decode
-        self._control = writer.planes.control
+        self._control, self._effort = writer.planes.control, effort
         self._pixels = tf.constant(np.ascontiguousarray(picture.pixels))
         self._metadata = tf.constant(metadata.pack(picture))
 
@@ -77,13 +86,18 @@ class Request:
             budget = max(self._budget(_NOMINAL_RATE), _NOMINAL_BYTES) + int(tf.strings.length(self._metadata))
         return self._encoder.prepare(self._pixels, self._metadata, tf.constant(budget), tf.constant(True))
 
+    def _finish(self, file: tf.Tensor, budget: int | None = None) -> bytes:
+        return bytes(file.numpy()) if self._effort is None else self._effort.better(file.numpy(), budget)
+
     def _at(self, setting: int) -> Coded:
         job = self._prepare()._replace(alpha_cap=self._control.natural)  # With no budget, alpha starves nothing.
-        return Coded(self._encoder.write(job, tf.constant(setting)).numpy())
+        return Coded(self._finish(self._encoder.write(job, tf.constant(setting))))
 
     def _single_pass(self, budget: int) -> Coded:
         job = self._prepare(budget)
-        return Coded(self._encoder.write(job, self._encoder.single_pass_setting(job, tf.constant(budget))).numpy())
+        return Coded(
+            self._finish(self._encoder.write(job, self._encoder.single_pass_setting(job, tf.constant(budget))))
+        )
 
     def _by_default(self, single_pass: bool) -> Coded:
         purpose = self._purpose
@@ -111,7 +125,7 @@ class Request:
         return learned if good else exact
 
     def _describe(self, found: search.Found, budget: int) -> Coded:
-        data, notes = encoder.within_budget(found, budget).numpy(), []
+        data, notes = self._finish(encoder.within_budget(found, budget), budget), []
         if len(data) < min(0.99 * budget, budget - 20):
             why = "that is the model's best quality" if found.exhausted else "no setting came closer"
             notes.append(f"only {len(data)} of the {budget} bytes allowed are used: {why}")
@@ -136,4 +150,5 @@ class Request:
         if not found.kept:
             best = math.floor(max(reached) * 100) / 100
             raise errors.Error(f"{target:g} dB is out of reach: the model's best for this image is {best:.2f} dB")
-        return Coded(found.file.numpy(), probes=int(found.probes))
+        data = found.file.numpy()
+        return Coded(data if self._effort is None else self._effort.smaller(data, target), probes=int(found.probes))

@@ -140,8 +140,11 @@ class VariableRateModel(Model):
 
 
 def trimmed(x: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
-    """Moves values that are about to be rounded towards zero, by under half a step. That saves a few bytes."""
-    return x - tf.clip_by_value(x, -trim, trim)
+    """Moves values that are about to be rounded towards zero, by under half a step. That saves a few bytes.
+
+    A negative trim moves them away from zero.
+    """
+    return x - tf.sign(trim) * tf.clip_by_value(x, -tf.abs(trim), tf.abs(trim))
 
 
 def bits_per_pixel(bits: tf.Tensor, latent: tf.Tensor) -> tf.Tensor:

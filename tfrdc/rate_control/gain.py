@@ -20,7 +20,8 @@ def lmbda_of(setting: int) -> float:
     return float(2 ** (setting / _STEPS_PER_OCTAVE + _LOWEST))
 
 
-def _log_lmbda(setting: tf.Tensor) -> tf.Tensor:
+def log_lmbda_of(setting: tf.Tensor) -> tf.Tensor:
+    """A setting as the model takes it."""
     return tf.cast(tf.reshape(setting, [1]), tf.float32) * (1 / _STEPS_PER_OCTAVE) + _LOWEST
 
 
@@ -55,10 +56,10 @@ class Gain(base.RateControl):
         return setting
 
     def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
-        return self.coder.encode(base.crop(prepared, core), _log_lmbda(setting), trim)
+        return self.coder.encode(base.crop(prepared, core), log_lmbda_of(setting), trim)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        return self.coder.decode(stream, size, _log_lmbda(setting))
+        return self.coder.decode(stream, size, log_lmbda_of(setting))
 
     def synthesise(self, latent: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
-        return self.model.synthesise(latent, _log_lmbda(setting))
+        return self.model.synthesise(latent, log_lmbda_of(setting))

@@ -40,7 +40,16 @@ class CompactCoder(base.Coder):
         self._arithmetic = exact.ExactArithmetic(layers, tables)
         self._cdf, self._escapes = tf.constant(tables["cdf"]), tf.constant(tables["escapes"])
 
-    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
+    def side_information(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
+        """The rounded hyper-latent."""
+        # Far below the trained range, the side information of an odd picture can cost more than all the rest.
+        share = tf.minimum((log_lmbda - base.LOG_LMBDA_RANGE[0]) / _FADING_OCTAVES, 1)
+        return _round(self._model.hyper_latent(latent, self._model.quality(self._arithmetic, log_lmbda)) * share)
+
+    def encode(
+        self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0, hyper: tf.Tensor | None = None
+    ) -> tf.Tensor:
+        """`hyper` is side information to use in place of the latent's own."""
         with tf.device(_DEVICE):
             writer = symbols.Writer(self._cdf, self._escapes)
 
@@ -54,9 +63,7 @@ class CompactCoder(base.Coder):
                 return rounded * prediction.mask
 
             quality = self._model.quality(self._arithmetic, log_lmbda)
-            # Far below the trained range, the side information of an odd picture can cost more than all the rest.
-            share = tf.minimum((log_lmbda - base.LOG_LMBDA_RANGE[0]) / _FADING_OCTAVES, 1)
-            hyper = _round(self._model.hyper_latent(latent, quality) * share)
+            hyper = self.side_information(latent, log_lmbda) if hyper is None else hyper
             log_scale = self._model.hyper_log_scale(self._arithmetic, quality)
             writer.write(hyper, tf.broadcast_to(log_scale, tf.shape(hyper)))
             self._model.walk(self._arithmetic, hyper, tf.shape(latent)[1:3], quality, code)

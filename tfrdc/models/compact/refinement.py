@@ -1,0 +1,133 @@
+"""Gradient descent on one tile's latent, with stochastic Gumbel annealing for rounding (Yang, Bamler and Mandt, 2020).
+
+The side information stays as it was. Each of its symbols moves many predictions at once, and letting it wander lost
+most of the gain.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from tfrdc.models import BLOCK
+from tfrdc.models.compact import entropy
+from tfrdc.models.compact.model import Compact
+
+STEPS = 100
+# From the first step to the last. The learning rate is in quantization steps.
+_LEARNING_RATES, _TEMPERATURES = (0.04, 0.012), (0.3, 0.1)
+_SOFTNESS, _FROZEN = 0.5, 1e-6
+# The distortion's weight starts at this multiple of λ, and is corrected at these steps, by this power of the miss.
+_FIRST_WEIGHT_FOR_RATE, _FIRST_WEIGHT_FOR_ERROR = 1.4, 1.0
+_CHECKS, _CORRECTION, _LARGEST_CORRECTION = range(30, STEPS, 10), 3.0, 1.3
+
+
+class Tile(NamedTuple):
+    """What stays the same while a latent is refined.
+
+    Attributes:
+        pixels: The window's, as far as the image goes: float, of shape [1, height, width, 1 or 3].
+        latent: The tile's, from the analysis.
+        hyper: Its rounded side information.
+        surround: A decoded latent of the whole window, which stands in for the neighbouring tiles.
+        core: The tile's place in the window, as [top, left, rows, columns] in blocks.
+        log_lmbda: Of shape [1].
+    """
+
+    pixels: tf.Tensor
+    latent: tf.Tensor
+    hyper: tf.Tensor
+    surround: tf.Tensor
+    core: tf.Tensor
+    log_lmbda: tf.Tensor
+
+
+def annealed_round(x: tf.Tensor, temperature: tf.Tensor, seed: tf.Tensor) -> tf.Tensor:
+    """A soft random choice between the two nearest integers. As the temperature falls, it becomes rounding."""
+    floor = tf.floor(x)
+    part = tf.clip_by_value(x - floor, 1e-4, 1 - 1e-4)
+    nearer_above = 0.5 * tf.math.log((1 + part) * part / ((1 - part) * (2 - part)))  # atanh(part) - atanh(1 - part)
+    chance = tf.random.stateless_uniform(tf.shape(x), seed, 1e-6, 1 - 1e-6)
+    return floor + tf.sigmoid((nearer_above / temperature + tf.math.log(chance / (1 - chance))) / _SOFTNESS)
+
+
+def _squared_error(image: tf.Tensor, pixels: tf.Tensor) -> tf.Tensor:
+    """Summed over the pixels that a decoder shows. It clips them, so going past black or white costs nothing."""
+    size = tf.shape(pixels)
+    image = tf.slice(image, [0, 0, 0, 0], [1, size[1], size[2], 3])
+    image += tf.cast(size[3] == 1, tf.float32) * (tf.reduce_mean(image, 3, keepdims=True) - image)
+    clipped = tf.stop_gradient(tf.clip_by_value(image, 0, 255) == pixels)
+    return tf.reduce_sum(tf.square(tf.where(clipped, 0.0, image - pixels))) / 3
+
+
+class Refiner:
+    """Traces one step, for tiles of any size. It keeps no state, so threads can share it."""
+
+    def __init__(self, model: Compact) -> None:
+        self._model = model
+        latent, scalar = tf.TensorSpec([1, None, None, model.latent_channels]), tf.TensorSpec([])
+        hyper, pixels = tf.TensorSpec([1, None, None, entropy.HYPER_CHANNELS]), tf.TensorSpec([1, None, None, None])
+        tile = Tile(pixels, latent, hyper, latent, tf.TensorSpec([4], tf.int32), tf.TensorSpec([1]))
+        self._evaluate = tf.function(self._relaxed, autograph=False).get_concrete_function(
+            tile, latent, scalar, scalar, tf.TensorSpec([], tf.int32)
+        )
+
+    def _relaxed(
+        self, tile: Tile, offset: tf.Tensor, temperature: tf.Tensor, weight: tf.Tensor, seed: tf.Tensor
+    ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
+        """The bits, the squared error, and their weighted sum's gradient, with the latent `offset` steps away."""
+        model, arithmetic = self._model.entropy, entropy.Arithmetic()
+        quality = model.quality(arithmetic, tile.log_lmbda)
+        costs = [tf.reduce_sum(entropy.logistic_bits(tile.hyper, model.hyper_log_scale(arithmetic, quality)))]
+        with tf.GradientTape(watch_accessed_variables=False) as tape:
+            tape.watch(offset)
+            latent = tile.latent + offset * quality.step
+
+            def code(step: entropy.Step, prediction: entropy.Prediction) -> tf.Tensor:
+                symbols = annealed_round(step.residual(latent, prediction), temperature, tf.stack([seed, len(costs)]))
+                mask = 1.0 if prediction.mask is None else prediction.mask
+                bits = tf.reduce_sum(entropy.logistic_bits(symbols, prediction.log_scale), 3, keepdims=True)
+                costs.append(tf.reduce_sum(bits * mask))
+                return symbols if prediction.mask is None else symbols * mask
+
+            decoded = model.walk(arithmetic, tile.hyper, tile.core[2:], quality, code)
+            after = tf.shape(tile.surround)[1:3] - tile.core[:2] - tile.core[2:]
+            margins = tf.pad(tf.stack([tile.core[:2], after], 1), [[1, 1], [0, 0]])
+            outside = 1 - tf.pad(tf.ones([1, tile.core[2], tile.core[3], 1]), margins)
+            window = tf.ensure_shape(tf.pad(decoded, margins) + tile.surround * outside, tile.surround.shape)
+            error = _squared_error(self._model.synthesise(window, tile.log_lmbda, training=True), tile.pixels)
+            bits = tf.add_n(costs)
+            loss = bits + weight * 2 ** tile.log_lmbda[0] * error
+        return bits, error, tape.gradient(loss, offset)
+
+    def refine(self, tile: Tile, growth: float | None, tick: Callable[[], None]) -> tf.Tensor:
+        """A better latent for the tile.
+
+        Args:
+            tile: Where to start.
+            growth: The factor by which its bits should change. With None, its error stays and its bits fall.
+            tick: Is called after each of the `STEPS`.
+        """
+        offset = tf.Variable(tf.zeros_like(tile.latent))
+        schedule = tf.keras.optimizers.schedules.PolynomialDecay(_LEARNING_RATES[0], STEPS, _LEARNING_RATES[1])
+        optimizer = tf.keras.optimizers.legacy.Adam(schedule, beta_2=0.99, epsilon=1e-3)
+        weight = _FIRST_WEIGHT_FOR_ERROR if growth is None else _FIRST_WEIGHT_FOR_RATE
+
+        def evaluate(temperature: float, step: int) -> tuple[float, float, tf.Tensor]:
+            arguments = (tf.convert_to_tensor(each) for each in (offset, temperature, weight, step))
+            bits, error, gradient = self._evaluate(tile, *arguments)
+            return float(bits) + 1, float(error) + BLOCK, gradient  # A blank tile can have none of either.
+
+        first_bits, first_error, _ = evaluate(_FROZEN, 0)
+        for step in range(STEPS):
+            if step in _CHECKS:
+                bits, error, _ = evaluate(_FROZEN, step)
+                miss = error / first_error if growth is None else growth * first_bits / bits
+                weight *= min(max(miss**_CORRECTION, 1 / _LARGEST_CORRECTION), _LARGEST_CORRECTION)
+            temperature = _TEMPERATURES[0] * (_TEMPERATURES[1] / _TEMPERATURES[0]) ** (step / (STEPS - 1))
+            gradient = evaluate(temperature, step)[2]
+            optimizer.apply_gradients([(tf.where(tf.math.is_finite(gradient), gradient, 0.0), offset)])
+            tick()
+        return tile.latent + offset * self._model.entropy.quality(entropy.Arithmetic(), tile.log_lmbda).step
