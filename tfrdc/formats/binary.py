@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 import numpy as np
 import tensorflow as tf
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _BYTES = np.array([bytes([value]) for value in range(256)], object)
 _VARINT_BYTES = 5
 _SHIFTS = 7 * np.arange(_VARINT_BYTES, dtype=np.int64)
 _ADLER_MODULUS = 65521
+STRING, INTEGER = tf.TensorSpec([], tf.string), tf.TensorSpec([], tf.int32)
+
+
+def traced(*signature: object) -> Callable[[_Function], _Function]:
+    """Makes one graph of a function of many tiny ops. Run one by one, they would take a fifth of a photo's time."""
+    return functools.partial(tf.function, input_signature=signature, autograph=False)
 
 
 def to_values(string: tf.Tensor) -> tf.Tensor:
@@ -34,6 +45,7 @@ def write_varints(values: tf.Tensor) -> tf.Tensor:
     return from_values(tf.gather_nd(groups, tf.where((rest > 0) | (_SHIFTS == 0))))
 
 
+@traced(STRING, INTEGER)
 def read_varints(string: tf.Tensor, count: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
     """The first `count` varints as int64, the rest of the string, and whether all were there and below 2**31."""
     values = to_values(tf.strings.substr(string, 0, count * _VARINT_BYTES))
@@ -48,6 +60,7 @@ def read_varints(string: tf.Tensor, count: tf.Tensor) -> tuple[tf.Tensor, tf.Ten
     return numbers, cut(string, used)[1], whole
 
 
+@traced(STRING)
 def adler32(string: tf.Tensor) -> tf.Tensor:
     """`zlib.adler32`, as four bytes with the highest first."""
     values = to_values(string)

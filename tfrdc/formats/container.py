@@ -47,6 +47,7 @@ def _field(tag: bytes, content: tf.Tensor) -> tf.Tensor:
     return tf.strings.join([tag, binary.write_varints([tf.strings.length(content)]), content])
 
 
+@binary.traced(binary.STRING, binary.STRING)
 def _example(model: tf.Tensor, payload: tf.Tensor) -> tf.Tensor:
     """A `tf.train.Example`. Protocol buffers' own writer orders a map's entries as it likes."""
     entries = [
@@ -56,6 +57,7 @@ def _example(model: tf.Tensor, payload: tf.Tensor) -> tf.Tensor:
     return _field(b"\n", tf.strings.join(entries))
 
 
+@binary.traced(Header(binary.STRING, *[binary.INTEGER] * 7), tf.TensorSpec([None], tf.string))
 def write(header: Header, sections: tf.Tensor) -> tf.Tensor:
     """The file for a header and a vector of strings. The header must tell a reader how many there are."""
     flags = header.alpha + _GREY * header.grey + _METADATA * header.metadata + _METHOD * header.method
@@ -97,13 +99,18 @@ def read(file: tf.Tensor) -> tuple[Header, tf.Tensor]:
     return checked((header, body), whole & (version > 0) & (width > 0) & (height > 0), DAMAGED)
 
 
+@binary.traced(binary.STRING, tf.TensorSpec([None], tf.int64))
+def _pieces(data: tf.Tensor, lengths: tf.Tensor) -> tf.Tensor:
+    starts = tf.cumsum(lengths, exclusive=True)
+    return tf.map_fn(lambda span: tf.strings.substr(data, *span), (starts, lengths), fn_output_signature=tf.string)
+
+
 def split(body: tf.Tensor, count: tf.Tensor) -> tf.Tensor:
     """The `count` strings that `write` was given."""
     lengths, data, whole = binary.read_varints(body, count - 1)
     last = tf.cast(tf.strings.length(data), tf.int64) - tf.reduce_sum(lengths)
     lengths = checked(tf.concat([lengths, [last]], 0), whole & (last >= 0), DAMAGED)
-    starts = tf.cumsum(lengths, exclusive=True)
-    return tf.map_fn(lambda span: tf.strings.substr(data, *span), (starts, lengths), fn_output_signature=tf.string)
+    return _pieces(data, lengths)
 
 
 def within_limit(size: tf.Tensor, max_pixels: int) -> tf.Tensor:
