@@ -1,4 +1,4 @@
-"""Warm coding times beside tfc's bmshj2018 and the classic codecs: python benchmarks/speed.py IMAGE
+"""Coding times beside tfc's bmshj2018 and the classic codecs: python benchmarks/speed.py IMAGE
 
 The baseline is of tfc's own layers, with 192 filters and random weights, on which its speed does not depend.
 """
@@ -7,9 +7,12 @@ from __future__ import annotations
 
 import functools
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 
 import numpy as np
 
@@ -53,20 +56,40 @@ def _classic(codec: classic.Classic, pixels: np.ndarray) -> tuple[Job, Job]:
     return compress, functools.partial(classic.decode, compress(), original)
 
 
-def main() -> None:
-    """Times all in turn, so that a busy machine slows them alike. Prints a Markdown table."""
-    pixels = np.ascontiguousarray(reading.read(sys.argv[1]).rgb())
-    jobs = {"tfrdc": _ours(pixels), "`bmshj2018`, the transform alone": _baseline(pixels)}
-    jobs.update({codec.name: _classic(codec, pixels) for codec in classic.choose(["jpeg2000", "avif"])})
-    seconds: dict[Job, list[float]] = {job: [] for pair in jobs.values() for job in pair}
+def _median_seconds(jobs: Iterable[Job]) -> dict[Job, float]:
+    """Times all in turn, so that a busy machine slows them alike. The first round does not count."""
+    seconds: dict[Job, list[float]] = {job: [] for job in jobs}
     for _ in range(1 + _ROUNDS):
         for job, times in seconds.items():
             start = time.perf_counter()
             job()
             times.append(time.perf_counter() - start)
+    return {job: statistics.median(times[1:]) for job, times in seconds.items()}
+
+
+def _print_cold_start(image: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        commands = (
+            [sys.executable, "-c", "import tensorflow_compression"],
+            [Path(sys.executable).with_name("tfrdc"), "compress", image, Path(folder, "out.tfci")],
+        )
+        jobs = [functools.partial(subprocess.run, each, check=True, capture_output=True) for each in commands]
+        importing, compressing = _median_seconds(jobs).values()
+    print(
+        f"\nFrom a cold start: tfrdc compress {compressing:.1f} s, importing tensorflow_compression {importing:.1f} s"
+    )
+
+
+def main() -> None:
+    """Prints a Markdown table of the warm times, and then the cold ones."""
+    pixels = np.ascontiguousarray(reading.read(sys.argv[1]).rgb())
+    jobs = {"tfrdc": _ours(pixels), "`bmshj2018`, the transform alone": _baseline(pixels)}
+    jobs.update({codec.name: _classic(codec, pixels) for codec in classic.choose(["jpeg2000", "avif"])})
+    seconds = _median_seconds(job for pair in jobs.values() for job in pair)
     print("| | Compress, search included | Decompress |\n|---|---|---|")
     for name, pair in jobs.items():
-        print(f"| {name} |", *(f"{statistics.median(seconds[job][1:]) * 1000:.0f} ms |" for job in pair))
+        print(f"| {name} |", *(f"{seconds[job] * 1000:.0f} ms |" for job in pair))
+    _print_cold_start(sys.argv[1])
 
 
 if __name__ == "__main__":
