@@ -44,3 +44,10 @@ def test_its_saved_state_is_all_that_it_needs():
     other.assign(kernel)
     weights.from_arrays(restored, weights.to_arrays(optimizer))
     assert descend(kernel, optimizer, 15) == descend(other, restored, 15)
+
+
+def test_after_forgetting_it_moves_as_a_new_one():
+    (kernel, optimizer), (other, new) = make(rotate=False), make(rotate=False)
+    optimizer.apply([gradient(kernel) * 1e4], 0.0)
+    optimizer.forget()
+    assert descend(kernel, optimizer, 10) == descend(other, new, 10)

@@ -79,10 +79,10 @@ def test_the_search_keeps_its_pair_positive_and_gives_up_in_time():
 
 
 def test_a_round_waits_for_a_stationary_rate():
-    search, schedule = heuristic.HeuristicSearch(0.5, 1000, 0.075), Schedule(80, None)
+    search, schedule = heuristic.HeuristicSearch(0.5, 1000, 0.075), Schedule(50, None)
     over = []
     for schedule.step, rate in enumerate([2.0, 1.0, 1.01], 1):
-        search.observe(Outcome(np.array([rate]), None, None, None), schedule)
+        search.observe(Outcome(None, np.array([rate]), None, None), schedule)
         over.append(search.round_is_over)
     assert over == [False, False, True]
 
@@ -103,3 +103,16 @@ def test_straight_through_training_sees_no_noise(baseline):
     for kind, same in ((target_rate.StraightThrough, True), (target_rate.TargetRate, False)):
         first, second = (step.evaluate(model, kind(0.5, 0.5, 9000), images, True).loss for _ in range(2))
         assert bool(first == second) is same
+
+
+def test_a_round_at_most_halves_beta():
+    search = heuristic.HeuristicSearch(0.12, beta_step=9000, spread=0.075)
+    for variance in (1.0, 0.0, 0.0):
+        search.end_round(mean=0.08, variance=variance)
+    assert float(search.beta) == 9001 / 4
+
+
+def test_adaptive_beta_does_not_take_the_noise_for_spread():
+    objective = target_rate.AdaptiveBeta(0.12, 500_000, smoothing=0.99, spread=0.075)
+    assert drive(objective, 20)[0] == pytest.approx(0.12 + SHIFT, 0.01)
+    assert float(objective.beta) < 500_000

@@ -53,7 +53,7 @@ def _add_objectives(parser: parsing.Parser) -> None:
     parser.add(
         "smoothing=A",
         f"The weight of P's old value at each step. Default: {training_settings.DEFAULT_SMOOTHING}, "
-        "and 0 for rate_adaptation.",
+        "and 0 for rate_adaptation. In adaptive_beta it applies to P's correction alone.",
         float,
     )
     parser.add("distortion=NAME", "What D measures.", training_settings.DISTORTIONS, "mse")

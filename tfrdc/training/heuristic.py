@@ -14,8 +14,9 @@ from tfrdc.training.objectives import Outcome
 from tfrdc.training.schedule import Schedule
 
 MOST_ROUNDS = 12
-# The mean rate is taken over windows, each a share of the run. A round ends when two in a row agree.
-_WINDOW_SHARE, _MOST_WINDOWS, _STATIONARY = 1 / 80, 4, 0.02
+# The mean rounded rate is taken over windows, each a share of the run. A round ends when two in a row agree. The noisy
+# rate would not do: it follows P at once, long before the model has settled.
+_WINDOW_SHARE, _MOST_WINDOWS, _STATIONARY = 1 / 50, 4, 0.02
 _TOLERANCE = 0.02
 _BETA_STEPS = {0.06: 20000, 2.0: 500}
 
@@ -91,7 +92,7 @@ class HeuristicSearch(target_rate.TargetRate):
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
         if not self.searching:
             return
-        total, steps, start = self.window.numpy() + np.array([np.mean(outcome.noisy_rate), 1, 0])
+        total, steps, start = self.window.numpy() + np.array([np.mean(outcome.rounded_rate), 1, 0])
         if not 0 <= schedule.progress - start < _WINDOW_SHARE:  # Progress falls back when a run is made longer.
             means = self.means.numpy()
             means[np.count_nonzero(means)] = max(total / steps, 1e-9)
@@ -109,7 +110,8 @@ class HeuristicSearch(target_rate.TargetRate):
         if not self.succeeded:
             # At β = 1 the rate can be many times r, and the printed rule would make P negative.
             self.parameter.assign(max(parameter - (mean - self.target), self.target / 2))
-            self.beta.assign(max(beta + np.sign(variance - self.allowed_variance) * self._beta_step, 1))
+            # A whole step down could bring β back to 1, where the rate no longer answers to P.
+            self.beta.assign(max(beta + np.sign(variance - self.allowed_variance) * self._beta_step, beta / 2, 1))
 
     def news(self) -> list[str]:
         """What to tell the user after a round."""

@@ -201,5 +201,8 @@ class Run:
         if self._devices.is_chief:
             rates = heuristic.rounded_rates(self._state.model, self._search_images, search.target)
         search.end_round(*self._devices.exchange([rates.mean(), rates.var()])[0])
+        if not search.succeeded:
+            # A new pair can make the gradients far smaller, and the old moments would then hold the model still.
+            self._state.step.optimizer.forget()
         for line in search.news():
             self._watcher.say(line)

@@ -107,6 +107,13 @@ class Optimizer(tf.Module):
 
         tf.cond((steps <= _EARLY_STEPS) | tf.equal(steps % _COVARIANCE_PERIOD, 0), observe, lambda: None)
 
+    def forget(self) -> None:
+        """Starts the moments afresh, for a loss whose scale has changed."""
+        self.steps.assign(0)
+        for slot in self.slots.values():
+            for moment in (slot.mean, slot.square):
+                moment.assign(tf.zeros_like(moment))
+
     def refresh_if_due(self) -> None:
         """Renews the eigenbases. Call it eagerly after every step."""
         steps = int(self.steps)

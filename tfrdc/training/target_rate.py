@@ -72,12 +72,9 @@ class RateAdaptation(TargetRate):
         super().__init__(target, target, beta)
         self._smoothing = smoothing
 
-    def _approach(self, wanted: float) -> None:
-        wanted = max(wanted, self.target / 10)
-        self.parameter.assign(self._smoothing * float(self.parameter) + (1 - self._smoothing) * wanted)
-
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
-        self._approach(float(self.aim) + np.mean(outcome.noisy_rate - outcome.rounded_rate))
+        wanted = max(float(self.aim) + np.mean(outcome.noisy_rate - outcome.rounded_rate), self.target / 10)
+        self.parameter.assign(self._smoothing * float(self.parameter) + (1 - self._smoothing) * wanted)
 
 
 class BestStrategy(RateAdaptation):
@@ -104,13 +101,15 @@ class BestStrategy(RateAdaptation):
         super().observe(outcome, schedule)
 
 
-class AdaptiveBeta(RateAdaptation):
+class AdaptiveBeta(TargetRate):
     """Moves β until the rounded rates' spread is the allowed one, and P until their mean is r.
 
     The spread is judged by the share of patches that lie further than it from r, which for a normal distribution is
     32%. A variance would let a few blank patches, which cannot take any bits, drive β up without end.
 
-    A small β lets the distortion pull the rate above P. So P takes up the mean's whole error, not only the noise's.
+    A small β lets the distortion pull the rate above P. So P is Rate Adaptation's, plus a correction that slowly takes
+    up the rest of the mean's error, by 1 − `smoothing` of it at each step. The noise's share must not wait for that:
+    the miss would count as spread, and drive β up.
     """
 
     _OUTSIDE = 0.32
@@ -119,13 +118,16 @@ class AdaptiveBeta(RateAdaptation):
     _BOUNDS = (0.01, 10.0)  # As shares of the thesis's β.
 
     def __init__(self, target: float, beta: float, smoothing: float, spread: float) -> None:
-        super().__init__(target, beta, smoothing)
-        self._spread = spread
+        super().__init__(target, target, beta)
+        self._spread, self._aim_pace, self.corrected = spread, 1 - smoothing, variable(target)
         self._lowest, self._highest = (share * thesis_beta(target) for share in self._BOUNDS)
 
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
         error = outcome.rounded_rate - self.target
-        self._approach(min(float(self.parameter) - np.mean(error), 2 * self.target + 0.5))
+        corrected = float(self.corrected) - self._aim_pace * np.mean(error)
+        self.corrected.assign(np.clip(corrected, self.target / 10, 2 * self.target + 0.5))
+        shift = np.mean(outcome.noisy_rate - outcome.rounded_rate)
+        self.parameter.assign(max(float(self.corrected) + shift, self.target / 10))
         excess = np.mean(np.abs(error) > self._spread * self.target) - self._OUTSIDE
         pace = min(self._PACE * schedule.progress / schedule.step, self._LARGEST_STEP)
         self.beta.assign(np.clip(float(self.beta) * math.exp(pace * excess), self._lowest, self._highest))
