@@ -118,6 +118,11 @@ def test_the_frozen_model_alone_decodes_a_modnets_files_and_the_other_way_round(
     assert np.array_equal(tfrdc.decompress(best, model=baseline), tfrdc.decompress(data, model=baseline))
 
 
+def test_a_modnets_single_pass_stays_within_its_training(masked):
+    coarsest = tfrdc.compress(PHOTO, model=masked, lmbda=1e-4)
+    assert tfrdc.compress(PHOTO, model=masked, target_rate=0.01, single_pass=True) == coarsest
+
+
 @pytest.mark.parametrize("curve", [RateModel.rate, RateModel.distortion])
 def test_a_fit_finds_known_parameters(curve):
     known, lmbdas = RateModel(0.004, 2.5), np.geomspace(1e-3, 0.1, 5)

@@ -39,6 +39,10 @@ class Masking(input_scaling.InputScaling):
     def prepare(self, window: tf.Tensor) -> tf.Tensor:
         return self.model.analyse(window)
 
+    def single_pass(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
+        """Below the trained λs the picture soon falls apart, which only a ceiling can justify."""
+        return tf.maximum(self.guess(summary, rate), _LOW)
+
     def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
         latent, place = base.crop(prepared, core), tf.cast(setting, tf.float32)
         log_lmbda = self._log_low + (tf.clip_by_value(place, _LOW, _HIGH) - _LOW) / self._per_lmbda_octave
