@@ -65,8 +65,8 @@ def test_the_search_is_algorithm_3():
     search = heuristic.HeuristicSearch(0.5, beta_step=1000, spread=0.075)
     drive(search, 400)
     rounds = search.past_rounds
-    assert [each.beta for each in rounds] == [1, 1001, 2001, 3001]
-    assert [each.rate_param for each in rounds] == pytest.approx([0.5, 0.55, 0.55, 0.55])
+    assert [each.beta for each in rounds] == [1, 1001, 2001, 3001, 3001]
+    assert [each.rate_param for each in rounds] == pytest.approx([0.5, 0.55, 0.55, 0.55, 0.55])
     assert search.succeeded and float(search.beta) == 3001 and "Found the pair" in search.news()[-1]
 
 
@@ -103,6 +103,19 @@ def test_straight_through_training_sees_no_noise(baseline):
     for kind, same in ((target_rate.StraightThrough, True), (target_rate.TargetRate, False)):
         first, second = (step.evaluate(model, kind(0.5, 0.5, 9000), images, True).loss for _ in range(2))
         assert bool(first == second) is same
+
+
+@pytest.mark.parametrize(("mean", "parameter"), [(0.5, 0.5), (0.54, 0.46)])
+def test_a_pair_that_is_found_early_gets_one_second_look(mean, parameter):
+    search, schedule, looks = heuristic.HeuristicSearch(0.5, 1000, 0.075), Schedule(30, None), []
+    search.end_round(mean=0.5, variance=0.0)
+    for schedule.step in range(1, 31):
+        search.observe(obedient(search), schedule)
+        if search.round_is_over:
+            looks.append(schedule.step)
+            search.end_round(mean=mean if len(looks) == 1 else 0.5, variance=0.0)
+    assert looks[0] == 20 and len(looks) == (1 if mean == 0.5 else 2)
+    assert search.succeeded and float(search.parameter) == pytest.approx(parameter)
 
 
 def test_a_round_at_most_halves_beta():

@@ -18,6 +18,9 @@ MOST_ROUNDS = 12
 # rate would not do: it follows P at once, long before the model has settled.
 _WINDOW_SHARE, _MOST_WINDOWS, _STATIONARY = 1 / 50, 4, 0.02
 _TOLERANCE = 0.02
+# The rate that a pair gives drifts as the model improves. So one that is found before this share of the run must pass
+# a second round there, or the search goes on.
+_SECOND_LOOK = 2 / 3
 _BETA_STEPS = {0.06: 20000, 2.0: 500}
 
 
@@ -91,6 +94,9 @@ class HeuristicSearch(target_rate.TargetRate):
 
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
         if not self.searching:
+            if len(self.past_rounds) < MOST_ROUNDS and self.window[2] < _SECOND_LOOK <= schedule.progress:
+                self.window.assign([0, 0, schedule.progress])
+                self.means.assign(tf.ones_like(self.means))  # The round is over at once.
             return
         total, steps, start = self.window.numpy() + np.array([np.mean(outcome.rounded_rate), 1, 0])
         if not 0 <= schedule.progress - start < _WINDOW_SHARE:  # Progress falls back when a run is made longer.
