@@ -67,7 +67,7 @@ def test_init_from_must_fit_the_flags(baseline, tmp_path, flags, words):
 
 def test_a_search_is_shown_and_saved_and_resumes_between_its_rounds(baseline, tmp_path):
     Image.fromarray(support.photo(40, 70)).save(tmp_path / "v.png")
-    flags = {"init_from": str(baseline), "validation_glob": str(tmp_path / "v.png"), "target_rate": 0.2, "steps": 60}
+    flags = {"init_from": str(baseline), "validation_glob": str(tmp_path / "v.png"), "target_rate": 0.2, "steps": 100}
     flags.update(objective="search", beta_step=700)
 
     class Stopper(support.Watcher):

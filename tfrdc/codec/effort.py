@@ -15,6 +15,7 @@ from tfrdc.formats import container
 from tfrdc.formats.picture import Picture, psnr
 from tfrdc.models import BLOCK
 from tfrdc.models.compact import refinement
+from tfrdc.models.compact.coder import CompactCoder
 from tfrdc.rate_control import base, gain, search
 
 # Another setting would move the grid that the latent was fitted to, so the last search is over the coder's trim.
@@ -48,14 +49,14 @@ class Effort:
             return data
         most = budget if budget is not None and len(data) >= encoder.least_fill(budget) else len(data)
         write = self._refined(data, most / len(data))
-        ends = (tf.constant(math.log(size), tf.float64) for size in (_FULL * most - 0.5, most + 0.5))
-        file = _search(write, lambda file: math.log(len(file)), search.Window(*ends, is_ceiling=True), _TRIMS_PER_NAT)
+        low, high = (tf.constant(math.log(size), tf.float64) for size in (_FULL * most - 0.5, most + 0.5))
+        file = _search(write, lambda file: math.log(len(file)), search.Window(low, high, True), _TRIMS_PER_NAT)
         return file if int(encoder.least_fill(most)) <= len(file) <= most and self._psnr(file) > before else data
 
     def smaller(self, data: bytes, target: float) -> bytes:
         """A smaller file that still reaches a PSNR."""
-        ends = (tf.constant(end, tf.float64) for end in (target, target + _PSNR_TOLERANCE))
-        window = search.Window(*ends, is_ceiling=False)
+        low, high = (tf.constant(end, tf.float64) for end in (target, target + _PSNR_TOLERANCE))
+        window = search.Window(low, high, False)
         file = _search(
             self._refined(data, None), lambda file: min(self._psnr(file), target + 1), window, _TRIMS_PER_DECIBEL
         )
@@ -66,7 +67,8 @@ class Effort:
         header, body = container.read(tf.constant(data))
         sections, log_lmbda = layout.read(header, body), gain.log_lmbda_of(header.setting)
         pixels, control = tf.constant(np.ascontiguousarray(self._picture.colour())), self._planes.control
-        plane = self._planes.prepare(pixels, silent)
+        plane, coder = self._planes.prepare(pixels, silent), control.coder
+        assert isinstance(coder, CompactCoder)
         count, done, drafts = int(tiles.count(plane.size)), itertools.count(1), []
 
         def tick() -> None:
@@ -75,13 +77,13 @@ class Effort:
         for index in range(count):
             (window, core), analysed = tiles.tile(plane.size, index, control.model.reach), plane.windows.read(index)
             latent, surround = base.crop(analysed, core), control.model.entropy(analysed, log_lmbda)[0]
-            hyper = control.coder.side_information(latent, log_lmbda)
+            hyper = coder.side_information(latent, log_lmbda)
             seen = tf.cast(tiles.cut(pixels, window * BLOCK), tf.float32)[None]
             tile = refinement.Tile(seen, latent, hyper, surround, core, log_lmbda)
             drafts.append((self._refiner.refine(tile, growth, tick), hyper))
 
         def write(trim: tf.Tensor) -> bytes:
-            streams = tf.stack([control.coder.encode(latent, log_lmbda, trim, hyper) for latent, hyper in drafts])
+            streams = tf.stack([coder.encode(latent, log_lmbda, trim, hyper) for latent, hyper in drafts])
             return bytes(layout.write(header, sections._replace(colour=streams)).numpy())
 
         return write
