@@ -11,7 +11,7 @@ from tfrdc.models.compact import entropy, exact
 def test_no_input_can_overflow_float32(seed, exponent, size):
     rng = np.random.default_rng(seed)
     kernel, bias = (np.float16(rng.normal(size=shape) * 2.0**exponent) for shape in ((size, size, 48, 5), 5))
-    rounded, rounded_bias = exact.round_weights(kernel, bias, 16, 24)
+    rounded, rounded_bias = exact.round_weights(kernel, bias, 16)
     # The worst input has the largest values that are not multiples of two, with each weight's sign.
     terms = np.abs(rounded).reshape(-1, 5) * (16 - 1 / exact.UNIT)
     terms = np.vstack([terms, np.abs(rounded_bias)])
@@ -42,3 +42,16 @@ def test_every_layer_is_fed_whole_units_within_its_bound(stored, log_lmbda):
     model.hyper_log_scale(arithmetic, quality)
     model.walk(arithmetic, nonsense((1, 2, 3, entropy.HYPER_CHANNELS)), [3, 6], quality, code)
     assert len(fed) == len(layers)
+
+
+@pytest.mark.parametrize("bound", [entropy.ACTIVATION_LIMIT, entropy.VALUE_LIMIT])
+def test_a_layer_gives_the_rounded_true_sum(bound):
+    """Large inputs that nearly cancel show any bit that a partial sum has lost."""
+    rng, layer = np.random.default_rng(0), entropy.BoundedConv(bound, 400, 50)
+    half = np.float16(rng.uniform(0, 0.1, (1, 1, 200, 50)))
+    layer.kernel.assign(np.float32(np.concatenate([half, -half], 2)))
+    layer.bias.assign(np.float16(rng.normal(size=50)).astype(np.float32))
+    x = bound - rng.integers(0, 200, (1, 30, 30, 400)) / exact.UNIT
+    kernel, bias = exact.round_weights(layer.kernel.numpy(), layer.bias.numpy(), entropy.ACTIVATION_LIMIT)
+    found = exact.ExactArithmetic([layer], exact.make_tables()).apply(layer, tf.constant(x, tf.float32))
+    assert np.array_equal(found.numpy() * exact.UNIT, np.rint(x @ kernel[0, 0] + bias))

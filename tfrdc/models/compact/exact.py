@@ -19,7 +19,9 @@ from tfrdc.models.compact.convolution import correlate
 UNIT = 128
 # `exp2` is exact for exponents that are whole numbers of this part of one, as half of a setting's log2 λ is.
 _EXP2_STEPS, _EXP2_BITS, _EXP2_RANGE = 4096, 14, 40
-_FINEST_WEIGHT_BITS = 20
+_FINEST_WEIGHT_BITS, _MANTISSA = 20, np.finfo(np.float32).nmant + 1
+# Wider inputs would leave float32 too few bits for the weights, so a layer takes them as two digits.
+_WIDEST = entropy.ACTIVATION_LIMIT
 
 
 def make_tables() -> Arrays:
@@ -33,22 +35,22 @@ def make_tables() -> Arrays:
     return {name: np.rint(table).astype(np.int16) for name, table in tables.items()}
 
 
-def round_weights(kernel: np.ndarray, bias: np.ndarray, bound: float, mantissa: int) -> tuple[np.ndarray, np.ndarray]:
+def round_weights(kernel: np.ndarray, bias: np.ndarray, bound: float) -> tuple[np.ndarray, np.ndarray]:
     """Rounds each output's weights as finely as its largest possible sum allows.
 
     Returns:
         A kernel and a bias whose outputs are in 1/128ths. For inputs within `bound`, every partial sum is a power of
-        two times an integer below 2**mantissa.
+        two times an integer that float32 holds.
     """
     kernel, bias = kernel.astype(np.float64), bias.astype(np.float64) * UNIT
 
     def largest_sum(kernel: np.ndarray, bias: np.ndarray) -> np.ndarray:
         return np.asarray(np.abs(kernel).sum((0, 1, 2)) * (bound * UNIT) + np.abs(bias))
 
-    bits = np.minimum(mantissa - np.frexp(largest_sum(kernel, bias))[1], _FINEST_WEIGHT_BITS)
+    bits = np.minimum(_MANTISSA - np.frexp(largest_sum(kernel, bias))[1], _FINEST_WEIGHT_BITS)
     while True:
         whole_kernel, whole_bias = np.rint(np.ldexp(kernel, bits)), np.rint(np.ldexp(bias, bits))
-        too_large = largest_sum(whole_kernel, whole_bias) >= 2.0**mantissa
+        too_large = largest_sum(whole_kernel, whole_bias) >= 2.0**_MANTISSA
         if not too_large.any():
             return np.ldexp(whole_kernel, -bits) * UNIT, np.ldexp(whole_bias, -bits)
         bits -= too_large
@@ -65,10 +67,8 @@ class ExactArithmetic(entropy.Arithmetic):
     def __init__(self, layers: Iterable[entropy.BoundedConv], tables: Arrays) -> None:
         self._weights = {}
         for layer in layers:
-            # Float32 would leave too few bits for the weights of a layer whose inputs are wide.
-            dtype = np.float32 if layer.bound <= entropy.ACTIVATION_LIMIT else np.float64
-            rounded = round_weights(layer.kernel.numpy(), layer.bias.numpy(), layer.bound, np.finfo(dtype).nmant + 1)
-            self._weights[id(layer)] = [tf.constant(array.astype(dtype)) for array in rounded]
+            rounded = round_weights(layer.kernel.numpy(), layer.bias.numpy(), min(layer.bound, _WIDEST))
+            self._weights[id(layer)] = [tf.constant(array.astype(np.float32)) for array in rounded]
         self._fractions = tf.constant(tables["exp2"].astype(np.float32))
         self._powers = tf.constant(np.ldexp(np.float32(1), np.arange(-_EXP2_RANGE, _EXP2_RANGE + 1) - _EXP2_BITS))
         self._magnitude = tf.constant(tables["magnitude"].astype(np.float32) / UNIT)
@@ -76,7 +76,12 @@ class ExactArithmetic(entropy.Arithmetic):
 
     def apply(self, layer: entropy.BoundedConv, x: tf.Tensor) -> tf.Tensor:
         kernel, bias = self._weights[id(layer)]
-        return _from_units(tf.nn.bias_add(correlate(tf.cast(x, kernel.dtype), kernel), bias))
+        if layer.bound <= _WIDEST:
+            return _from_units(tf.nn.bias_add(correlate(x, kernel), bias))
+        base = layer.bound / _WIDEST
+        high = tf.round(x * (UNIT / base)) * (1 / UNIT)
+        sums = correlate(high, kernel), tf.nn.bias_add(correlate(x - high * base, kernel), bias)
+        return _from_units(tf.cast(sums[0], tf.float64) * base + tf.cast(sums[1], tf.float64))
 
     def snap(self, x: tf.Tensor) -> tf.Tensor:
         return _from_units(x * UNIT)
@@ -86,7 +91,11 @@ class ExactArithmetic(entropy.Arithmetic):
         return tf.gather(self._fractions, index % _EXP2_STEPS) * tf.gather(self._powers, index // _EXP2_STEPS)
 
     def magnitude(self, symbols: tf.Tensor) -> tf.Tensor:
-        return tf.gather(self._magnitude, tf.cast(tf.minimum(tf.abs(symbols), entropy.SYMBOL_LIMIT), tf.int32))
+        flat = tf.reshape(symbols, [-1])
+        places = tf.where(flat)  # Most symbols are zero, as their magnitude is, and `tf.gather` is slow.
+        sizes = tf.cast(tf.minimum(tf.abs(tf.gather_nd(flat, places)), entropy.SYMBOL_LIMIT), tf.int32)
+        magnitudes = tf.scatter_nd(places, tf.gather(self._magnitude, sizes), tf.shape(flat, tf.int64))
+        return tf.ensure_shape(tf.reshape(magnitudes, tf.shape(symbols)), symbols.shape)
 
     def squash(self, values: tf.Tensor) -> tf.Tensor:
         return tf.sign(values) * tf.gather(self._squash, tf.cast(tf.abs(values) * UNIT, tf.int32))

@@ -51,6 +51,14 @@ def _digit_tables(count: tf.Tensor) -> tf.Tensor:
     return tf.broadcast_to(_TABLES + np.arange(len(_DIGIT_BITS), dtype=np.int32), [count, len(_DIGIT_BITS)])
 
 
+def _escaped(place: tf.Tensor, index: tf.Tensor, escapes: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """The positions that reach their table's escape, and how far each goes past it, both as columns."""
+    large = tf.where(place >= tf.reduce_min(escapes))  # Most symbols are small, and `tf.gather` is slow.
+    excess = tf.gather(place, large) - tf.gather(escapes, tf.gather(index, large))
+    past = tf.where(excess[:, 0] >= 0)[:, 0]
+    return tf.gather(large, past), tf.gather(excess, past)
+
+
 class Writer:
     """Appends batches of symbols to one stream."""
 
@@ -60,10 +68,10 @@ class Writer:
     def write(self, symbols: tf.Tensor, log_scale: tf.Tensor) -> None:
         """Takes whole floats within `LARGEST_SYMBOL`, and a scale for each."""
         index = _table_index(log_scale)
-        escape = tf.gather(self._escapes, index)
         place = tf.cast(tf.abs(2 * tf.reshape(symbols, [-1]) - 0.5), tf.int32)  # 0, 1, -1, 2 become 0, 1, 2, 3.
-        self._handle = tfc.entropy_encode_index(self._handle, index, tf.minimum(place, escape))
-        excess = tf.gather(place - escape, tf.where(place >= escape))
+        escaped, excess = _escaped(place, index, self._escapes)
+        place = tf.tensor_scatter_nd_sub(place, escaped, excess[:, 0])
+        self._handle = tfc.entropy_encode_index(self._handle, index, place)
         digits = tf.bitwise.right_shift(excess, _DIGIT_SHIFTS) % [2**bits for bits in _DIGIT_BITS]
         self._handle = tfc.entropy_encode_index(self._handle, _digit_tables(tf.shape(digits)[0]), digits)
 
@@ -86,7 +94,7 @@ class Reader:
         """One symbol for each scale."""
         index = _table_index(log_scale)
         place = self._decode(index)
-        escaped = tf.where(tf.equal(place, tf.gather(self._escapes, index)))
+        escaped = _escaped(place, index, self._escapes)[0]
         digits = self._decode(_digit_tables(tf.shape(escaped)[0]))
         excess = tf.reduce_sum(tf.bitwise.left_shift(digits, _DIGIT_SHIFTS), 1)
         place = tf.tensor_scatter_nd_add(place, escaped, excess)
