@@ -4,6 +4,7 @@ import tensorflow as tf
 
 import tfrdc
 from tests import support
+from tfrdc.codec import tracing
 from tfrdc.codec.codec import Codec
 from tfrdc.formats import archives
 from tfrdc.models import folder
@@ -67,5 +68,5 @@ def test_other_arithmetic_is_an_error_not_a_wrong_picture(trained, photo):
         variable.assign_add(0.3 * tf.ones_like(variable))
     tables = archives.under("tables/", archives.read_arrays(trained / folder.WEIGHTS))
     other = Codec(folder.Stored(stored.name, stored.model, stored.model.make_coder(tables), stored.purpose, trained))
-    with other.expecting(1), pytest.raises(tfrdc.Error, match="float arithmetic differs"):
+    with tracing.expecting(1), pytest.raises(tfrdc.Error, match="float arithmetic differs"):
         other.decode(data)

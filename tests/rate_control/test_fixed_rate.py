@@ -9,7 +9,7 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc.codec import inspection
+from tfrdc.codec import inspection, tracing
 from tfrdc.codec.goal import Goal
 from tfrdc.formats.picture import Picture
 from tfrdc.models import anchors, folder, weights
@@ -94,7 +94,7 @@ def test_mixing_is_a_model_with_all_its_weights_mixed(architecture, tmp_path):
     streams, pictures = [], []
     for name, goal in (("chain", Goal(lmbda=2)), ("plain", Goal())):
         codec = tfrdc.load_model(tmp_path / name)
-        with codec.expecting(1):
+        with tracing.expecting(1):
             data = codec.encode(Picture(PHOTO[:64, :64]), goal).data
             pictures.append(codec.decode(data).pixels.astype(int))
         streams.append(data[-24:-4])

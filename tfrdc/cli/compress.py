@@ -61,8 +61,7 @@ def main(arguments: Sequence[str]) -> int:
         data = files.read(pair.source) if pair.source == files.STANDARD else None
         with errors.about(pair.name) if data is not None else contextlib.nullcontext():
             original = reading.read(pair.source if data is None else data, options.max_pixels, options.keep_metadata)
-        codec = api.load_model(options.model)
-        with errors.about(pair.name), files.tile_progress(len(jobs)) as progress, codec.expecting(len(jobs)):
+        with files.coding(pair, len(jobs), options.model) as (codec, progress):
             coded = codec.encode(original, goal, progress)
             psnr = picture.psnr(original, codec.decode(coded.data, options.max_pixels, progress))
         bpp = picture.bits_per_pixel(coded.data, original)

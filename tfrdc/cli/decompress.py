@@ -50,8 +50,7 @@ def main(arguments: Sequence[str]) -> int:
 
     def decompress(pair: files.Pair) -> None:
         data = files.read(pair.source)
-        codec = api.load_model(options.model)
-        with errors.about(pair.name), files.tile_progress(len(jobs)) as progress, codec.expecting(len(jobs)):
+        with files.coding(pair, len(jobs), options.model) as (codec, progress):
             picture = codec.decode(data, options.max_pixels, progress)
         with errors.about(pair.target):
             encoded, notes = writing.encode(picture, file_format)

@@ -8,13 +8,17 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import tqdm
 
-from tfrdc import errors
+from tfrdc import api, errors
 from tfrdc.cli import console
 from tfrdc.formats import atomic
+
+if TYPE_CHECKING:
+    from tfrdc.codec.codec import Codec
+    from tfrdc.codec.planes import Progress
 
 STANDARD = "-"
 
@@ -119,7 +123,18 @@ def each(jobs: Sequence[Pair], output_dir: str | None, code: Callable[[Pair], No
 
 
 @contextlib.contextmanager
-def tile_progress(files: int) -> Iterator[Callable[[str, Any, Any], None]]:
+def coding(pair: Pair, files: int, model: str | None) -> Iterator[tuple[Codec, Progress]]:
+    """The model for one of so many files, and a way to show its progress. Refusals name the file."""
+    from tfrdc.codec import tracing
+
+    with tracing.expecting(files):
+        codec = api.load_model(model)
+        with errors.about(pair.name), _tile_progress(files) as progress:
+            yield codec, progress
+
+
+@contextlib.contextmanager
+def _tile_progress(files: int) -> Iterator[Progress]:
     """Shows each pass over a large image's tiles, and refinement. In a batch's log, the bar of files is enough."""
     with contextlib.ExitStack() as stack:
         bars: list[tqdm.tqdm[Any]] = []

@@ -23,8 +23,6 @@ from tfrdc.models.compact.refinement import Refiner
 from tfrdc.models.imported import Imported
 from tfrdc.rate_control import methods
 
-_IMAGES_WORTH_TRACING = 16
-
 
 @contextlib.contextmanager
 def _memory_refusals() -> Iterator[None]:
@@ -50,16 +48,6 @@ class Codec:
 
     def __repr__(self) -> str:
         return f"<tfrdc model {self.name}>"
-
-    @contextlib.contextmanager
-    def expecting(self, images: int) -> Iterator[None]:
-        """For a process that will code only so many images. Tracing takes seconds, and repays them only over many."""
-        before = tf.config.functions_run_eagerly()
-        tf.config.run_functions_eagerly(before or images < _IMAGES_WORTH_TRACING)
-        try:
-            yield
-        finally:
-            tf.config.run_functions_eagerly(before)
 
     @functools.cached_property
     def _refiner(self) -> Refiner:

@@ -18,7 +18,7 @@ STRING, INTEGER = tf.TensorSpec([], tf.string), tf.TensorSpec([], tf.int32)
 
 
 def traced(*signature: object) -> Callable[[_Function], _Function]:
-    """Makes one graph of a function of many tiny ops. Run one by one, they would take a fifth of a photo's time."""
+    """Makes one graph of a function of many tiny ops. Run one by one, they would take a tenth of a photo's time."""
     return functools.partial(tf.function, input_signature=signature, autograph=False)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.codec import encoder, loading
+from tfrdc.codec import encoder, loading, tracing
 from tfrdc.codec.codec import Codec
 from tfrdc.codec.planes import silent
 from tfrdc.formats import picture
@@ -26,7 +26,7 @@ _NO_BUDGET = 2**30
 def measure(codec: Codec, images: list[np.ndarray], settings: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """The mean rate of the files' streams, and the mean squared error, at each setting."""
     writer, figures = encoder.Encoder(codec.name, codec.planes, silent), []
-    with codec.expecting(len(images) * len(settings)):
+    with tracing.expecting(len(images) * len(settings)):
         for pixels in images:
             original = picture.Picture(pixels)
             job = writer.prepare(tf.constant(pixels), tf.constant(b""), tf.constant(_NO_BUDGET), tf.constant(True))

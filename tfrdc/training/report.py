@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from tfrdc.codec import loading
+from tfrdc.codec import loading, tracing
 from tfrdc.codec.goal import Goal
 from tfrdc.codec.request import DEFAULT_RATE
 from tfrdc.formats import picture
@@ -46,7 +46,7 @@ def validate(settings: Settings, sources: Sources) -> Report:
     target = None if settings.lmbda else settings.target_rate or DEFAULT_RATE
     count = min(images.count, _MOST_VALIDATION_IMAGES if sources.validation else _MOST_TRAINING_IMAGES)
     figures = []
-    with codec.expecting(count):
+    with tracing.expecting(count):
         for pixels in itertools.islice(images.read(), count):
             original = picture.Picture(pixels)
             data = codec.encode(original, Goal(target, single_pass=True)).data
