@@ -19,9 +19,8 @@ from tfrdc.models.compact.coder import CompactCoder
 from tfrdc.rate_control import base, gain, search
 
 # Another setting would move the grid that the latent was fitted to, so the last search is over the coder's trim.
-_TRIMS, _MOST_TRIM = 2048, 0.1
-_TRIMS_PER_NAT, _TRIMS_PER_DECIBEL = 7000.0, 2000.0
-_FULL, _PSNR_TOLERANCE = 0.998, 0.01
+_MOST_TRIM, _TRIM_PER_NAT, _TRIM_PER_DECIBEL = 0.1, 0.7, 0.2
+_FULL = 0.998
 _Write = Callable[[tf.Tensor], bytes]
 
 
@@ -49,17 +48,13 @@ class Effort:
             return data
         most = budget if budget is not None and len(data) >= encoder.least_fill(budget) else len(data)
         write = self._refined(data, most / len(data))
-        low, high = (tf.constant(math.log(size), tf.float64) for size in (_FULL * most - 0.5, most + 0.5))
-        file = _search(write, lambda file: math.log(len(file)), search.Window(low, high, True), _TRIMS_PER_NAT)
+        file = _search(write, lambda file: math.log(len(file)), search.size_window(_FULL * most, most), _TRIM_PER_NAT)
         return file if int(encoder.least_fill(most)) <= len(file) <= most and self._psnr(file) > before else data
 
     def smaller(self, data: bytes, target: float) -> bytes:
         """A smaller file that still reaches a PSNR."""
-        low, high = (tf.constant(end, tf.float64) for end in (target, target + _PSNR_TOLERANCE))
-        window = search.Window(low, high, False)
-        file = _search(
-            self._refined(data, None), lambda file: min(self._psnr(file), target + 1), window, _TRIMS_PER_DECIBEL
-        )
+        write, window = self._refined(data, None), search.psnr_window(target)
+        file = _search(write, lambda file: min(self._psnr(file), target + 1), window, _TRIM_PER_DECIBEL)
         return file if len(file) < len(data) and self._psnr(file) >= target else data
 
     def _refined(self, data: bytes, growth: float | None) -> _Write:
@@ -90,9 +85,8 @@ class Effort:
 
 
 def _search(write: _Write, measure: Callable[[bytes], float], window: search.Window, slope: float) -> bytes:
-    def probe(ease: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        file = write(_MOST_TRIM * tf.cast(1 - 2 * ease / _TRIMS, tf.float32))
+    def probe(trim: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        file = write(trim)
         return tf.constant(file), tf.constant(measure(file), tf.float64)
 
-    aim = (window.low + window.high) / 2
-    return bytes(search.search(probe, window, _TRIMS / 2, lambda first: (aim - first) * slope, _TRIMS).file.numpy())
+    return bytes(search.search_trims(probe, window, -_MOST_TRIM, _MOST_TRIM, 0.0, slope).file.numpy())

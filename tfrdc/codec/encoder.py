@@ -18,8 +18,9 @@ from tfrdc.rate_control import search
 _FRAMING_BYTES = 43
 _LARGEST_BUDGET = 2**30 - 1
 # In an odd picture one symbol can change the odds of many, and the size jumps over the last 1% of a budget. Then the
-# search goes on from each of these distances above the jump, over so many degrees of the coder's trim.
-_LEAPS, _TRIMS, _MOST_TRIM = (16, 128, 1024), 1024, 0.4
+# search goes on from each of these distances above the jump, over the coder's trim.
+_LEAPS = (16, 128, 1024)
+_TRIMS = (0.0, 0.4, 0.04, 0.4)  # The least, the most, the first and the slope.
 _TOO_SMALL = "a budget of {} bytes is too small: the smallest file for this image is {} bytes"
 
 
@@ -159,12 +160,7 @@ class Encoder:
             usual = tf.cast(tf.math.log(aim) - measure, tf.float32) * (self._control.per_octave / math.log(2))
             return usual * tf.clip_by_value(tf.math.divide_no_nan(first - guess(tf.exp(measure)), usual), 0.3, 3)
 
-        # Half a byte to spare keeps the comparison of logarithms exact.
-        low, high = (
-            tf.math.log(tf.maximum(tf.cast(size, tf.float64) + margin, 0.1))
-            for size, margin in ((least, -0.5), (budget, 0.5))
-        )
-        window, highest = search.Window(low, high, True), self.highest(job)
+        window, highest = search.size_window(least, budget), self.highest(job)
         found = search.search(lambda setting: _measured(self.write(job, setting)), window, first, first_step, highest)
         start = found.setting
         for leap in tf.constant(_LEAPS):
@@ -174,11 +170,7 @@ class Encoder:
 
     def _trim(self, job: Job, setting: tf.Tensor, window: search.Window, best: search.Found) -> search.Found:
         """Comes down from a setting that is over the budget, by rounding more and more values towards zero."""
-
-        def probe(ease: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-            return _measured(self.write(job, setting, _MOST_TRIM * tf.cast(1 - ease / _TRIMS, tf.float32)))
-
-        found = search.search(probe, window, 0.9 * _TRIMS, lambda measure: (window.low - measure) * _TRIMS, _TRIMS)
+        found = search.search_trims(lambda trim: _measured(self.write(job, setting, trim)), window, *_TRIMS)
         if found.kept & (tf.strings.length(found.file) > tf.strings.length(best.file)):
             best = best._replace(file=found.file, setting=setting)
         return best._replace(probes=best.probes + found.probes)

@@ -25,7 +25,7 @@ _SMALLEST_DEFAULT_BUDGET = 400
 _NOMINAL_RATE, _NOMINAL_BYTES = 1.0, 2000
 _GOOD_PSNR = 36
 _INSTEAD = "so it was coded for quality instead; give a target to set its size"
-_PSNR_TOLERANCE, _DECIBELS_PER_OCTAVE = 0.01, 3.5
+_DECIBELS_PER_OCTAVE = 3.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,9 +139,7 @@ class Request:
             reached.append(psnr(self._picture, self._decode(file.numpy())))
             return file, tf.constant(min(reached[-1], max(target + 1, 100)), tf.float64)
 
-        window = search.Window(
-            tf.constant(target, tf.float64), tf.constant(target + _PSNR_TOLERANCE, tf.float64), False
-        )
+        window = search.psnr_window(target)
         slope = self._control.per_octave / _DECIBELS_PER_OCTAVE
         first = self._encoder.planes.guess(job.colour.summary, tf.constant(DEFAULT_RATE))
         found = search.search(

@@ -9,6 +9,9 @@ import tensorflow as tf
 
 MOST_PROBES = 24
 _SECANT_PROBES = 5  # After this many, every other step halves the bracket.
+_PSNR_TOLERANCE = 0.01
+_TRIMS = 2048
+Probe = Callable[[tf.Tensor], tuple[tf.Tensor, tf.Tensor]]
 
 
 class Window(NamedTuple):
@@ -23,6 +26,20 @@ class Window(NamedTuple):
     low: tf.Tensor
     high: tf.Tensor
     is_ceiling: bool
+
+
+def size_window(least: tf.Tensor, most: tf.Tensor) -> Window:
+    """For a measure that is the logarithm of a size. Half a byte to spare keeps its comparisons exact."""
+    low, high = (
+        tf.math.log(tf.maximum(tf.cast(size, tf.float64) + margin, 0.1))
+        for size, margin in ((least, -0.5), (most, 0.5))
+    )
+    return Window(low, high, True)
+
+
+def psnr_window(target: float) -> Window:
+    """For a measure that is a PSNR."""
+    return Window(tf.constant(target, tf.float64), tf.constant(target + _PSNR_TOLERANCE, tf.float64), False)
 
 
 class Found(NamedTuple):
@@ -50,7 +67,7 @@ def nothing() -> Found:
 
 
 def search(
-    probe: Callable[[tf.Tensor], tuple[tf.Tensor, tf.Tensor]],
+    probe: Probe,
     window: Window,
     first: tf.Tensor,
     first_step: Callable[[tf.Tensor], tf.Tensor],
@@ -97,6 +114,18 @@ def search(
                 following = _inside(setting + step, under, over, top, (probes > _SECANT_PROBES) & (probes % 2 == 0))
         previous, previous_measure, setting = setting, measure, following
     return best
+
+
+def search_trims(probe: Probe, window: Window, least: float, most: float, first: float, slope: float) -> Found:
+    """Searches the coder's trim, in place of a setting. `slope` is about how much trim lowers the measure by one."""
+    unit, aim = (most - least) / _TRIMS, (window.low + window.high) / 2
+    return search(
+        lambda ease: probe(most - unit * tf.cast(ease, tf.float32)),
+        window,
+        (most - first) / unit,
+        lambda measure: (aim - measure) * slope / unit,
+        _TRIMS,
+    )
 
 
 def _secant(moved: tf.Tensor, rose: tf.Tensor, wanted: tf.Tensor) -> tf.Tensor:
