@@ -227,9 +227,8 @@ class EntropyModel(tf.keras.layers.Layer):
         def quantize(residual: tf.Tensor, log_scale: tf.Tensor, mask: tf.Tensor | None) -> tf.Tensor:
             symbols = tfc.round_st(residual)
             noisy = residual + tf.random.uniform(tf.shape(residual), -0.5, 0.5)
-            for total, values in ((noisy_bits, noisy), (rounded_bits, symbols)):
-                bits = tf.reduce_sum(logistic_bits(values, log_scale), 3, keepdims=True)
-                total.append(tf.reduce_sum(bits if mask is None else bits * mask, (1, 2, 3)))
+            noisy_bits.append(total_bits(noisy, log_scale, mask))
+            rounded_bits.append(total_bits(symbols, log_scale, mask))
             return symbols if mask is None else symbols * mask
 
         arithmetic = Arithmetic()
@@ -243,6 +242,12 @@ class EntropyModel(tf.keras.layers.Layer):
             lambda step, p: quantize(step.residual(latent, p), p.log_scale, p.mask),
         )
         return decoded, tf.add_n(noisy_bits), tf.add_n(rounded_bits)
+
+
+def total_bits(values: tf.Tensor, log_scale: tf.Tensor, mask: tf.Tensor | None) -> tf.Tensor:
+    """Each image's bits, for the positions in the mask."""
+    bits = tf.reduce_sum(logistic_bits(values, log_scale), 3, keepdims=True)
+    return tf.reduce_sum(bits if mask is None else bits * mask, (1, 2, 3))
 
 
 def logistic_bits(values: tf.Tensor, log_scale: tf.Tensor) -> tf.Tensor:

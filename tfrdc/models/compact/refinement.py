@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from tfrdc.models import BLOCK
 from tfrdc.models.compact import entropy
 from tfrdc.models.compact.model import Compact
 
@@ -22,6 +21,8 @@ _SOFTNESS, _FROZEN = 0.5, 1e-6
 # The distortion's weight starts at this multiple of λ, and is corrected at these steps, by this power of the miss.
 _FIRST_WEIGHT_FOR_RATE, _FIRST_WEIGHT_FOR_ERROR = 1.4, 1.0
 _CHECKS, _CORRECTION, _LARGEST_CORRECTION = range(30, STEPS, 10), 3.0, 1.3
+# Ratios of bits and of errors steer the weight, and a blank tile can have none of either.
+_SPARE_BITS, _SPARE_ERROR = 1.0, 16.0
 
 
 class Tile(NamedTuple):
@@ -80,17 +81,15 @@ class Refiner:
         """The bits, the squared error, and their weighted sum's gradient, with the latent `offset` steps away."""
         model, arithmetic = self._model.entropy, entropy.Arithmetic()
         quality = model.quality(arithmetic, tile.log_lmbda)
-        costs = [tf.reduce_sum(entropy.logistic_bits(tile.hyper, model.hyper_log_scale(arithmetic, quality)))]
+        costs = [entropy.total_bits(tile.hyper, model.hyper_log_scale(arithmetic, quality), None)]
         with tf.GradientTape(watch_accessed_variables=False) as tape:
             tape.watch(offset)
             latent = tile.latent + offset * quality.step
 
             def code(step: entropy.Step, prediction: entropy.Prediction) -> tf.Tensor:
                 symbols = annealed_round(step.residual(latent, prediction), temperature, tf.stack([seed, len(costs)]))
-                mask = 1.0 if prediction.mask is None else prediction.mask
-                bits = tf.reduce_sum(entropy.logistic_bits(symbols, prediction.log_scale), 3, keepdims=True)
-                costs.append(tf.reduce_sum(bits * mask))
-                return symbols if prediction.mask is None else symbols * mask
+                costs.append(entropy.total_bits(symbols, prediction.log_scale, prediction.mask))
+                return symbols if prediction.mask is None else symbols * prediction.mask
 
             decoded = model.walk(arithmetic, tile.hyper, tile.core[2:], quality, code)
             after = tf.shape(tile.surround)[1:3] - tile.core[:2] - tile.core[2:]
@@ -98,7 +97,7 @@ class Refiner:
             outside = 1 - tf.pad(tf.ones([1, tile.core[2], tile.core[3], 1]), margins)
             window = tf.ensure_shape(tf.pad(decoded, margins) + tile.surround * outside, tile.surround.shape)
             error = _squared_error(self._model.synthesise(window, tile.log_lmbda, training=True), tile.pixels)
-            bits = tf.add_n(costs)
+            bits = tf.add_n(costs)[0]
             loss = bits + weight * 2 ** tile.log_lmbda[0] * error
         return bits, error, tape.gradient(loss, offset)
 
@@ -118,7 +117,7 @@ class Refiner:
         def evaluate(temperature: float, step: int) -> tuple[float, float, tf.Tensor]:
             arguments = (tf.convert_to_tensor(each) for each in (offset, temperature, weight, step))
             bits, error, gradient = self._evaluate(tile, *arguments)
-            return float(bits) + 1, float(error) + BLOCK, gradient  # A blank tile can have none of either.
+            return float(bits) + _SPARE_BITS, float(error) + _SPARE_ERROR, gradient
 
         first_bits, first_error, _ = evaluate(_FROZEN, 0)
         for step in range(STEPS):
