@@ -96,7 +96,7 @@ class HeuristicSearch(target_rate.TargetRate):
         if not self.searching:
             if len(self.past_rounds) < MOST_ROUNDS and self.window[2] < _SECOND_LOOK <= schedule.progress:
                 self.window.assign([0, 0, schedule.progress])
-                self.means.assign(tf.ones_like(self.means))  # The round is over at once.
+                self._use_up_windows()
             return
         total, steps, start = self.window.numpy() + np.array([np.mean(outcome.rounded_rate), 1, 0])
         if not 0 <= schedule.progress - start < _WINDOW_SHARE:  # Progress falls back when a run is made longer.
@@ -105,6 +105,10 @@ class HeuristicSearch(target_rate.TargetRate):
             self.means.assign(means)
             total, steps, start = 0, 0, schedule.progress * (1 - 1e-6)
         self.window.assign([total, steps, start])
+
+    def _use_up_windows(self) -> None:
+        """Makes the round over at once. A window that is not zero counts as finished."""
+        self.means.assign(tf.ones_like(self.means))
 
     def end_round(self, mean: float, variance: float) -> None:
         """Records the validation images' figures, and moves the pair unless it is found."""

@@ -55,6 +55,10 @@ class TargetRate(Objective):
     def curves(self) -> dict[str, float]:
         return {"rate_param": float(self.parameter), "beta": float(self.beta)}
 
+    def _parameter_for(self, rounded_rate: tf.Tensor, outcome: Outcome) -> float:
+        """The noisy rate that goes with a rounded one, by the batch's shift between the two."""
+        return max(float(rounded_rate) + float(np.mean(outcome.noisy_rate - outcome.rounded_rate)), self.target / 10)
+
 
 class StraightThrough(TargetRate):
     """Trains on the rounded latent, as if rounding had a slope of one (section 5.5.6)."""
@@ -73,7 +77,7 @@ class RateAdaptation(TargetRate):
         self._smoothing = smoothing
 
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
-        wanted = max(float(self.aim) + np.mean(outcome.noisy_rate - outcome.rounded_rate), self.target / 10)
+        wanted = self._parameter_for(self.aim, outcome)
         self.parameter.assign(self._smoothing * float(self.parameter) + (1 - self._smoothing) * wanted)
 
 
@@ -126,8 +130,7 @@ class AdaptiveBeta(TargetRate):
         error = outcome.rounded_rate - self.target
         corrected = float(self.corrected) - self._aim_pace * np.mean(error)
         self.corrected.assign(np.clip(corrected, self.target / 10, 2 * self.target + 0.5))
-        shift = np.mean(outcome.noisy_rate - outcome.rounded_rate)
-        self.parameter.assign(max(float(self.corrected) + shift, self.target / 10))
+        self.parameter.assign(self._parameter_for(self.corrected, outcome))
         excess = np.mean(np.abs(error) > self._spread * self.target) - self._OUTSIDE
         pace = min(self._PACE * schedule.progress / schedule.step, self._LARGEST_STEP)
         self.beta.assign(np.clip(float(self.beta) * math.exp(pace * excess), self._lowest, self._highest))
