@@ -3,6 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
+import tensorflow as tf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -140,3 +141,17 @@ def test_metadata_travels_only_when_asked_and_within_the_budget(codec, photo):
     assert_fills(kept, 3000)
     assert (codec.decode(plain).exif, codec.decode(plain).icc_profile) == (b"", b"")
     assert b"Pinhole" in codec.decode(kept).exif and b"acsp" in codec.decode(kept).icc_profile
+
+
+def test_images_of_other_sizes_and_forms_trace_nothing_new(monkeypatch):
+    def round_trip(pixels):
+        assert tfrdc.decompress(tfrdc.compress(pixels, target_rate=1)).shape == pixels.shape
+
+    round_trip(support.photo(100, 120))
+    graphs, begin = [], tf.Graph.__init__
+    monkeypatch.setattr(tf.Graph, "__init__", lambda graph: (graphs.append(graph), begin(graph))[1])
+    for pixels in (support.photo(131, 77), support.photo(40, 1100), support.photo(96, 96)[..., 0]):
+        round_trip(pixels)
+    assert not graphs
+    tf.function(tf.abs)(1.0)
+    assert graphs

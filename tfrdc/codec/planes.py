@@ -8,7 +8,7 @@ from typing import NamedTuple
 import tensorflow as tf
 
 from tfrdc.codec import tiles
-from tfrdc.formats import container
+from tfrdc.formats import binary, container
 from tfrdc.formats.checks import checked
 from tfrdc.models import BLOCK
 from tfrdc.rate_control.base import RateControl
@@ -18,7 +18,7 @@ Progress = Callable[[str, tf.Tensor, tf.Tensor], None]
 
 # A SavedModel calls these from several places. Inlined, each copy would be optimized anew at its first request.
 _ONCE = {"_noinline": True}
-_INTEGER, _SIZE, _RECTANGLE = (tf.TensorSpec(shape, tf.int32) for shape in ([], [2], [4]))
+_SIZE, _RECTANGLE = tf.TensorSpec([2], tf.int32), tf.TensorSpec([4], tf.int32)
 
 
 def silent(stage: str, done: tf.Tensor, total: tf.Tensor) -> None:
@@ -43,13 +43,13 @@ class Planes(tf.Module):
         latent = tf.TensorSpec([None, None, control.model.latent_channels], tf.float32)
 
         def traced(function: Callable[..., object], *signature: tf.TensorSpec) -> Callable[..., tf.Tensor]:
-            return tf.function(function, input_signature=signature, autograph=False, experimental_attributes=_ONCE)
+            return binary.traced(*signature, experimental_attributes=_ONCE)(function)
 
         self._prepare_tile = traced(self._prepare_window, tf.TensorSpec([None, None, 3], tf.uint8), _RECTANGLE)
-        self._encode_tile = traced(control.encode, self._prepared, _RECTANGLE, _INTEGER, tf.TensorSpec([]))
-        self._decode_tile = traced(control.decode, tf.TensorSpec([], tf.string), _SIZE, _INTEGER)
+        self._encode_tile = traced(control.encode, self._prepared, _RECTANGLE, binary.INTEGER, tf.TensorSpec([]))
+        self._decode_tile = traced(control.decode, binary.STRING, _SIZE, binary.INTEGER)
         self._synthesise_tile = traced(
-            self._synthesise_window, latent, _RECTANGLE, _INTEGER, tf.TensorSpec([], tf.bool)
+            self._synthesise_window, latent, _RECTANGLE, binary.INTEGER, tf.TensorSpec([], tf.bool)
         )
         self.guess = traced(control.guess, tf.TensorSpec(control.summary_shape, tf.float32), tf.TensorSpec([]))
 

@@ -17,9 +17,9 @@ _ADLER_MODULUS = 65521
 STRING, INTEGER = tf.TensorSpec([], tf.string), tf.TensorSpec([], tf.int32)
 
 
-def traced(*signature: object) -> Callable[[_Function], _Function]:
-    """Makes one graph of a function of many tiny ops. Run one by one, they would take a tenth of a photo's time."""
-    return functools.partial(tf.function, input_signature=signature, autograph=False)
+def traced(*signature: object, **options: object) -> Callable[[_Function], _Function]:
+    """Makes one graph of a function. Run one by one, even the container's tiny ops would take a tenth of the time."""
+    return functools.partial(tf.function, input_signature=signature, autograph=False, **options)
 
 
 def to_values(string: tf.Tensor) -> tf.Tensor:
