@@ -33,6 +33,14 @@ def test_the_seed_settles_the_batches(photo):
     assert np.array_equal(first_batch(1), first_batch(1)) and not np.array_equal(first_batch(1), first_batch(2))
 
 
+@pytest.mark.parametrize(("augment", "share"), [(False, 1), (True, 0.2)])
+def test_augmenting_keeps_fewer_of_the_smooth_patches(augment, share):
+    rng = np.random.default_rng(0)
+    smooth, busy = np.full((32, 32, 3), 90, np.uint8), rng.integers(0, 256, (32, 32, 3), np.uint8)
+    kept = [len(list(data.patches([image] * 400, 32, augment, rng))) for image in (smooth, busy)]
+    assert kept[0] / kept[1] == pytest.approx(share, abs=0.06)
+
+
 def test_only_a_bounded_part_of_a_large_set_is_read(photo):
     counter = itertools.count()
     source = data.patches((photo[:16, :16] for _ in counter), 16, False, np.random.default_rng(0))

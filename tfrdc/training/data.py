@@ -17,6 +17,8 @@ _SHUFFLE_BYTES, _SHUFFLE_PATCHES = 200 * 2**20, 2000
 _MOST_PATCHES_PER_IMAGE = 128
 # How often `augment` does each thing.
 _SHRUNK, _RECOLOURED, _GREY, _DRAWN = 0.3, 0.1, 0.03, 0.06
+# A smooth patch costs as much time as a busy one, and teaches less. `augment` keeps it less often.
+_BUSY_ENOUGH, _FEWEST_KEPT = 1.1, 0.2
 
 
 def _crop(image: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -43,12 +45,21 @@ def _varied_crop(image: np.ndarray, size: int, rng: np.random.Generator) -> np.n
     return patch[:, :: rng.choice([1, -1])]
 
 
+def _busyness(patch: np.ndarray) -> float:
+    """About how many bits a pixel's finest detail takes."""
+    detail = np.diff(np.diff(patch[..., 1].astype(np.float32), axis=0), axis=1)
+    return float(np.log2(1 + np.abs(detail) / 4).mean())
+
+
 def patches(images: Iterable[np.ndarray], size: int, augment: bool, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Random crops, as many of each image as would cover it. A small image is mirrored out to the patch's size."""
     for image in images:
         count = min(max(image.shape[0] * image.shape[1] / size**2, 1), _MOST_PATCHES_PER_IMAGE)
         for _ in range(int(count + rng.random())):
-            yield np.ascontiguousarray((_varied_crop if augment else _crop)(image, size, rng))
+            patch = np.ascontiguousarray((_varied_crop if augment else _crop)(image, size, rng))
+            if augment and rng.random() > max(_busyness(patch) / _BUSY_ENOUGH, _FEWEST_KEPT):
+                continue
+            yield patch
             if augment and rng.random() < _DRAWN:
                 yield drawings.draw(rng, size)
 
