@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import tensorflow as tf
 
 from tfrdc.models import weights
@@ -9,9 +10,9 @@ INPUTS = np.float32(RNG.normal(size=(200, 12)) * np.geomspace(1, 0.01, 12) @ np.
 TARGETS = INPUTS @ np.float32(RNG.normal(size=(12, 6)))
 
 
-def make(rotate):
+def make(rotate, decay=0.0):
     kernel = tf.Variable(tf.zeros((12, 6)))
-    return kernel, Optimizer({"kernel": kernel}, [1.0], rotate)
+    return kernel, Optimizer({"kernel": kernel}, [1.0], [decay], rotate)
 
 
 def gradient(kernel):
@@ -25,10 +26,11 @@ def descend(kernel, optimizer, steps):
     return np.mean((INPUTS @ kernel.numpy() - TARGETS) ** 2)
 
 
-def test_without_rotation_it_is_adam():
-    kernel, optimizer = make(rotate=False)
+@pytest.mark.parametrize("decay", [0.0, 0.5])
+def test_without_rotation_it_is_adamw(decay):
+    kernel, optimizer = make(rotate=False, decay=decay)
     descend(kernel, optimizer, 10)
-    other, adam = tf.Variable(tf.zeros((12, 6))), tf.keras.optimizers.Adam(0.1, epsilon=1e-9, jit_compile=False)
+    other, adam = tf.Variable(tf.zeros((12, 6))), tf.keras.optimizers.AdamW(0.1, decay, epsilon=1e-9, jit_compile=False)
     for _ in range(10):
         adam.apply_gradients([(gradient(other), other)])
     assert np.allclose(kernel, other, atol=1e-4)

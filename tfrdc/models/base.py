@@ -97,6 +97,10 @@ class Model(tf.keras.Model, abc.ABC):
         """The part that training changes."""
         return self if self.plug_in is None else self.plug_in.learner(self)
 
+    def decaying_weights(self) -> list[tf.Variable]:
+        """Those that training pulls towards zero."""
+        return []
+
     def slow_weights(self) -> list[tf.Variable]:
         """The weights that should learn at a fraction of the learning rate."""
         return []

@@ -75,30 +75,35 @@ class Optimizer(tf.Module):
     Args:
         variables: The weights to train, by name.
         shares: Each one's share of the learning rate.
+        decays: Each one's weight decay, as in AdamW.
         rotate: Whether to use the eigenbases.
     """
 
-    def __init__(self, variables: Mapping[str, tf.Variable], shares: Sequence[float], rotate: bool) -> None:
+    def __init__(
+        self, variables: Mapping[str, tf.Variable], shares: Sequence[float], decays: Sequence[float], rotate: bool
+    ) -> None:
         super().__init__()
         self._decay = 0.99 if rotate else 0.999
         self.steps = tf.Variable(0, dtype=tf.int64, trainable=False)
         self.slots = {name: _Slot(variable.shape, rotate) for name, variable in variables.items()}
         # References keep the model's weights out of this module's own state.
         self._targets = tuple(
-            (name, variable.ref(), share) for (name, variable), share in zip(variables.items(), shares)
+            (name, variable.ref(), share, decay)
+            for (name, variable), share, decay in zip(variables.items(), shares, decays)
         )
 
     def apply(self, gradients: Sequence[tf.Tensor], learning_rate: tf.Tensor) -> None:
         """Takes one step."""
         steps = self.steps.assign_add(1)
         count = tf.cast(steps, tf.float32)
-        learning_rate *= tf.sqrt(1 - self._decay**count) / (1 - _MOMENTUM**count)
+        unbiased = tf.sqrt(1 - self._decay**count) / (1 - _MOMENTUM**count)
         observed = []
-        for (name, reference, share), gradient in zip(self._targets, gradients):
+        for (name, reference, share, decay), gradient in zip(self._targets, gradients):
             slot, variable = self.slots[name], reference.deref()
             gradient = tf.reshape(gradient, slot.mean.shape)
             direction = tf.reshape(slot.direction(gradient, self._decay), variable.shape)
-            variable.assign_sub(direction * (learning_rate * share))
+            change = direction * (learning_rate * share * unbiased)
+            variable.assign_sub(change + variable * (learning_rate * share * decay) if decay else change)
             observed += [(side, gradient) for side in slot.sides]
 
         def observe() -> None:

@@ -16,7 +16,7 @@ from tfrdc.training import devices, objectives, target_rate
 from tfrdc.training.objectives import Objective, Outcome
 from tfrdc.training.optimizer import Optimizer
 
-_SLOW_SHARE = 0.125
+_SLOW_SHARE, _WEIGHT_DECAY = 0.125, 0.07
 _LARGEST_GRADIENT = 2.0
 # About how many octaves the rate rises for one of λ.
 _RATE_SLOPE = 0.5
@@ -99,9 +99,11 @@ class Step:
         self._variables = list(variables.values())
         slow = {variable.ref() for variable in model.slow_weights()}
         shares = [_SLOW_SHARE if variable.ref() in slow else 1.0 for variable in self._variables]
+        decaying = {variable.ref() for variable in model.decaying_weights()}
+        decays = [_WEIGHT_DECAY if variable.ref() in decaying else 0.0 for variable in self._variables]
         # The baselines learn as in tensorflow-compression: by plain Adam, with no clipping.
         self._plain = learner is model and not isinstance(model, base.VariableRateModel)
-        self.optimizer = Optimizer(variables, shares, rotate=not self._plain)
+        self.optimizer = Optimizer(variables, shares, decays, rotate=not self._plain)
         self._traced = tf.function(self._run, autograph=False)
 
     def _on_device(self, images: tf.Tensor) -> tuple[tuple[tf.Tensor, list[tf.Tensor]], Outcome]:
