@@ -26,8 +26,8 @@ def test_the_wildest_picture_at_the_finest_step_is_not_clamped(stored):
     latent, log_lmbda = stored.model.analyse(tf.constant(blocks[None], tf.float32)), tf.constant([6.0])
     decoded, _ = stored.coder.decode(stored.coder.encode(latent, log_lmbda), latent.shape[1:3], log_lmbda)
     step = stored.model.entropy.quality(entropy.Arithmetic(), log_lmbda).step
-    # Rounding, the dead zone and the correction each move a value by half a step at most.
-    assert np.abs((decoded - latent) / step).max() < 1.55
+    # Rounding and the dead zone each move a value by half a step at most.
+    assert np.abs((decoded - latent) / step).max() < 1.05
 
 
 def test_a_new_model_is_already_a_codec():

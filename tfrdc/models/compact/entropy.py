@@ -21,7 +21,7 @@ from tfrdc.models.compact.convolution import Conv
 
 # Where the channel groups end, in 56ths of the latent. The first groups are coded in two checkerboard passes.
 _GROUP_ENDS, _CHECKERED_GROUPS = (2, 5, 10, 20, 36, 56), 3
-_STATE, _HIDDEN, _HYPER_HIDDEN, _SIGNED_TO_HYPER = 128, 48, 96, 8
+_STATE, _CHECKERED_HIDDEN, _HIDDEN, _HYPER_HIDDEN, _SIGNED_TO_HYPER = 128, 96, 48, 96, 8
 HYPER_CHANNELS = 32
 
 # Bounds on what the layers of the exact path take in. `exact` relies on them.
@@ -114,16 +114,18 @@ def _channels(x: tf.Tensor, first: int, count: int) -> tf.Tensor:
 class Step(tf.keras.layers.Layer):
     """The layers that code one group of channels, at all positions or on one colour of a checkerboard."""
 
-    def __init__(self, first: int, count: int, colour: int | None) -> None:
+    def __init__(self, first: int, count: int, colour: int | None, last: bool) -> None:
         super().__init__()
         self.first, self.count, self.colour = first, count, colour
-        checkered = colour is not None
         self.head = BoundedConv(ACTIVATION_LIMIT, _STATE, 2 * count, scale=0)
         self.neighbours = BoundedConv(VALUE_LIMIT, count, count, 3, scale=0) if colour else None
         self.dead_zone = Conv(_STATE, count, scale=0)
-        self.seen = BoundedConv(6.0, *((2 * count, _HIDDEN, 3) if checkered else (count, _HIDDEN, 1)))
-        self.recall = BoundedConv(ACTIVATION_LIMIT, _STATE, _HIDDEN)
-        self.update = BoundedConv(ACTIVATION_LIMIT, _HIDDEN, _STATE, 1 if checkered else 3, scale=0.3)
+        if not last:
+            checkered = colour is not None
+            hidden = _CHECKERED_HIDDEN if checkered else _HIDDEN
+            self.seen = BoundedConv(6.0, *((2 * count, hidden, 3) if checkered else (count, hidden, 1)))
+            self.recall = BoundedConv(ACTIVATION_LIMIT, _STATE, hidden)
+            self.update = BoundedConv(ACTIVATION_LIMIT, hidden, _STATE, 1 if checkered else 3, scale=0.3)
 
     def residual(self, latent: tf.Tensor, prediction: Prediction) -> tf.Tensor:
         """What the encoder rounds. The learned dead zone pulls it towards zero, where that saves more than it costs."""
@@ -149,11 +151,10 @@ class EntropyModel(tf.keras.layers.Layer):
         self.level = BoundedConv(LEVEL_LIMIT, 1, _STATE, scale=0.3)
         ends = [channels * end // _GROUP_ENDS[-1] for end in _GROUP_ENDS]
         self.steps = [
-            Step(first, end - first, colour)
+            Step(first, end - first, colour, last=end == channels)
             for group, (first, end) in enumerate(zip([0, *ends], ends))
             for colour in ((0, 1) if group < _CHECKERED_GROUPS else (None,))
         ]
-        self.correction = Conv(_STATE, channels, scale=0)
 
     def start(self, spread: np.ndarray) -> None:
         """Sets the gains for a latent that is an orthonormal transform's, divided by `spread`."""
@@ -216,8 +217,9 @@ class EntropyModel(tf.keras.layers.Layer):
                 values, context = values * mask, arithmetic.dequantize(symbols, width, mean) * mask
                 seen = tf.concat([seen, arithmetic.squash(context)], -1)
             groups.append(groups.pop() + values if step.colour else values)
-            state += apply(step.update, _activate(apply(step.seen, seen) + apply(step.recall, features)))
-        return tf.concat(groups, -1) + 0.5 * quality.step * tf.tanh(self.correction(_activate(state)))
+            if step is not self.steps[-1]:
+                state += apply(step.update, _activate(apply(step.seen, seen) + apply(step.recall, features)))
+        return tf.concat(groups, -1)
 
     def call(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
         """The decoded latent, and each image's bits with noise and with rounding."""

@@ -19,7 +19,7 @@ class Compact(base.VariableRateModel):
 
     architecture = "compact"
     stored_dtype = "float16"
-    reach = 4
+    reach = 5
     summary_shape = rate_head.SUMMARY_SHAPE
 
     def __init__(self, num_filters: int = 448) -> None:
@@ -49,6 +49,12 @@ class Compact(base.VariableRateModel):
         analysis, synthesis = self.analysis, self.synthesis
         layers: list[tf.Module] = [*analysis.resamplers, *analysis.gdns, *synthesis.resamplers, *synthesis.gdns]
         return [variable for layer in layers for variable in layer.trainable_variables]
+
+    def decaying_weights(self) -> list[tf.Variable]:
+        """The hidden kernels. In a long run they would drift far, in the many directions that the loss ignores."""
+        layers = [layer for part in (self.analysis, self.synthesis, self.entropy) for layer in part.submodules]
+        hidden = [layer.kernel for layer in layers if isinstance(layer, Conv) and not layer.precise]
+        return [kernel for kernel in hidden if kernel.shape[2] > 1]
 
     def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.analysis(images * (1 / 255) - 0.5, training=training) / self.spread

@@ -150,14 +150,11 @@ class Analysis(tf.keras.layers.Layer):
         fine, middle, _ = layout = stages(channels)
         self.resamplers = [Resampler(stage, upwards=False) for stage in layout]
         self.gdns = [_gdn(fine.coarse, False), _gdn(middle.coarse, False)]
-        self.blocks = [[Block(fine.coarse, 24, False)], [Block(middle.coarse, 64, False) for _ in range(2)]]
+        self.block = Block(fine.coarse, 24, False)
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        for resampler, gdn, blocks in zip(self.resamplers, self.gdns, self.blocks):
-            x = gdn(resampler(x))
-            for block in blocks:
-                x = block(x)
-        return self.resamplers[-1](x)
+        x = self.block(self.gdns[0](self.resamplers[0](x)))
+        return self.resamplers[2](self.gdns[1](self.resamplers[1](x)))
 
 
 class Synthesis(tf.keras.layers.Layer):
@@ -169,16 +166,16 @@ class Synthesis(tf.keras.layers.Layer):
         self.resamplers = [Resampler(stage, upwards=True) for stage in layout]
         self.gdns = [_gdn(fine.coarse, True), _gdn(middle.coarse, True)]
         self.blocks = [
-            [Block(fine.coarse, 32, True) for _ in range(2)],
+            [Block(fine.coarse, 32, True) for _ in range(4)],
             [Block(middle.coarse, 64, True) for _ in range(3)],
-            [Block(channels, 96, True)],
         ]
 
     def call(self, x: tf.Tensor, level: tf.Tensor) -> tf.Tensor:
-        for index in (2, 1, 0):
+        x = self.resamplers[-1](x)
+        for index in (1, 0):
             for block in self.blocks[index]:
                 x = block(x, level)
-            x = self.resamplers[index](self.gdns[index](x) if index < 2 else x)
+            x = self.resamplers[index](self.gdns[index](x))
         return x
 
 
