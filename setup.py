@@ -29,7 +29,8 @@ setup(
         "tqdm>=4.60",
         # Later versions of these install, and then fail at import on TensorFlow 2.14's protobuf.
         "tensorflow-datasets==4.9.3",
-        "tensorflow-metadata<1.15",
+        # Earlier ones hold Python 3.11 to a protobuf in pure Python, which slows every import and trace.
+        "tensorflow-metadata>=1.15,<1.17",
         "importlib_resources",
     ],
     extras_require={"dev": ["hypothesis", "mypy<2.6", "pytest", "pytest-xdist", "ruff<0.18", "types-tqdm", "wheel"]},

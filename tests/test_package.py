@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from google.protobuf.internal import api_implementation
 
 import tfrdc
 from tests import support
@@ -55,6 +56,10 @@ def test_the_public_names():
 def test_importing_is_cheap():
     result = support.run("python", "-c", "import sys, tfrdc; print({'tensorflow', 'numpy'} & set(sys.modules))")
     assert result.stdout == "set()\n"
+
+
+def test_the_requirements_allow_a_compiled_protobuf():
+    assert api_implementation.Type() in ("cpp", "upb")
 
 
 def test_a_wheel_works_outside_the_checkout(tmp_path):
