@@ -14,13 +14,13 @@ import tensorflow as tf
 from tfrdc.models.compact import entropy
 from tfrdc.models.compact.model import Compact
 
-STEPS = 100
+STEPS = 60
 # From the first step to the last. The learning rate is in quantization steps.
 _LEARNING_RATES, _TEMPERATURES = (0.04, 0.012), (0.3, 0.1)
 _SOFTNESS, _FROZEN = 0.5, 1e-6
 # The distortion's weight starts at this multiple of λ, and is corrected at these steps, by this power of the miss.
 _FIRST_WEIGHT_FOR_RATE, _FIRST_WEIGHT_FOR_ERROR = 1.4, 1.0
-_CHECKS, _CORRECTION, _LARGEST_CORRECTION = range(30, STEPS, 10), 3.0, 1.3
+_CHECKS, _CORRECTION, _LARGEST_CORRECTION = range(20, STEPS, 10), 3.0, 1.3
 # Ratios of bits and of errors steer the weight, and a blank tile can have none of either.
 _SPARE_BITS, _SPARE_ERROR = 1.0, 16.0
 
