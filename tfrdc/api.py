@@ -61,7 +61,7 @@ def compress(
         target_psnr: Make the smallest file whose PSNR is at least this, in dB.
         lmbda: Code at this trade-off between rate and distortion.
         single_pass: Skip the search and take what the model gives, which may be over `target_rate`.
-        effort: "high" spends some two hundred times as long on a better picture in the same size.
+        effort: "high" spends over a hundred times as long on a better picture in the same size.
         model: A model folder, or what `load_model` returned.
         keep_metadata: Carry the colour profile and the EXIF data, location included. They count toward the ceiling.
         max_pixels: Refuse larger images.
