@@ -94,6 +94,16 @@ class Devices:
                 raise
             raise errors.Error("lost contact with another worker; run the same command on all to resume") from None
 
+    @contextlib.contextmanager
+    def leaving_together(self) -> Iterator[None]:
+        """Waits for all workers at the end, since one that exits takes its unread messages with it.
+
+        Only the wait's own messages can then be lost, and those do not matter.
+        """
+        yield
+        with contextlib.suppress(errors.Error), self.in_contact():
+            self.exchange([0])
+
 
 @functools.cache
 def of_process() -> Devices:

@@ -101,7 +101,7 @@ class Run:
     def train(self) -> Ending:
         """Starts or resumes, and leaves the folder ready both for coding and for resuming."""
         claim = run_folder.claim(self._settings) if self._devices.is_chief else contextlib.nullcontext()
-        with claim, self._devices.in_contact():
+        with claim, self._devices.in_contact(), self._devices.leaving_together():
             if self._devices.is_chief:
                 self._begin()
             self._follow_chief()
