@@ -116,7 +116,7 @@ class Step(tf.keras.layers.Layer):
 
     def __init__(self, first: int, count: int, colour: int | None, last: bool) -> None:
         super().__init__()
-        self.first, self.count, self.colour = first, count, colour
+        self.first, self.count, self.colour, self.last = first, count, colour, last
         self.head = BoundedConv(ACTIVATION_LIMIT, _STATE, 2 * count, scale=0)
         self.neighbours = BoundedConv(VALUE_LIMIT, count, count, 3, scale=0) if colour else None
         self.dead_zone = Conv(_STATE, count, scale=0)
@@ -217,7 +217,7 @@ class EntropyModel(tf.keras.layers.Layer):
                 values, context = values * mask, arithmetic.dequantize(symbols, width, mean) * mask
                 seen = tf.concat([seen, arithmetic.squash(context)], -1)
             groups.append(groups.pop() + values if step.colour else values)
-            if step is not self.steps[-1]:
+            if not step.last:
                 state += apply(step.update, _activate(apply(step.seen, seen) + apply(step.recall, features)))
         return tf.concat(groups, -1)
 
