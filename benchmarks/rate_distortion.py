@@ -14,23 +14,29 @@ from tfrdc.codec.goal import EFFORTS, Goal
 from tfrdc.formats import picture, reading
 
 
+def _bundled_psnr(original: picture.Picture, size: int) -> float:
+    codec = tfrdc.load_model()
+    return picture.psnr(original, codec.decode(codec.encode(original, Goal(max_bytes=size)).data))
+
+
 def main() -> None:
     """Prints a Markdown table, with a row for each target rate."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("images", nargs="+", type=Path)
-    parser.add_argument("--model", help="a model folder; the bundled model by default")
+    parser.add_argument("--model", help="a model folder, to compare with the bundled model at each file's size")
     parser.add_argument("--target_rates", default="0.06,0.12,0.25,0.5,0.75,1,1.5,2")
     parser.add_argument("--single_pass", action="store_true")
     parser.add_argument("--effort", choices=EFFORTS, default=EFFORTS[0])
     options = parser.parse_args()
     codec = tfrdc.load_model(options.model)
     originals = [reading.read(path) for path in options.images]
-    print("| Target bpp | Mean PSNR | Budget used | Deviation of bpp | Within ±15% | Probes | Median seconds |")
-    print("|---" * 7 + "|")
+    head = "| Target bpp | Mean PSNR | Budget used | Deviation of bpp | Within ±15% | Probes | Median seconds |"
+    head += " The bundled model's PSNR |" if options.model else ""
+    print(head + "\n" + "|---" * (head.count("|") - 1) + "|")
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "file.tfci")
         for target in map(float, options.target_rates.split(",")):
-            figures, seconds = [], []
+            figures, seconds, rivals = [], [], []
             for original in originals:
                 start = time.perf_counter()
                 coded = codec.encode(original, Goal(target, single_pass=options.single_pass, effort=options.effort))
@@ -40,12 +46,14 @@ def main() -> None:
                 figures.append(
                     (picture.bits_per_pixel(data, original), picture.psnr(original, codec.decode(data)), coded.probes)
                 )
+                if options.model:
+                    rivals.append(_bundled_psnr(original, len(data)))
             rates, psnrs, probes = np.transpose(figures)
             used = rates / target
             print(
                 f"| {target:g} | {psnrs.mean():.2f} | {used.min():.1%} to {used.max():.1%} | {rates.std():.4f} "
                 f"| {np.sum(abs(used - 1) <= 0.15)} of {len(used)} | {probes.mean():.1f} "
-                f"| {np.median(seconds):.2f} |",
+                f"| {np.median(seconds):.2f} |" + (f" {np.mean(rivals):.2f} |" if rivals else ""),
                 flush=True,
             )
 
