@@ -14,10 +14,12 @@ import tfrdc
 from tests import support
 from tfrdc.training import cluster, settings
 
-# Prints what the controller is shown at each step, and then runs tfrdc_train.
+# Runs tfrdc_train on a slow disk, and prints what the controller is shown at each step.
 SPY = """
-import json
-from tfrdc.training import target_rate
+import json, time
+from tfrdc.training import state, target_rate
+save = state.State.save
+state.State.save = lambda *arguments: (time.sleep(3), save(*arguments))
 observe = target_rate.RateAdaptation.observe
 def spy(self, outcome, schedule):
     observe(self, outcome, schedule)
@@ -109,13 +111,15 @@ def test_two_workers_share_one_run_that_survives_a_kill(tmp_path):
     assert "lost contact with another worker" in log and "Traceback" not in log
 
     step = saved_step()
-    with workers(tmp_path, f"--steps={step + 3}") as processes:
-        assert [process.wait(300) for process in processes] == [0, 0]
+    with workers(tmp_path, f"--steps={step + 3}") as (chief, other):
+        assert other.wait(300) == 0
+        assert saved_step() == step + 3, "a worker left before the chief had saved"
+        assert chief.wait(300) == 0
     first, second = seen(tmp_path / "0.log"), seen(tmp_path / "1.log")
     assert first == second and [each[0] for each in first] == [step + 1, step + 2, step + 3]
     # One batch of four, whose halves are different patches.
     assert all(len(errors) == 4 and not np.allclose(errors[:2], errors[2:], 0.01) for _, errors, _ in first)
-    assert saved_step() == step + 3 and list((tmp_path / "1").iterdir()) == []
+    assert list((tmp_path / "1").iterdir()) == []
 
 
 @pytest.mark.parametrize(
