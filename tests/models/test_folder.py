@@ -1,11 +1,14 @@
+import hashlib
 import json
 import pickle
+import re
 import shutil
 
 import numpy as np
 import pytest
 
 import tfrdc
+from tfrdc import bundled
 from tfrdc.formats import archives
 from tfrdc.models import folder
 from tfrdc.training import settings
@@ -30,6 +33,21 @@ def test_the_name_follows_the_weights_not_the_place(baseline, copy):
     assert name.startswith("bls2017-") and folder.load(copy).name == name
     train_a_little(copy, finished=True)
     assert folder.load(copy).name != name
+
+
+def test_the_bundled_weights_never_change():
+    """Users' files need these very weights. Better ones go into a folder of their own, under a new name."""
+    digest = hashlib.sha256((bundled.DATA / "models" / "compact-v1" / folder.WEIGHTS).read_bytes()).hexdigest()
+    assert digest == "a4d2fe187388436093ba238d877826423ace9e456024efd809115e3e947c0a75"
+
+
+def test_only_the_bundled_weights_bear_their_name(tmp_path, photo):
+    copy = shutil.copytree(bundled.MODEL, tmp_path / "compact-v1")
+    assert folder.load(copy).name == "compact-v1"
+    data = tfrdc.compress(photo, lmbda=0.01)
+    train_a_little(copy, finished=True)
+    assert re.fullmatch("compact-[0-9a-f]{8}", folder.load(copy).name)
+    assert np.array_equal(tfrdc.decompress(data, model=copy), tfrdc.decompress(data))
 
 
 def test_files_outlive_the_weights_that_training_replaces(copy, photo):

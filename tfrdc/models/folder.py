@@ -30,9 +30,10 @@ ARCHITECTURES: dict[str, type[base.Model]] = {
 PLUG_INS = {Anchors.kind: Anchors, ModNet.kind: ModNet}
 DESCRIPTION, WEIGHTS, EARLIER = "model.json", "weights.npz", "earlier"
 _TABLE, _PLUG_IN, _UNFINISHED = "tables/", "plug_in/", "unfinished"
-_UNKNOWN_LMBDA = (
-    0.01  # A SavedModel was trained for one trade-off, and does not say which. This is its script's default.
-)
+# Bundled weights go by a short name wherever they are loaded from. Other weights in their folder do not get it.
+_BUNDLED_NAMES = {"compact-20c53e15": "compact-v1"}
+# A SavedModel was trained for one trade-off, and does not say which. This is its script's default.
+_UNKNOWN_LMBDA = 0.01
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Stored:
     """A model as it was read.
 
     Attributes:
-        name: What files call it: the architecture and a hash of the weights.
+        name: What files call it: the architecture and a hash of the weights, or a bundled model's version.
         model: The network.
         coder: Its range coder.
         purpose: What it was trained for.
@@ -74,7 +75,8 @@ def _name(model: base.Model, arrays: Arrays) -> str:
         # A decoder has no use for a ModNet, so its files bear the frozen model's name.
         if not (isinstance(model.plug_in, ModNet) and key.startswith(_PLUG_IN)):
             digest.update(key.encode() + arrays[key].tobytes())
-    return f"{model.architecture}-{digest.hexdigest()[:8]}"
+    name = f"{model.architecture}-{digest.hexdigest()[:8]}"
+    return _BUNDLED_NAMES.get(name, name)
 
 
 def save(folder: Path, model: base.Model, purpose: Purpose, finished: bool = True) -> None:
@@ -129,7 +131,7 @@ def is_saved_model(folder: Path) -> bool:
 def load_earlier(folder: Path, name: str) -> Stored | None:
     """The weights called `name`, if the folder has set them aside."""
     path = folder / EARLIER / f"{name}.npz"
-    return _load(folder, path) if re.fullmatch(r"\w{1,32}-[0-9a-f]{8}", name) and path.is_file() else None
+    return _load(folder, path) if re.fullmatch(r"\w{1,32}-\w{1,8}", name) and path.is_file() else None
 
 
 def blank(folder: Path) -> base.Model:
