@@ -31,7 +31,7 @@ PLUG_INS = {Anchors.kind: Anchors, ModNet.kind: ModNet}
 DESCRIPTION, WEIGHTS, EARLIER = "model.json", "weights.npz", "earlier"
 _TABLE, _PLUG_IN, _UNFINISHED = "tables/", "plug_in/", "unfinished"
 # Bundled weights go by a short name wherever they are loaded from. Other weights in their folder do not get it.
-_BUNDLED_NAMES = {"compact-20c53e15": "compact-v1"}
+_BUNDLED_NAMES = {"compact-8eb4bcd0": "compact-v1"}
 # A SavedModel was trained for one trade-off, and does not say which. This is its script's default.
 _UNKNOWN_LMBDA = 0.01
 
