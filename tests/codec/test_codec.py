@@ -6,6 +6,7 @@ import pytest
 import tensorflow as tf
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 
 import tfrdc
 from tests import support
@@ -108,24 +109,36 @@ SIDE = 192
 ROWS, COLUMNS = np.indices((SIDE, SIDE))
 HARD = {
     "noise": np.random.default_rng(0).integers(256, size=(SIDE, SIDE, 3)),
-    "fine checkerboard": (ROWS + COLUMNS) % 2 * 255,
     "coarse checkerboard": (ROWS // 8 + COLUMNS // 8) % 2 * 255,
     "checkerboard of twos": (ROWS // 2 + COLUMNS // 2) % 2 * 255,
     "stripes": np.dstack([COLUMNS % 2 * 255, ROWS // 3 % 2 * 255, 0 * ROWS]),
+    "dither": np.asarray(Image.fromarray(support.photo(SIDE, SIDE)).convert("1").convert("L")),
     "drawing": drawings.draw(np.random.default_rng(3), SIDE),
 }
 
 
-@pytest.mark.parametrize("name", HARD)
-def test_hard_pictures_keep_the_budget_and_only_improve_with_it(codec, name):
-    pixels, psnrs = np.atleast_3d(np.uint8(HARD[name])), []
+def psnrs_in_rising_budgets(codec, pixels):
+    psnrs = []
     for budget in (500, 2500, 14_000, 100_000):
         coded = codec.encode(Picture(pixels), Goal(max_bytes=budget))
         assert len(coded.data) <= budget
         if not any("best quality" in note for note in coded.notes):
             assert_fills(coded.data, budget)
         psnrs.append(support.psnr(codec.decode(coded.data).pixels, pixels))
+    return psnrs
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_hard_pictures_keep_the_budget_and_only_improve_with_it(codec, name):
+    pixels = np.atleast_3d(np.uint8(HARD[name]))
+    psnrs = psnrs_in_rising_budgets(codec, pixels)
     assert np.all(np.diff(psnrs) > -0.5) and psnrs[-1] > support.psnr(pixels.mean(), pixels) + 3
+
+
+def test_a_one_pixel_checkerboard_keeps_the_budget_and_does_not_run_away(codec):
+    """Its PSNR does not rise steadily: coarse rounding can cancel the transforms' own error. See docs/model.md."""
+    psnrs = psnrs_in_rising_budgets(codec, np.uint8((ROWS + COLUMNS) % 2 * 255)[..., None])
+    assert psnrs[0] > 20 and min(psnrs[1:]) > 40
 
 
 @pytest.mark.parametrize("colour", [(0, 0, 0), (255, 255, 255), (255, 0, 0), (20, 90, 200)])
