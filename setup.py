@@ -3,9 +3,51 @@
 import re
 from pathlib import Path
 
-from setuptools import find_packages, setup
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
 
 ROOT = Path(__file__).parent
+
+LIGHT = [
+    "absl-py>=1.4",
+    "matplotlib>=3.6",
+    "numpy>=1.23.5",
+    "onnxruntime>=1.19",
+    "pillow>=11.3",
+    "scipy>=1.9",
+    "tqdm>=4.60",
+]
+# For training, the baselines, high effort and the SavedModel. They are installed wherever tfc has wheels.
+WITH_TENSORFLOW = [
+    "numpy<2",
+    "onnx>=1.16,<1.18",
+    "tensorflow~=2.14.0",
+    "tensorflow-compression==2.14.1",
+    # Later versions of these install, and then fail at import on TensorFlow 2.14's protobuf.
+    "tensorflow-datasets==4.9.3",
+    # Earlier ones hold Python 3.11 to a protobuf in pure Python, which slows every import and trace.
+    "tensorflow-metadata>=1.15,<1.17",
+    "importlib_resources",
+]
+WHERE_TFC_RUNS = 'python_version < "3.12" and platform_machine == "x86_64" and sys_platform in "linux darwin"'
+# Later versions have no wheels for Intel macOS. TensorBoard needs it.
+ON_INTEL_MACOS = (
+    'cryptography<49; python_version < "3.12" and platform_machine == "x86_64" and sys_platform == "darwin"'
+)
+
+
+def range_coder() -> list[Extension]:
+    """The compiled range coder. If the build fails, as with no compiler, its source runs as it is."""
+    extensions = cythonize(
+        [Extension("tfrdc.runtime.range_coder", ["tfrdc/runtime/range_coder.py"])],
+        build_dir="build/cython",
+        compiler_directives={"language_level": 3, "annotation_typing": False, "wraparound": True},
+        quiet=True,
+    )
+    for extension in extensions:
+        extension.optional = True
+    return extensions
+
 
 setup(
     name="tfrdc",
@@ -14,25 +56,25 @@ setup(
     long_description=(ROOT / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     license="Apache-2.0",
-    python_requires=">=3.9,<3.12",
+    python_requires=">=3.9",
     packages=[*find_packages(include=["tfrdc", "tfrdc.*"]), "tfrdc.data"],
     package_dir={"tfrdc": "tfrdc", "tfrdc.data": "data"},
-    package_data={"tfrdc": ["py.typed"], "tfrdc.data": ["*/*.*", "*/*/*.*"]},
-    install_requires=[
-        "absl-py>=1.4",
-        "matplotlib>=3.6",
-        "numpy>=1.23.5,<2",
-        "pillow>=11.3",
-        "scipy>=1.9",
-        "tensorflow~=2.14.0",
-        "tensorflow-compression==2.14.1",
-        "tqdm>=4.60",
-        # Later versions of these install, and then fail at import on TensorFlow 2.14's protobuf.
-        "tensorflow-datasets==4.9.3",
-        # Earlier ones hold Python 3.11 to a protobuf in pure Python, which slows every import and trace.
-        "tensorflow-metadata>=1.15,<1.17",
-        "importlib_resources",
-    ],
-    extras_require={"dev": ["hypothesis", "mypy<2.6", "pytest", "pytest-xdist", "ruff<0.18", "types-tqdm", "wheel"]},
+    package_data={"tfrdc": ["py.typed"], "tfrdc.runtime": ["*.pxd"], "tfrdc.data": ["*/*.*", "*/*/*.*"]},
+    ext_modules=range_coder(),
+    install_requires=[*LIGHT, *(f"{each}; {WHERE_TFC_RUNS}" for each in WITH_TENSORFLOW), ON_INTEL_MACOS],
+    extras_require={
+        "dev": [
+            "cython>=3",
+            "dask[distributed]",
+            "hypothesis",
+            "mypy<2.6",
+            "pytest",
+            "pytest-xdist",
+            "ruff<0.18",
+            "setuptools>=64",
+            "types-tqdm",
+            "wheel",
+        ]
+    },
     entry_points={"console_scripts": ["tfrdc=tfrdc.cli.main:main", "tfrdc_train=tfrdc.cli.train:main"]},
 )

@@ -1,4 +1,4 @@
-"""The public functions. They import NumPy and TensorFlow only when they are called."""
+"""The public functions. They import NumPy and the runtime only when they are called."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import warnings
 from typing import TYPE_CHECKING, Union
 
 from tfrdc import errors, limits
-from tfrdc.codec.goal import Goal, check_positive
+from tfrdc.codec.goal import Goal, byte_count, check_positive
 
 if TYPE_CHECKING:
     import numpy as np
@@ -20,14 +20,15 @@ Model = Union["Codec", str, "os.PathLike[str]", None]
 
 
 def load_model(path: Model = None) -> Codec:
-    """Loads the model folder at `path`, or the bundled model.
+    """Loads the model folder at `path`, the bundled model of that name, or the default one.
 
-    The result can be given as `model=`, from any number of threads. Its `name` is what files call it.
+    The result can be given as `model=`, from any number of threads, and can be pickled. Its `name` is what files call it.
 
     Raises:
         Error: The folder holds no usable model.
     """
-    from tfrdc.codec import codec, loading
+    from tfrdc import loading
+    from tfrdc.codec import codec
 
     if isinstance(path, codec.Codec):
         return path
@@ -40,7 +41,7 @@ def compress(
     image: Source,
     *,
     target_rate: float | None = None,
-    max_bytes: int | None = None,
+    max_bytes: int | str | None = None,
     target_psnr: float | None = None,
     lmbda: float | None = None,
     single_pass: bool = False,
@@ -57,7 +58,8 @@ def compress(
         image: A path, an image file's bytes, a Pillow image, or a uint8 or uint16 array of shape HxW, HxWx1, HxWx3 or
             HxWx4.
         target_rate: A ceiling on the whole file, in bits per pixel.
-        max_bytes: A ceiling on the whole file, in bytes. With both ceilings, the lower holds.
+        max_bytes: A ceiling on the whole file, in bytes, or as a text such as "100kB" or "64KiB". With both
+            ceilings, the lower holds.
         target_psnr: Make the smallest file whose PSNR is at least this, in dB.
         lmbda: Code at this trade-off between rate and distortion.
         single_pass: Skip the search and take what the model gives, which may be over `target_rate`.
@@ -71,12 +73,12 @@ def compress(
     """
     from tfrdc.formats import reading
 
-    goal = Goal(target_rate, max_bytes, target_psnr, lmbda, single_pass, effort)
+    goal = Goal(target_rate, byte_count(max_bytes), target_psnr, lmbda, single_pass, effort)
     check_positive("max_pixels", max_pixels, whole=True)
     picture = reading.read(image, int(max_pixels), keep_metadata)
     codec = load_model(model)
     with errors.about(image) if isinstance(image, (str, os.PathLike)) else contextlib.nullcontext():
-        coded = codec.encode(picture, goal)
+        coded = codec.encode(picture, goal).compared_with(image)
     for note in coded.notes:
         warnings.warn(f"tfrdc: {note}", stacklevel=2)
     return coded.data

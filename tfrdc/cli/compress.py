@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import os
-from collections.abc import Sequence
-
-from PIL import Image
+from collections.abc import Callable, Sequence
 
 from tfrdc import api, errors
-from tfrdc.cli import files, parsing
-from tfrdc.codec.goal import EFFORTS, Goal
+from tfrdc.cli import files, pairs, parsing
+from tfrdc.codec.goal import EFFORTS, Goal, byte_count
 
 _USAGE = """
     Usage: tfrdc compress IN [OUT] [flags]
@@ -19,6 +16,7 @@ _USAGE = """
 
     Codes images as .tfci files, and prints each one's bytes, bpp and PSNR.
     OUT is IN with the suffix .tfci unless given; - is standard input or output.
+    A folder as IN stands for the pictures in it and below it.
     With no target, the model's own applies: 0.5 bpp for the bundled model.
 """
 
@@ -26,7 +24,7 @@ _USAGE = """
 def _parser() -> parsing.Parser:
     parser = parsing.Parser("tfrdc compress", _USAGE)
     parser.add("target_rate=BPP", "A ceiling on the whole file, in bits per pixel.", float)
-    parser.add("max_bytes=N", "A ceiling on the whole file, in bytes.", int)
+    parser.add("max_bytes=N", "A ceiling on the whole file: in bytes, or as in 100kB, 1.5MB or 64KiB.")
     parser.add("target_psnr=DB", "Write the smallest file that reaches this PSNR.", float)
     parser.add("lmbda=L", "Code at a fixed trade-off, rate + L x MSE. 0.001 is coarse and 0.1 is fine.", float)
     parser.add("single_pass", "Skip the search and take what the model gives, which may be over the target.", bool)
@@ -44,27 +42,27 @@ def main(arguments: Sequence[str]) -> int:
     names, options = parser.parse(arguments), parser.values
     if names is None:
         return 0
+    from tfrdc.formats import picture, reading
+
     with parser.checking():
-        goal = Goal(**{field.name: options[field.name].value for field in dataclasses.fields(Goal)})
-        jobs = files.pairs(names, options.output_dir, ".tfci")
+        given = {field.name: options[field.name].value for field in dataclasses.fields(Goal)}
+        goal = Goal(**{**given, "max_bytes": byte_count(options.max_bytes)})
+        jobs = pairs.from_arguments(names, options.output_dir, ".tfci", reading.looks_like_picture)
         # A glob that matches two photos must not turn the second into the output.
-        if Image.registered_extensions().get(os.path.splitext(jobs[0].target)[1].lower(), "TFCI") != "TFCI":
+        if not jobs[0].target.endswith(".tfci") and reading.looks_like_picture(jobs[0].target):
             raise errors.Error(
                 f"{jobs[0].target}: an image's name cannot be the output; use .tfci, or --output_dir for several inputs"
             )
-    from tfrdc.formats import picture, reading
+    codec = api.load_model(options.model)
 
-    if options.output_dir is not None:
-        api.load_model(options.model)  # A bad model is one error, not one for each file.
-
-    def compress(pair: files.Pair) -> None:
-        data = files.read(pair.source) if pair.source == files.STANDARD else None
-        with errors.about(pair.name) if data is not None else contextlib.nullcontext():
-            original = reading.read(pair.source if data is None else data, options.max_pixels, options.keep_metadata)
-        with files.coding(pair, len(jobs), options.model) as (codec, progress):
-            coded = codec.encode(original, goal, progress)
+    def compress(pair: pairs.Pair, progress: Callable[[str, int, int], None]) -> files.Output:
+        source = files.read(pair.source) if pair.source == pairs.STANDARD else pair.source
+        with errors.about(pair.name) if isinstance(source, bytes) else contextlib.nullcontext():
+            original = reading.read(source, options.max_pixels, options.keep_metadata)
+        with errors.about(pair.name):
+            coded = codec.encode(original, goal, progress).compared_with(source)
             psnr = picture.psnr(original, codec.decode(coded.data, options.max_pixels, progress))
         bpp = picture.bits_per_pixel(coded.data, original)
-        pair.write(coded.data, f"{len(coded.data)} bytes, {bpp:.4f} bpp, PSNR {psnr:.2f} dB", coded.notes)
+        return files.Output(coded.data, f"{len(coded.data)} bytes, {bpp:.4f} bpp, PSNR {psnr:.2f} dB", coded.notes)
 
     return files.each(jobs, options.output_dir, compress)

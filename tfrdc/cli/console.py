@@ -8,11 +8,12 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn, TextIO
-
-import tqdm
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 from tfrdc import errors
+
+if TYPE_CHECKING:
+    import tqdm
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 
@@ -25,7 +26,11 @@ def say(line: str, stream: TextIO | None = None) -> None:
     """Prints one line above any progress bar. Control characters, as a file's name may hold, are spelled out."""
     stream = stream or sys.stdout
     text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
-    tqdm.tqdm.write(text.encode(stream.encoding, "backslashreplace").decode(stream.encoding), stream)
+    text = text.encode(stream.encoding, "backslashreplace").decode(stream.encoding)
+    if "tqdm" in sys.modules:
+        sys.modules["tqdm"].tqdm.write(text, stream)
+    else:
+        print(text, file=stream)
     stream.flush()
 
 
@@ -36,6 +41,8 @@ def warn(line: str) -> None:
 
 def bar(**options: Any) -> tqdm.tqdm[Any]:
     """A progress bar on standard error. In a log it is redrawn seldom."""
+    import tqdm  # Only now, since most commands show no bar and are over in a moment.
+
     terminal = sys.stderr.isatty()
     return tqdm.tqdm(mininterval=0.2 if terminal else 10, miniters=0, dynamic_ncols=terminal, **options)
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from tfrdc import api, errors
-from tfrdc.cli import files, parsing
+from tfrdc.cli import files, pairs, parsing
 
 _USAGE = """
     Usage: tfrdc decompress IN [OUT] [flags]
@@ -14,15 +14,16 @@ _USAGE = """
 
     Decodes .tfci files, to the format that OUT's suffix names.
     OUT is IN with the suffix .png unless given; - is standard input or output.
+    A folder as IN stands for the .tfci files in it and below it.
     Where that name is taken beside IN, as by the original, .png is added to IN's whole name.
 """
 
 
-def _sparing_original(pair: files.Pair) -> files.Pair:
+def _sparing_original(pair: pairs.Pair) -> pairs.Pair:
     """photo.png beside photo.tfci is likely the original, which the decoded picture must not replace unasked."""
     folders = {os.path.realpath(os.path.dirname(name)) for name in (pair.source, pair.target)}
-    if pair.target != files.STANDARD and len(folders) == 1 and os.path.lexists(pair.target):
-        return files.Pair(pair.source, pair.source + ".png")
+    if pair.target != pairs.STANDARD and len(folders) == 1 and os.path.lexists(pair.target):
+        return pairs.Pair(pair.source, pair.source + ".png")
     return pair
 
 
@@ -38,23 +39,22 @@ def main(arguments: Sequence[str]) -> int:
     from tfrdc.formats import writing
 
     with parser.checking():
-        jobs = files.pairs(names, options.output_dir, ".png")
+        jobs = pairs.from_arguments(names, options.output_dir, ".png", lambda name: name.lower().endswith(".tfci"))
         if options.output_dir is not None or len(names) == 1:
             jobs = [_sparing_original(pair) for pair in jobs]
         target = jobs[0].target
-        nameless = target == files.STANDARD or (os.path.exists(target) and not os.path.isfile(target))
+        nameless = target == pairs.STANDARD or (os.path.exists(target) and not os.path.isfile(target))
         with errors.about(target):
             file_format = "PNG" if nameless else writing.format_for(os.path.splitext(target)[1])
-    if options.output_dir is not None:
-        api.load_model(options.model)  # A bad model is one error, not one for each file.
+    codec = api.load_model(options.model)
 
-    def decompress(pair: files.Pair) -> None:
+    def decompress(pair: pairs.Pair, progress: Callable[[str, int, int], None]) -> files.Output:
         data = files.read(pair.source)
-        with files.coding(pair, len(jobs), options.model) as (codec, progress):
+        with errors.about(pair.name):
             picture = codec.decode(data, options.max_pixels, progress)
         with errors.about(pair.target):
             encoded, notes = writing.encode(picture, file_format)
         height, width = picture.pixels.shape[:2]
-        pair.write(encoded, f"{width}x{height} pixels", notes)
+        return files.Output(encoded, f"{width}x{height} pixels", notes)
 
     return files.each(jobs, options.output_dir, decompress)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from tfrdc import api, errors
+from tfrdc import bundled, errors, tensorflow_gate
 from tfrdc.cli import console, parsing
 
 _USAGE = """
@@ -32,11 +32,13 @@ def main(arguments: Sequence[str]) -> int:
             raise errors.Error("name one folder to write")
     from tfrdc.formats import atomic
 
-    with atomic.new_folder(Path(names[0])) as folder:
+    with atomic.new_folder(Path(names[0])) as target:
+        tensorflow_gate.enter("export")
+        from tfrdc.models import folder
         from tfrdc.serving import saved_model
 
-        codec = api.load_model(parser.values.model)
+        models = [folder.load(path) for path in bundled.with_relatives(parser.values.model)]
         with errors.about(names[0]):
-            saved_model.export(codec, folder, parser.values.max_pixels)
-    console.say(f"{names[0]}: a SavedModel of {codec.name}")
+            saved_model.export(models, target, parser.values.max_pixels)
+    console.say(f"{names[0]}: a SavedModel of {models[0].name}")
     return 0

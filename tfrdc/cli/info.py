@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from tfrdc import errors
-from tfrdc.cli import console, files, parsing
+from tfrdc.cli import console, files, pairs, parsing
 
 _USAGE = """
     Usage: tfrdc info FILE...
@@ -18,11 +18,11 @@ def _show(source: str) -> None:
     data = files.read(source)
     from tfrdc.codec import inspection
 
-    with errors.about(files.describe(source)):
+    with errors.about(pairs.describe(source)):
         found = inspection.inspect(data)
     carried = [name for name, value in (("colour profile", found.icc_profile), ("EXIF", found.exif)) if value]
     lines = {
-        "file": files.describe(source),
+        "file": pairs.describe(source),
         "format version": found.version,
         "model": found.model,
         "size": f"{found.width}x{found.height}",

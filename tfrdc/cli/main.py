@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 from typing import NoReturn
 
 import tfrdc
-from tfrdc.cli import compress, console, decompress, evaluate, export, info, parsing
+from tfrdc.cli import console, parsing
 
-_COMMANDS = {
-    "compress": compress.main,
-    "decompress": decompress.main,
-    "info": info.main,
-    "evaluate": evaluate.main,
-    "export": export.main,
-}
+# Each is a module of `cli`, which is imported only when it is called.
+_COMMANDS = ("compress", "decompress", "info", "evaluate", "export", "convert")
 _USAGE = """\
 Usage: tfrdc COMMAND ...
 
@@ -25,6 +21,7 @@ A learned image codec that hits the size you ask for.
   info FILE             Check a .tfci file and print its header
   evaluate FILES...     Compare it with JPEG, WebP, JPEG 2000 and AVIF on your images
   export DIR            Write a SavedModel to serve
+  convert DIR           Let an older model folder code without TensorFlow
 
 tfrdc COMMAND --help lists a command's flags. tfrdc_train trains a model."""
 
@@ -34,7 +31,9 @@ def _dispatch(arguments: Sequence[str]) -> int:
     if command is not None:
         place = arguments.index(command)
         if all(argument.startswith("-") for argument in arguments[:place]):  # absl's users put flags first too.
-            return _COMMANDS[command]([*arguments[:place], *arguments[place + 1 :]])
+            return int(
+                importlib.import_module(f"tfrdc.cli.{command}").main([*arguments[:place], *arguments[place + 1 :]])
+            )
     if arguments and arguments[0] in (*parsing.HELP_FLAGS, "help", "--version"):
         print(f"tfrdc {tfrdc.__version__}" if arguments[0] == "--version" else _USAGE)
         return 0

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from absl import flags
 
-from tfrdc import errors, limits
+from tfrdc import bundled, errors, limits
 from tfrdc.cli import flagfile
 from tfrdc.cli.console import UsageError
 
@@ -50,7 +50,10 @@ class Parser:
 
     def add_model(self) -> None:
         """Defines --model."""
-        self.add("model=DIR", "A folder of tfrdc_train, or a SavedModel of tfc's scripts. Default: the bundled model.")
+        self.add(
+            "model=DIR",
+            f"A folder of tfrdc_train, a SavedModel of tfc's scripts, or a bundled model: {', '.join(bundled.MODELS)}.",
+        )
 
     def add_max_pixels(self) -> None:
         """Defines --max_pixels."""

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, NoReturn
 
 import tqdm
 
-from tfrdc import bundled, errors
+from tfrdc import bundled, errors, tensorflow_gate
+from tfrdc.architectures import ARCHITECTURES
 from tfrdc.cli import console, parsing
 from tfrdc.training import cluster
 from tfrdc.training import settings as training_settings
@@ -67,7 +68,7 @@ def _parser() -> parsing.Parser:
     _add_objectives(parser)
     parser.add("rate_control=NAME", "How a baseline is to cover --lmbda_range.", training_settings.RATE_CONTROLS)
     parser.add("anchors=N", f"The models in interpolation's chain. Default: {training_settings.DEFAULT_ANCHORS}.", int)
-    parser.add("architecture=NAME", "Start from nothing, with this model.", training_settings.ARCHITECTURES)
+    parser.add("architecture=NAME", "Start from nothing, with this model.", tuple(ARCHITECTURES))
     parser.add("num_filters=N", "The model's width. Default: 448 for compact, 192 with a hyperprior, else 128.", int)
     parser.add("gdn_alpha=A", "A baseline's GDN pools |x| to this power. Default: 1; the thesis has 2.", float)
     parser.add("gdn_epsilon=E", "And divides by the pool to this power. Default: 1; the thesis has 0.5.", float)
@@ -175,12 +176,15 @@ def _train(arguments: Sequence[str]) -> int:
 
     if place.rank == 0:
         run_folder.check(settings)
+    if place.workers > 1 or settings.dataset:
+        tensorflow_gate.enter("training")
     if place.workers > 1:
         console.say(f"Worker {place.rank} of {place.workers} is waiting for the others.")
         from tfrdc.training import devices
 
         devices.of_process()  # Before a data set starts TensorFlow.
     images = sources.open_all(settings)
+    tensorflow_gate.enter("training")
     _announce(settings, images)
     from tfrdc.training import loop
 

@@ -1,37 +1,50 @@
-"""The alpha channel: whether to keep it exact, and what a lossy one needs."""
+"""The alpha channel: whether to keep it exact, what a lossy one needs, and the colour that it hides."""
 
 from __future__ import annotations
 
-import tensorflow as tf
+import dataclasses
 
-from tfrdc.formats import binary, container
-from tfrdc.formats.checks import checked
+import numpy as np
+from PIL import Image
+
+from tfrdc.formats.picture import Picture
 
 # The most of a budget that alpha may take: exact, exact when it is a mask, and lossy.
-_EXACT_SHARE, _MASK_SHARE, LOSSY_SHARE = 0.25, 0.6, 1 / 3
-_MASK_EXTREMES = 0.9
+EXACT_SHARE, MASK_SHARE, LOSSY_SHARE = 0.25, 0.6, 1 / 3
+MASK_EXTREMES = 0.9
 # Lossy values this close to an end are taken for it, so that what was clear or solid stays so.
-_SNAP = 6
+SNAP = 6
+_SOLID_UNLESS_CLEAR = [0] + [255] * 255
 
 
-def is_cheap(alpha: tf.Tensor, section: tf.Tensor, room: tf.Tensor) -> tf.Tensor:
+def is_cheap(alpha: np.ndarray, exact_bytes: int, room: int) -> bool:
     """Whether the exact form is worth its part of `room` bytes. A mask is worth more: lossy coding frays its edges."""
-    extremes = tf.math.count_nonzero(tf.equal(alpha, 0) | tf.equal(alpha, 255), dtype=tf.int32)
-    share = tf.where(tf.cast(extremes / tf.size(alpha), tf.float32) >= _MASK_EXTREMES, _MASK_SHARE, _EXACT_SHARE)
-    return tf.cast(tf.strings.length(section), tf.float32) <= share * tf.cast(room, tf.float32)
+    is_mask = np.count_nonzero((alpha == 0) | (alpha == 255)) >= MASK_EXTREMES * alpha.size
+    return exact_bytes <= (MASK_SHARE if is_mask else EXACT_SHARE) * room
 
 
-def write_setting(setting: tf.Tensor) -> tf.Tensor:
-    """The section that goes before a lossy alpha's streams."""
-    return binary.write_varints([setting])
-
-
-def read_setting(section: tf.Tensor) -> tf.Tensor:
-    """A lossy alpha's setting."""
-    numbers, _, whole = binary.read_varints(section, 1)
-    return checked(tf.cast(numbers[0], tf.int32), whole, container.DAMAGED)
-
-
-def snap(alpha: tf.Tensor) -> tf.Tensor:
+def snap(alpha: np.ndarray) -> None:
     """Cleans up a lossy plane."""
-    return tf.cast(alpha > _SNAP, tf.uint8) * tf.where(alpha >= 255 - _SNAP, tf.constant(255, tf.uint8), alpha)
+    alpha[alpha <= SNAP] = 0
+    alpha[alpha >= 255 - SNAP] = 255
+
+
+def _filled(image: Image.Image) -> Image.Image:
+    """The colour of an LA or RGBA image. Where it is clear, the colour comes from the image at half the size."""
+    seen = image.getchannel("A").point(_SOLID_UNLESS_CLEAR)
+    colour = image.convert(image.mode[:-1])
+    if seen.getextrema() == (255, 255):
+        return colour
+    if seen.getextrema() == (0, 0):
+        return Image.new(colour.mode, colour.size)
+    half = _filled(Image.merge(image.mode, (*colour.split(), seen)).reduce(2))  # `reduce` weighs by the alpha.
+    smooth = half.resize(image.size, Image.Resampling.BILINEAR, (0, 0, image.width / 2, image.height / 2))
+    return Image.composite(colour, smooth, seen)
+
+
+def without_hidden_colour(picture: Picture) -> Picture:
+    """The colour under fully transparent pixels gives way to a smooth continuation of the rest, which is cheap."""
+    if not picture.has_alpha or picture.pixels[..., -1].min() > 0:
+        return picture
+    colour = np.asarray(_filled(Image.fromarray(picture.pixels)))
+    return dataclasses.replace(picture, pixels=np.dstack([colour, picture.pixels[..., -1]]))

@@ -1,15 +1,18 @@
-"""What a caller asks of a file. Imports no TensorFlow, so that mistakes are answered at once."""
+"""What a caller asks of a file. Imports no NumPy, so that mistakes are answered at once."""
 
 from __future__ import annotations
 
 import dataclasses
+import fractions
 import math
 import numbers
+import re
 from typing import Any
 
 from tfrdc import errors
 
 EFFORTS = ("default", "high")
+_SIZE = re.compile(r"(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30}) ?(?:([kKmMgG])([iI]?)B?|B)")
 
 
 def check_positive(name: str, value: Any, whole: bool = False) -> None:
@@ -17,6 +20,20 @@ def check_positive(name: str, value: Any, whole: bool = False) -> None:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and 0 < value < math.inf) or (whole and value % 1):
         raise errors.Error(f"{name} must be a {'whole ' if whole else ''}number above 0, not {value!r}")
+
+
+def byte_count(size: Any) -> Any:
+    """The bytes in a text such as "20000", "100kB" or "64KiB", rounded down. What is not a text is left as it is."""
+    if not isinstance(size, str):
+        return size
+    if match := _SIZE.fullmatch(size.strip()):
+        number, prefix, binary = match.groups()
+        power = "kmg".index(prefix.lower()) + 1 if prefix else 0
+        return math.floor(fractions.Fraction(number) * (1024 if binary else 1000) ** power)
+    try:
+        return int(size, 0 if size.startswith(("0x", "0o")) else 10)
+    except ValueError:
+        raise errors.Error(f"max_bytes must be a size such as 20000, 100kB, 1.5MB or 64KiB, not {size!r}") from None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -4,13 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 
-import tensorflow as tf
-
 from tfrdc import errors
-from tfrdc.codec import layout, lossless
-from tfrdc.formats import container, metadata, script_files
-from tfrdc.models import anchors
-from tfrdc.rate_control import gain, input_scaling, interpolation
+from tfrdc.codec import sections
+from tfrdc.formats import container, metadata, methods, script_files
 
 _ALPHA = {
     container.NO_ALPHA: "none",
@@ -35,33 +31,19 @@ class Inspection:
     exif: bytes
 
 
-def _describe(method: int, setting: int) -> str:
-    if method == lossless.METHOD:
-        return "none (kept exactly)"
-    if method == gain.Gain.method and setting <= gain.Gain.highest:
-        return f"{setting} (lambda {gain.lmbda_of(setting):.4g})"
-    if method == input_scaling.InputScaling.method:
-        return f"{setting} (input scale {float(input_scaling.scale_of(tf.constant(setting))):.4g})"
-    if method == interpolation.Interpolation.method:
-        return f"{setting} (weights mixed at anchor {setting / anchors.STEPS:.3f})"
-    if method == input_scaling.MASKED:
-        return f"{setting} (ModNet's mask)"
-    return f"{setting} (method {method})"
-
-
 def inspect(data: bytes) -> Inspection:
     """Refuses a file that is damaged, foreign or of a later format."""
     if script_files.read(data) is not None:
         raise errors.Error(script_files.NEEDS_ITS_MODEL)
-    header, body = container.read(tf.constant(data))
-    mode = ("L" if header.grey else "RGB") + ("A" if header.alpha else "")
+    header, body = container.read(data)
+    shrunk = f", at 1/{2**header.halvings} of the size" if header.halvings else ""
     return Inspection(
         container.VERSION,
-        header.model.numpy().decode(),
-        int(header.width),
-        int(header.height),
-        mode,
-        _ALPHA[int(header.alpha)],
-        _describe(int(header.method), int(header.setting)),
-        *metadata.unpack(layout.read(header, body).metadata.numpy()),
+        header.model,
+        header.width,
+        header.height,
+        ("L" if header.grey else "RGB") + ("A" if header.alpha else ""),
+        _ALPHA[header.alpha],
+        methods.describe(header.method, header.setting) + shrunk,
+        *metadata.unpack(sections.read(header, body).metadata),
     )

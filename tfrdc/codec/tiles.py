@@ -1,84 +1,60 @@
-"""How an image is cut into tiles, and put together again.
+"""How a picture is cut into tiles.
 
 Tiles are entropy-coded on their own. The transforms see a window that reaches past the tile as far as they look, so
-their result is the one that the whole image would give.
+their result is the one that the whole picture would give.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-import tensorflow as tf
-
-from tfrdc.models import BLOCK
+from tfrdc.engine import BLOCK, Rectangle
 
 # A tile's side, in blocks. It is part of the file format.
 TILE = 64
 
 
 class Tile(NamedTuple):
-    """Rectangles as [top, left, rows, columns], in blocks.
+    """Rectangles in blocks.
 
     Attributes:
-        window: What the transforms see, within the image.
-        core: The tile itself, within the window.
+        place: The tile, within the picture.
+        window: What the transforms see, within the picture.
     """
 
-    window: tf.Tensor
-    core: tf.Tensor
+    place: Rectangle
+    window: Rectangle
+
+    @property
+    def core(self) -> Rectangle:
+        """The tile, within the window."""
+        return self.place._replace(top=self.place.top - self.window.top, left=self.place.left - self.window.left)
 
 
-def blocks(size: tf.Tensor) -> tf.Tensor:
-    """The latent's rows and columns, for an image's height and width."""
-    return (size - 1) // BLOCK + 1
-
-
-def grid(size: tf.Tensor) -> tf.Tensor:
-    """The rows and columns of tiles."""
-    return (size - 1) // (BLOCK * TILE) + 1
-
-
-def count(size: tf.Tensor) -> tf.Tensor:
+def count(height: int, width: int) -> int:
     """The number of tiles."""
-    return tf.reduce_prod(grid(size))
+    return -(-height // (BLOCK * TILE)) * -(-width // (BLOCK * TILE))
 
 
-def tile(size: tf.Tensor, index: tf.Tensor, reach: int) -> Tile:
-    """Tiles are numbered row by row."""
-    start, limit = tf.unravel_index(index, grid(size)) * TILE, blocks(size)
-    end = tf.minimum(start + TILE, limit)
-    outer_start, outer_end = tf.maximum(start - reach, 0), tf.minimum(end + reach, limit)
-    return Tile(tf.concat([outer_start, outer_end - outer_start], 0), tf.concat([start - outer_start, end - start], 0))
+def cover(height: int, width: int, reach: int) -> list[Tile]:
+    """A picture's tiles, row by row."""
+    rows, columns = -(-height // BLOCK), -(-width // BLOCK)
+
+    def around(top: int, left: int, margin: int) -> Rectangle:
+        bottom, right = min(top + TILE + margin, rows), min(left + TILE + margin, columns)
+        top, left = max(top - margin, 0), max(left - margin, 0)
+        return Rectangle(top, left, bottom - top, right - left)
+
+    return [
+        Tile(around(top, left, 0), around(top, left, reach))
+        for top in range(0, rows, TILE)
+        for left in range(0, columns, TILE)
+    ]
 
 
-def cut(array: tf.Tensor, rectangle: tf.Tensor) -> tf.Tensor:
-    """A rectangle of a [rows, columns, channels] array, as far as the array goes."""
-    top, left, rows, columns = tf.unstack(rectangle, 4)
-    shape = tf.shape(array)
-    return tf.slice(array, [top, left, 0], [tf.minimum(rows, shape[0] - top), tf.minimum(columns, shape[1] - left), -1])
-
-
-def fill_blocks(pixels: tf.Tensor) -> tf.Tensor:
-    """Repeats the last row and column up to whole blocks."""
-    for axis in (0, 1):
-        length = tf.shape(pixels)[axis]
-        if length % BLOCK != 0:
-            pixels = tf.gather(pixels, tf.minimum(tf.range(blocks(length) * BLOCK), length - 1), axis=axis)
-    return pixels
-
-
-def mosaic(size: tf.Tensor, piece: Callable[[tf.Tensor], tf.Tensor], dtype: tf.DType) -> tf.Tensor:
-    """Joins each tile's `piece`, a [rows, columns, channels] array."""
-    rows, columns = tf.unstack(grid(size), 2)
-    strips = tf.TensorArray(dtype, rows, infer_shape=False, element_shape=[None] * 3)
-    for row in tf.range(rows):
-        if columns == 1:
-            strip = piece(row)
-        else:  # A TensorArray joins along its first axis only.
-            pieces = tf.TensorArray(dtype, columns, infer_shape=False, element_shape=[None] * 3)
-            for column in tf.range(columns):
-                pieces = pieces.write(column, tf.transpose(piece(row * columns + column), [1, 0, 2]))
-            strip = tf.transpose(pieces.concat(), [1, 0, 2])
-        strips = strips.write(row, strip)
-    return tf.ensure_shape(strips.concat(), [None] * 3)
+def overlap(first: Rectangle, second: Rectangle) -> Rectangle | None:
+    """What the two share, within the first."""
+    top, left = max(second.top - first.top, 0), max(second.left - first.left, 0)
+    rows = min(second.top + second.rows - first.top, first.rows) - top
+    columns = min(second.left + second.columns - first.left, first.columns) - left
+    return Rectangle(top, left, rows, columns) if rows > 0 and columns > 0 else None

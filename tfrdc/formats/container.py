@@ -1,120 +1,123 @@
-"""The .tfci file, in TensorFlow ops so that the SavedModel has the same code. docs/format.md describes the bytes."""
+"""The .tfci file: a header, sections of bytes, and a checksum. docs/format.md describes the bytes."""
 
 from __future__ import annotations
 
+import itertools
+import re
+import zlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import tensorflow as tf
-
-from tfrdc import errors, limits
-from tfrdc.formats import binary
-from tfrdc.formats.checks import checked
+from tfrdc import errors
+from tfrdc.formats import packed_tensors, protobuf
 
 VERSION = 1
 NO_ALPHA, OPAQUE, EXACT_ALPHA, LOSSY_ALPHA = range(4)
+# Places in the flags, above the two bits of the alpha's kind.
+GREY_FLAG, METADATA_FLAG, METHOD_FLAG, HALVINGS_FLAG, UNKNOWN_FLAG = 4, 8, 16, 128, 1024
+CHECKSUM_BYTES = 4
+MODEL_NAME = r"[A-Za-z0-9_.-]{1,64}"
+EMPTY = "the file is empty"
+FOREIGN = "not a .tfci file, or one that is cut short or damaged"
+BAD_CHECKSUM = "damaged: its checksum does not match"
 DAMAGED = "damaged: its contents are not what an encoder writes"
-_FOREIGN = "not a .tfci file, or one that is cut short or damaged"
-_NAME_KEY, _PAYLOAD_KEY = "MD", "\x01"  # tfc.PackedTensors's
-_CHECKSUM_BYTES = 4
-_GREY, _METADATA, _METHOD = 4, 8, 16  # Places in the flags, above the two bits of the alpha's kind.
+LATER_VERSION = f"its format version is {{}}, which needs a later tfrdc (this one reads {VERSION})"
+LATER_FLAGS = "it has flags that need a later tfrdc"
 
 
 class Header(NamedTuple):
-    """Scalars: a string, and int32s.
+    """What a file says about its picture.
 
     Attributes:
         model: The name of the model that decodes the file.
-        method: The rate control that `setting` belongs to.
-        grey: 1 if the picture has one colour channel.
-        alpha: One of the four kinds above.
-        metadata: 1 if the file carries a colour profile or EXIF data.
         width: In pixels.
         height: In pixels.
-        setting: The rate control's setting.
+        method: How the colour is coded: one of those in `methods`.
+        setting: That method's setting.
+        grey: Whether the picture has one colour channel.
+        alpha: One of the four kinds above.
+        metadata: Whether the file carries a colour profile or EXIF data.
+        halvings: How many times the picture's sides were halved before it went through the model.
     """
 
-    model: tf.Tensor
-    method: tf.Tensor
-    grey: tf.Tensor
-    alpha: tf.Tensor
-    metadata: tf.Tensor
-    width: tf.Tensor
-    height: tf.Tensor
-    setting: tf.Tensor
+    model: str
+    width: int
+    height: int
+    method: int
+    setting: int = 0
+    grey: bool = False
+    alpha: int = NO_ALPHA
+    metadata: bool = False
+    halvings: int = 0
 
 
-def _field(tag: bytes, content: tf.Tensor) -> tf.Tensor:
-    return tf.strings.join([tag, binary.write_varints([tf.strings.length(content)]), content])
+def _checksum(model: bytes, content: bytes) -> bytes:
+    return zlib.adler32(content, zlib.adler32(model)).to_bytes(CHECKSUM_BYTES, "big")
 
 
-@binary.traced(binary.STRING, binary.STRING)
-def _example(model: tf.Tensor, payload: tf.Tensor) -> tf.Tensor:
-    """A `tf.train.Example`. Protocol buffers' own writer orders a map's entries as it likes."""
-    entries = [
-        _field(b"\n", tf.strings.join([_field(b"\n", key), _field(b"\x12", _field(b"\n", _field(b"\n", value)))]))
-        for key, value in ((_NAME_KEY, model), (_PAYLOAD_KEY, payload))
-    ]
-    return _field(b"\n", tf.strings.join(entries))
+def write(header: Header, sections: Sequence[bytes]) -> bytes:
+    """The file. The header must tell a reader how many sections there are."""
+    flags = header.alpha + GREY_FLAG * header.grey + METADATA_FLAG * header.metadata
+    flags += METHOD_FLAG * header.method + HALVINGS_FLAG * header.halvings
+    numbers = [VERSION, flags, header.width, header.height, header.setting, *map(len, sections[:-1])]
+    model, content = header.model.encode(), b"".join([protobuf.write_varints(numbers), *sections])
+    return packed_tensors.write(model, content + _checksum(model, content))
 
 
-@binary.traced(Header(binary.STRING, *[binary.INTEGER] * 7), tf.TensorSpec([None], tf.string))
-def write(header: Header, sections: tf.Tensor) -> tf.Tensor:
-    """The file for a header and a vector of strings. The header must tell a reader how many there are."""
-    flags = header.alpha + _GREY * header.grey + _METADATA * header.metadata + _METHOD * header.method
-    numbers = tf.concat(
-        [[VERSION, flags, header.width, header.height, header.setting], tf.strings.length(sections)[:-1]], 0
-    )
-    content = binary.write_varints(numbers) + tf.strings.reduce_join(sections)
-    return _example(header.model, content + binary.adler32(header.model + content))
+def _checked_content(file: bytes) -> tuple[str, bytes]:
+    """The model's name, and all that the checksum guards."""
+    if not file:
+        raise errors.Error(EMPTY)
+    model, tensors = packed_tensors.read(file) or (None, [])
+    payload = tensors[0] if tensors else None
+    if model is None or not isinstance(payload, bytes) or packed_tensors.write(model, payload) != file:
+        raise errors.Error(FOREIGN)
+    if not re.fullmatch(MODEL_NAME.encode(), model) or len(payload) <= CHECKSUM_BYTES:
+        raise errors.Error(FOREIGN)
+    content, checksum = payload[:-CHECKSUM_BYTES], payload[-CHECKSUM_BYTES:]
+    if checksum != _checksum(model, content):
+        raise errors.Error(BAD_CHECKSUM)
+    return model.decode(), content
 
 
-def _parse(file: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    keys = {key: tf.io.FixedLenFeature([], tf.string, "") for key in (_NAME_KEY, _PAYLOAD_KEY)}
+def read_numbers(data: bytes, count: int) -> tuple[list[int], bytes]:
+    """The first few varints, and the rest."""
     try:
-        features = tf.io.parse_single_example(file, keys)
-    except (tf.errors.InvalidArgumentError, UnicodeDecodeError):  # TensorFlow's message quotes the bytes.
-        raise errors.Error(_FOREIGN) from None
-    return features[_NAME_KEY], features[_PAYLOAD_KEY]
+        numbers, end = protobuf.read_varints(data, count)
+    except ValueError:
+        raise errors.Error(DAMAGED) from None
+    return numbers, data[end:]
 
 
-def read(file: tf.Tensor) -> tuple[Header, tf.Tensor]:
+def read(file: bytes) -> tuple[Header, bytes]:
     """Checks a file, and returns its header and the rest, for `split`."""
-    model, payload = _parse(checked(file, tf.strings.length(file) > 0, "the file is empty"))
-    length = tf.strings.length(payload) - _CHECKSUM_BYTES
-    framed = tf.equal(_example(model, payload), file) & tf.strings.regex_full_match(model, r"[\w.-]{1,64}")
-    length = checked(length, framed & (length > 0), _FOREIGN)
-    content = tf.strings.substr(payload, 0, length)
-    intact = tf.equal(binary.adler32(model + content), tf.strings.substr(payload, length, -1))
-    numbers, body, whole = binary.read_varints(checked(content, intact, "damaged: its checksum does not match"), 5)
-    version, flags, width, height, setting = tf.unstack(tf.cast(numbers, tf.int32), 5)
-    version = checked(
-        version,
-        version <= VERSION,
-        f"its format version is {{}}, which needs a later tfrdc (this one reads {VERSION})",
-        version,
-    )
+    model, content = _checked_content(file)
+    [version], content = read_numbers(content, 1)
+    if version > VERSION:
+        raise errors.Error(LATER_VERSION.format(version))
+    (flags, width, height, setting), body = read_numbers(content, 4)
+    if 0 in (version, width, height):
+        raise errors.Error(DAMAGED)
+    if flags >= UNKNOWN_FLAG:
+        raise errors.Error(LATER_FLAGS)
     header = Header(
-        model, flags // _METHOD, flags // _GREY % 2, flags % _GREY, flags // _METADATA % 2, width, height, setting
+        model,
+        width,
+        height,
+        method=flags % HALVINGS_FLAG // METHOD_FLAG,
+        setting=setting,
+        grey=bool(flags & GREY_FLAG),
+        alpha=flags % GREY_FLAG,
+        metadata=bool(flags & METADATA_FLAG),
+        halvings=flags // HALVINGS_FLAG,
     )
-    return checked((header, body), whole & (version > 0) & (width > 0) & (height > 0), DAMAGED)
+    return header, body
 
 
-@binary.traced(binary.STRING, tf.TensorSpec([None], tf.int64))
-def _pieces(data: tf.Tensor, lengths: tf.Tensor) -> tf.Tensor:
-    starts = tf.cumsum(lengths, exclusive=True)
-    return tf.map_fn(lambda span: tf.strings.substr(data, *span), (starts, lengths), fn_output_signature=tf.string)
-
-
-def split(body: tf.Tensor, count: tf.Tensor) -> tf.Tensor:
-    """The `count` strings that `write` was given."""
-    lengths, data, whole = binary.read_varints(body, count - 1)
-    last = tf.cast(tf.strings.length(data), tf.int64) - tf.reduce_sum(lengths)
-    lengths = checked(tf.concat([lengths, [last]], 0), whole & (last >= 0), DAMAGED)
-    return _pieces(data, lengths)
-
-
-def within_limit(size: tf.Tensor, max_pixels: int) -> tf.Tensor:
-    """Returns `size`, a height and a width, unless it is over the limit."""
-    height, width = tf.unstack(tf.cast(size, tf.int64), 2)
-    cost = tf.maximum(width * height, tf.maximum(width, height) * limits.SHORTEST_COUNTED_SIDE)
-    return checked(size, cost <= min(max_pixels, limits.NONE), limits.TOO_MANY_PIXELS, width, height, max_pixels)
+def split(body: bytes, count: int) -> list[bytes]:
+    """The `count` sections that `write` was given."""
+    lengths, data = read_numbers(body, count - 1)
+    starts = list(itertools.accumulate(lengths, initial=0))
+    if starts[-1] > len(data):
+        raise errors.Error(DAMAGED)
+    return [data[start:end] for start, end in zip(starts, [*starts[1:], len(data)])]

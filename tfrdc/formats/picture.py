@@ -57,12 +57,19 @@ def bits_per_pixel(file: bytes, picture: Picture) -> float:
     return 8 * len(file) / math.prod(picture.pixels.shape[:2])
 
 
-def psnr(original: Picture, decoded: Picture) -> float:
-    """In dB, over the colour channels. Infinite if they are the same."""
+def mean_squared_error(original: Picture, decoded: Picture) -> float:
+    """Over the colour channels, and the pixels that are not fully transparent in the original."""
     first, second = original.colour(), decoded.colour()
-    rows = max(1, 2**20 // first.shape[1])  # In strips, to save memory.
-    error = sum(
-        int(np.square(first[top : top + rows].astype(np.int32) - second[top : top + rows]).sum(dtype=np.int64))
-        for top in range(0, len(first), rows)
-    )
-    return 10 * math.log10(255**2 * first.size / error) if error else math.inf
+    rows, error, count = max(1, 2**18 // first.shape[1]), 0, 0
+    for strip in (slice(top, top + rows) for top in range(0, len(first), rows)):  # In strips, to save memory.
+        difference = np.subtract(first[strip], second[strip], dtype=np.int32)
+        if original.has_alpha:
+            difference = difference[original.pixels[strip, :, -1] > 0]
+        error, count = error + int(np.square(difference).sum(dtype=np.int64)), count + difference.size
+    return error / max(count, 1)
+
+
+def psnr(original: Picture, decoded: Picture) -> float:
+    """In dB, for `mean_squared_error`. Infinite if the two look the same."""
+    error = mean_squared_error(original, decoded)
+    return 10 * math.log10(255**2 / error) if error else math.inf

@@ -1,30 +1,48 @@
-"""The .tfci files that tensorflow-compression's bls2017.py and bmshj2018.py write, with no name and no checksum."""
+"""The .tfci files that tensorflow-compression's own scripts write. They have no checksum."""
 
 from __future__ import annotations
 
-import tensorflow as tf
-from google.protobuf import message
+import re
+from typing import NamedTuple
 
-# bls2017.py has one stream and the shapes of the image and the latent; bmshj2018.py adds the side information's.
-LAYOUTS = ((tf.string, tf.int32, tf.int32), (tf.string, tf.string, tf.int32, tf.int32, tf.int32))
+from tfrdc import errors
+from tfrdc.formats import packed_tensors
+
 NEEDS_ITS_MODEL = "a tensorflow-compression script wrote it; only decompress with --model=ITS_SAVEDMODEL reads it"
+# The tensors of each script's file, with s for a stream and n for numbers.
+_BLS2017, _BMSHJ2018, _MS2020 = "snn", "ssnnn", "nnnss+"
 
 
-def _tensor(feature: tf.train.Feature) -> tf.Tensor | None:
-    streams, shape = feature.bytes_list.value, feature.int64_list.value
-    if len(streams) == 1:
-        return tf.constant(streams[0])[None]
-    return tf.constant(shape, tf.int32) if len(shape) == 2 and all(0 < side < 2**31 for side in shape) else None
+class ScriptFile(NamedTuple):
+    """A file of bls2017.py or bmshj2018.py.
+
+    Attributes:
+        streams: The latent's, and any side information's.
+        shapes: The rows and columns of the image, the latent, and any side information.
+    """
+
+    streams: list[bytes]
+    shapes: list[tuple[int, ...]]
 
 
-def read(data: bytes) -> list[tf.Tensor] | None:
-    """The arguments of the script's `decompress`, or None if this is not such a file."""
-    try:
-        features = tf.train.Example.FromString(data).features.feature
-    except (message.DecodeError, UnicodeDecodeError):
+def read(data: bytes) -> ScriptFile | None:
+    """None if no script wrote it. Refuses the files of the scripts that tfrdc cannot stand in for."""
+    packed = packed_tensors.read(data)
+    if packed is None:
         return None
-    keys = [chr(number + 1) for number in range(len(features))]
-    if set(keys) != set(features):
+    streams = [tensor for tensor in packed.tensors if isinstance(tensor, bytes)]
+    shapes = [tensor for tensor in packed.tensors if isinstance(tensor, tuple)]
+    layout = "".join("s" if isinstance(tensor, bytes) else "n" for tensor in packed.tensors)
+    if packed.model is not None:
+        if streams and len(layout) > 1:
+            raise errors.Error(
+                f"tensorflow-compression's tfci.py wrote it, with the model {packed.model[:64].decode('latin-1')!a}; "
+                "`python tfci.py decompress` reads it, and tfrdc does not"
+            )
         return None
-    tensors = [_tensor(features[key]) for key in keys]
-    return tensors if tuple(getattr(tensor, "dtype", None) for tensor in tensors) in LAYOUTS else None
+    if re.fullmatch(_MS2020, layout):
+        raise errors.Error(
+            "tensorflow-compression's ms2020.py wrote it; `python ms2020.py decompress` reads it, and tfrdc does not"
+        )
+    sound = len(shapes) == len(streams) + 1 and all(len(shape) == 2 and min(shape) > 0 for shape in shapes)
+    return ScriptFile(streams, shapes) if sound and layout in (_BLS2017, _BMSHJ2018) else None

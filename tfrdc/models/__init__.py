@@ -1,4 +1,1 @@
-"""The networks, behind the one interface in `base`, and their folders on disk."""
-
-# Pixels along each side of one latent position, in every architecture.
-BLOCK = 16
+"""The Keras networks, behind the one interface in `base`; their folders; and their conversion for the runtime."""

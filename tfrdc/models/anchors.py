@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.formats import archives
+from tfrdc.formats import archives, methods
 from tfrdc.formats.archives import Arrays
 from tfrdc.models import base, weights
 from tfrdc.models.plug_in import PlugIn
 
 # A position counts this many steps from one anchor to the next. As a power of two it keeps the mixing exact.
-STEPS = 4096
+STEPS = methods.STEPS_PER_ANCHOR
 # Float arithmetic could give a decoder other tables than the encoder had. So they are made from the mixed weights
 # when the model is saved, at this many positions between two anchors, and coding takes the nearest.
 _TABLES = 8

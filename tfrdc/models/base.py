@@ -7,13 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import tensorflow as tf
 
+from tfrdc.engine import BLOCK
 from tfrdc.formats import container
 from tfrdc.formats.archives import Arrays
-from tfrdc.models import BLOCK
-
-# The range of log2 λ that files can hold. It reaches far past the trained range, so that busy images can get small and
-# plain ones can fill a budget.
-LOG_LMBDA_RANGE = (-18.0, 6.0)
 
 
 class Estimate(NamedTuple):
@@ -84,6 +80,11 @@ class Model(tf.keras.Model, abc.ABC):
     def latent_channels(self) -> int:
         return int(self.config["num_filters"])
 
+    @property
+    def decoded_channels(self) -> int:
+        """Those of what a coder decodes and the synthesis takes."""
+        return self.latent_channels
+
     def get_config(self) -> dict[str, float]:
         return self.config
 
@@ -149,6 +150,12 @@ def trimmed(x: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
     A negative trim moves them away from zero.
     """
     return x - tf.sign(trim) * tf.clip_by_value(x, -tf.abs(trim), tf.abs(trim))
+
+
+def crop(latent: tf.Tensor, core: tf.Tensor) -> tf.Tensor:
+    """The tile's part of a window's latent. `core` is [top, left, rows, columns]."""
+    top, left, rows, columns = tf.unstack(core, 4)
+    return tf.slice(latent, [0, top, left, 0], [1, rows, columns, latent.shape[-1]])
 
 
 def bits_per_pixel(bits: tf.Tensor, latent: tf.Tensor) -> tf.Tensor:

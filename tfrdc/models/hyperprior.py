@@ -8,9 +8,9 @@ import math
 import tensorflow as tf
 import tensorflow_compression as tfc
 
-from tfrdc.formats import archives, binary
+from tfrdc.formats import archives
 from tfrdc.formats.archives import Arrays
-from tfrdc.models import base
+from tfrdc.models import base, binary
 from tfrdc.models.baseline import Bottleneck, Quantized
 from tfrdc.models.factorized import Factorized
 from tfrdc.models.layers import Chain, down, up

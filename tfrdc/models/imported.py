@@ -11,17 +11,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
 import tensorflow as tf
 import tensorflow_compression  # noqa: F401  The SavedModel needs its ops.
 
-from tfrdc import errors
-from tfrdc.formats import binary, container, script_files
+from tfrdc import errors, tensorflow_gate
+from tfrdc.engine import BLOCK
+from tfrdc.formats import container
 from tfrdc.formats.archives import Arrays
-from tfrdc.models import BLOCK, base
+from tfrdc.formats.model_folder import NOT_TRAINABLE
+from tfrdc.formats.script_files import ScriptFile
+from tfrdc.models import base, binary, script_decoder
 
-GRAPH = "saved_model.pb"
-NOT_TRAINABLE = "a SavedModel can code, but cannot be trained on"
-_OTHER_MODEL = "damaged, or written with another SavedModel"
+# What the `decompress` of each script takes. bmshj2018.py adds the side information's stream and shape.
+_LAYOUTS = ((tf.string, tf.int32, tf.int32), (tf.string, tf.string, tf.int32, tf.int32, tf.int32))
 _SIDE_STRIDE = 4
 
 
@@ -47,9 +50,9 @@ class Imported(base.Model):
             layout = tuple(spec.dtype for spec in functions[1].structured_input_signature[0])
         except (AttributeError, IndexError):
             layout = ()
-        if layout not in script_files.LAYOUTS:
+        if layout not in _LAYOUTS:
             raise errors.Error("a SavedModel, but not of tensorflow-compression's bls2017.py or bmshj2018.py")
-        self._script = _Script(loaded, layout)
+        self._script, self._folder = _Script(loaded, layout), folder.absolute()
         self.used = list({each.ref(): each for function in functions for each in function.variables}.values())
         # Its graph's bytes change with every save, and its variables' order is not promised.
         digests = sorted(hashlib.sha256(variable.numpy().tobytes()).digest() for variable in self.used)
@@ -70,18 +73,20 @@ class Imported(base.Model):
     def make_coder(self, tables: Arrays) -> base.Coder:
         return _Coder(self._script)
 
-    def decode_script_file(self, tensors: Sequence[tf.Tensor]) -> tf.Tensor:
-        """The uint8 pixels, for what `script_files.read` returned."""
-        streams = self._script.streams
-        if len(tensors) != 2 * streams + 1:
+    def decode_script_file(self, file: ScriptFile) -> np.ndarray:
+        """The uint8 pixels."""
+        if len(file.streams) != self._script.streams:
             raise errors.Error("another of tensorflow-compression's scripts wrote it than the one that made this model")
         # The shapes say how much memory decoding takes, and only the image's has been held to the limit.
-        if not all(tf.reduce_all(given == due) for given, due in zip(tensors[streams:], _shapes(tensors[streams]))):
+        if not all(np.array_equal(given, due) for given, due in zip(file.shapes, _shapes(np.array(file.shapes[0])))):
             raise errors.Error(container.DAMAGED)
-        try:
-            return self._script.loaded.decompress(*tensors)
-        except tf.errors.InvalidArgumentError:
-            raise errors.Error(_OTHER_MODEL) from None
+        if len(file.streams) > 1 and tensorflow_gate.forced_onednn:
+            pixels = script_decoder.decode_apart(self._folder, *file, tensorflow_gate.users_environment())
+        else:
+            pixels = script_decoder.decode(self._script.loaded, *file)
+        if pixels is None:
+            raise errors.Error("damaged, or written with another SavedModel")
+        return pixels
 
 
 def _shapes(size: tf.Tensor) -> list[tf.Tensor]:
@@ -111,7 +116,8 @@ class _Coder(base.Coder):
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         count = self._script.streams
-        streams = tf.split(tf.reshape(container.split(stream, count), [count]), count)
+        lengths, rest, whole = binary.read_varints(stream, count - 1)
+        streams = [each[None] for each in (binary.cut(rest, tf.cast(lengths[0], tf.int32)) if count > 1 else [rest])]
         pixels = self._script.loaded.decompress(*streams, *_shapes(size * BLOCK)[: count + 1])
         pixels = tf.ensure_shape(pixels, [None, None, 3])
-        return tf.nn.space_to_depth(tf.cast(pixels, tf.float32)[None], BLOCK), tf.constant(True)
+        return tf.nn.space_to_depth(tf.cast(pixels, tf.float32)[None], BLOCK), whole

@@ -6,7 +6,6 @@ import contextlib
 import threading
 from collections.abc import Iterator, Mapping
 
-import numpy as np
 import tensorflow as tf
 
 from tfrdc import errors
@@ -39,12 +38,6 @@ def named_variables(module: object) -> dict[str, tf.Variable]:
 def to_arrays(module: object) -> Arrays:
     """The variables' values."""
     return {name: variable.numpy() for name, variable in named_variables(module).items()}
-
-
-def check_finite(arrays: Arrays) -> None:
-    """Refuses NaN and infinity."""
-    if not all(array.dtype.kind != "f" or np.isfinite(array).all() for array in arrays.values()):
-        raise errors.Error("the weights are not finite")
 
 
 def from_arrays(module: object, arrays: Arrays) -> None:

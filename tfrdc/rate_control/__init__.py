@@ -1,1 +1,1 @@
-"""The search for a size, and the methods that it can steer."""
+"""The ways to steer a Keras model's rate, and the engine that runs them on TensorFlow."""

@@ -1,4 +1,4 @@
-"""What the codec and the search ask of a way to steer the rate."""
+"""A way to steer a model's rate, in TensorFlow ops. `engine` runs one for the codec, and `serving` traces one."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import ClassVar
 import tensorflow as tf
 
 from tfrdc import errors
+from tfrdc.engine import Dial
 from tfrdc.models.folder import Stored
 
 
@@ -38,6 +39,11 @@ class RateControl(tf.Module, abc.ABC):
     def __init__(self, stored: Stored) -> None:
         super().__init__()
         self.model, self.coder = stored.model, stored.coder
+
+    @property
+    def dial(self) -> Dial:
+        """Its setting, as an engine states it."""
+        return Dial(self.method, self.highest, self.natural, self.per_octave, self.follows_target)
 
     @abc.abstractmethod
     def prepare(self, window: tf.Tensor) -> tf.Tensor:
@@ -85,9 +91,3 @@ class RateControl(tf.Module, abc.ABC):
     @abc.abstractmethod
     def synthesise(self, latent: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
         """The float image for a window of the latent."""
-
-
-def crop(latent: tf.Tensor, core: tf.Tensor) -> tf.Tensor:
-    """The tile's part of a window's latent."""
-    top, left, rows, columns = tf.unstack(core, 4)
-    return tf.slice(latent, [0, top, left, 0], [1, rows, columns, latent.shape[-1]])

@@ -6,57 +6,57 @@ import math
 
 import tensorflow as tf
 
+from tfrdc.formats.methods import INPUT_SCALING, MASKED, STEPS_PER_OCTAVE, UNSCALED
+from tfrdc.models.base import crop
 from tfrdc.models.folder import Stored
-from tfrdc.rate_control import base
 from tfrdc.rate_control.fixed_rate import IGNORED, FixedRateControl
 
-_STEPS_PER_OCTAVE, _UNSCALED = 2048, 8192  # So the smallest s is 1/16.
-LAST_SETTING = _UNSCALED + _STEPS_PER_OCTAVE // 2
-MASKED = 3  # ModNet's method. Its files are the frozen model's own, unscaled.
+LAST_SETTING = UNSCALED + STEPS_PER_OCTAVE // 2
 
 
 def scale_of(setting: tf.Tensor) -> tf.Tensor:
     """The s that a setting stands for."""
-    return 2.0 ** (tf.cast(setting - _UNSCALED, tf.float32) / _STEPS_PER_OCTAVE)
+    return 2.0 ** (tf.cast(setting - UNSCALED, tf.float32) / STEPS_PER_OCTAVE)
 
 
 class InputScaling(FixedRateControl):
     """Needs no training, so it gives every fixed-rate model a byte ceiling. Each setting runs the analysis again."""
 
-    method = 1
+    method = INPUT_SCALING
     follows_target = False
     highest = LAST_SETTING
-    natural = centre = _UNSCALED
-    per_octave = 1.5 * _STEPS_PER_OCTAVE
+    natural = centre = UNSCALED
+    per_octave = 1.5 * STEPS_PER_OCTAVE
     prepared_channels = 3
 
     def __init__(self, stored: Stored) -> None:
         super().__init__(stored)
         self._own_lmbda = stored.purpose.lmbda or 1.0
         if stored.model.clips_input:
-            self.highest = _UNSCALED
+            self.highest = UNSCALED
 
     def lmbda_of(self, setting: int) -> float:
         """The model weighs the error of s·x, which is s² times that of x."""
         return self._own_lmbda * float(scale_of(tf.constant(setting))) ** 2
 
     def place_of(self, lmbda: tf.Tensor) -> tf.Tensor:
-        return _UNSCALED + _STEPS_PER_OCTAVE * tf.math.log(lmbda / self._own_lmbda) / math.log(4)
+        return UNSCALED + STEPS_PER_OCTAVE * tf.math.log(lmbda / self._own_lmbda) / math.log(4)
 
     def prepare(self, window: tf.Tensor) -> tf.Tensor:
         return window
 
     def single_pass(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
-        return self.guess(summary, rate) if self.follows_target else tf.constant(float(_UNSCALED))
+        return self.guess(summary, rate) if self.follows_target else tf.constant(float(UNSCALED))
 
     def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
-        return self.coder.encode(base.crop(self.model.analyse(prepared * scale_of(setting)), core), IGNORED, trim)
+        return self.coder.encode(crop(self.model.analyse(prepared * scale_of(setting)), core), IGNORED, trim)
 
     def reads(self, method: tf.Tensor) -> tf.Tensor:
+        """A ModNet's files are the frozen model's own, unscaled."""
         return (method == InputScaling.method) | (method == MASKED)
 
     def decoding_setting(self, method: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
-        return tf.where(method == MASKED, _UNSCALED, setting)
+        return tf.where(method == MASKED, UNSCALED, setting)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         return self.coder.decode(stream, size, IGNORED)

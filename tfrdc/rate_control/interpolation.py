@@ -7,17 +7,18 @@ import math
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.formats.methods import INTERPOLATION
 from tfrdc.models import anchors, weights
 from tfrdc.models import base as models
+from tfrdc.models.base import crop
 from tfrdc.models.folder import Stored
-from tfrdc.rate_control import base
 from tfrdc.rate_control.fixed_rate import IGNORED, FixedRateControl
 
 
 class Interpolation(FixedRateControl):
     """Each setting runs the analysis again. Between two anchors the weights are linear in λ, as in the paper."""
 
-    method = 2
+    method = INTERPOLATION
     prepared_channels = 3
 
     def __init__(self, stored: Stored) -> None:
@@ -46,7 +47,7 @@ class Interpolation(FixedRateControl):
 
     def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
         with self._substitute(self._anchors.mix(setting)):
-            return self._coder(setting).encode(base.crop(self.model.analyse(prepared), core), IGNORED, trim)
+            return self._coder(setting).encode(crop(self.model.analyse(prepared), core), IGNORED, trim)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         with self._substitute(self._anchors.mix(setting)):

@@ -6,8 +6,10 @@ import math
 
 import tensorflow as tf
 
+from tfrdc.formats.methods import MASKED
+from tfrdc.models.base import crop
 from tfrdc.models.folder import Stored
-from tfrdc.rate_control import base, input_scaling
+from tfrdc.rate_control import input_scaling
 from tfrdc.rate_control.fixed_rate import IGNORED
 
 # The settings from `_LOW` to `_HIGH` cover the trained λs. The network is not to be trusted beyond them, so there the
@@ -19,7 +21,7 @@ _STEEPNESS = 3.0
 class Masking(input_scaling.InputScaling):
     """The analysis runs once. Decoding is the frozen model's, so this also reads that model's own files."""
 
-    method = input_scaling.MASKED
+    method = MASKED
     follows_target = True
     natural, centre = input_scaling.LAST_SETTING, (_LOW + _HIGH) // 2
 
@@ -44,7 +46,7 @@ class Masking(input_scaling.InputScaling):
         return tf.maximum(self.guess(summary, rate), _LOW)
 
     def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
-        latent, place = base.crop(prepared, core), tf.cast(setting, tf.float32)
+        latent, place = crop(prepared, core), tf.cast(setting, tf.float32)
         log_lmbda = self._log_low + (tf.clip_by_value(place, _LOW, _HIGH) - _LOW) / self._per_lmbda_octave
         beyond = tf.nn.relu(1 - place / _LOW) - tf.nn.relu((place - _HIGH) / (self.highest - _HIGH))
         threshold = _STEEPNESS * beyond / (1 - tf.abs(beyond) + 1e-9)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.formats import binary, container
-from tfrdc.formats.checks import checked
+from tfrdc.models import binary
+from tfrdc.serving import container
+from tfrdc.serving.checks import checked
 
 _PNG, _JPEG, _EXIF = b"\x89PNG\r\n\x1a\n", b"\xff\xd8\xff", b"Exif\0\0"
 _ORIENTATION_TAG, _ENTRY_BYTES = 0x0112, 12

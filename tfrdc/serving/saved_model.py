@@ -1,42 +1,49 @@
-"""Traces the codec's own encoder and decoder into a SavedModel."""
+"""Writes the SavedModel."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import tensorflow as tf
 
 from tfrdc import errors
-from tfrdc.codec import decoder, encoder
-from tfrdc.codec.codec import Codec
-from tfrdc.codec.planes import silent
-from tfrdc.formats import container
-from tfrdc.formats.checks import checked
-from tfrdc.serving import images
+from tfrdc.models.folder import Stored
+from tfrdc.rate_control import methods
+from tfrdc.rate_control.traced import Traced
+from tfrdc.serving import container, decoder, encoder, images
+from tfrdc.serving.checks import checked
 
 _STRING, _RATE = tf.TensorSpec([], tf.string), tf.TensorSpec([], tf.float32)
 
 
-def export(codec: Codec, folder: Path, max_pixels: int) -> None:
-    """Writes the signatures `compress` and `decompress`, which are also attributes of the loaded object."""
+def export(models: Sequence[Stored], folder: Path, max_pixels: int) -> None:
+    """Writes the signatures `compress` and `decompress`, which are also attributes of the loaded object.
+
+    The first model compresses, and each decompresses its own files.
+    """
+    names, traced = [each.name for each in models], [Traced(methods.control_for(each)) for each in models]
 
     @tf.function(input_signature=[_STRING, _RATE])
     def compress(image: tf.Tensor, target_rate: tf.Tensor) -> dict[str, tf.Tensor]:
         sound = (target_rate > 0) & tf.math.is_finite(target_rate)
         pixels = images.decode(checked(image, sound, "target_rate must be above 0, not {}", target_rate), max_pixels)
-        budget = encoder.budget_for(target_rate, tf.shape(pixels)[:2])
-        found = encoder.Encoder(codec.name, codec.planes, silent).fit(pixels, tf.constant(b""), budget)
-        return {"tfci": encoder.within_budget(found, budget)}
+        return {"tfci": encoder.Encoder(names[0], traced[0]).fit(pixels, target_rate)}
+
+    def decode(header: container.Header, body: tf.Tensor, index: int) -> tf.Tensor:
+        """Tries the models from `index` down. The first one refuses the files of none."""
+        if index > 0 and header.model != names[index]:
+            return decode(header, body, index - 1)
+        return decoder.decode(names[index], traced[index], header, body, max_pixels)
 
     @tf.function(input_signature=[_STRING])
     def decompress(tfci: tf.Tensor) -> dict[str, tf.Tensor]:
         header, body = container.read(tfci)
-        pixels, _ = decoder.decode(codec.name, codec.planes, header, body, max_pixels, silent)
-        return {"png": tf.io.encode_png(pixels, compression=3)}
+        return {"png": tf.io.encode_png(decode(header, body, len(models) - 1), compression=3)}
 
     root = tf.Module()
     # The variables alone: tracking the Keras model would trace and save each of its layers too.
-    root.weights = list(codec.planes.control.variables)
+    root.weights = [variable for each in traced for variable in each.control.variables]
     root.compress, root.decompress = compress, decompress
     try:
         tf.saved_model.save(root, str(folder), signatures={"compress": compress, "decompress": decompress})

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.formats.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base
 from tfrdc.training import target_rate
 from tfrdc.training.objectives import Outcome
@@ -45,7 +46,7 @@ def rounded_rates(model: base.Model, images: Iterable[np.ndarray], target: float
         latent, log_lmbda = model.analyse(tf.cast(image[None], tf.float32)), tf.zeros([1])
         if isinstance(model, base.VariableRateModel):
             chosen = model.choose(model.summarise(latent), tf.fill([1], float(target)))
-            log_lmbda = tf.clip_by_value(chosen, *base.LOG_LMBDA_RANGE)
+            log_lmbda = tf.clip_by_value(chosen, *LOG_LMBDA_RANGE)
         rates.append(float(model.estimate(latent, log_lmbda).rounded_rate[0]))
     return np.array(rates)
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from tfrdc import errors
+from tfrdc.engine import BLOCK
 from tfrdc.formats import reading
-from tfrdc.models import BLOCK
 
 
 class Images(abc.ABC):

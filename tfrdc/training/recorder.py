@@ -9,6 +9,7 @@ import tensorflow as tf
 
 from tfrdc import errors
 from tfrdc.formats import archives
+from tfrdc.formats.model_folder import Purpose
 from tfrdc.models import folder
 from tfrdc.models.anchors import Anchors
 from tfrdc.training import heuristic, run_folder
@@ -68,5 +69,5 @@ class Recorder:
         with self._publishing.doing():
             if isinstance(model.plug_in, Anchors):
                 model.plug_in.hold(len(schedule.stages) - 1 - schedule.stage)
-            purpose = folder.Purpose(self._settings.target_rate, self._settings.lmbda)
+            purpose = Purpose(self._settings.target_rate, self._settings.lmbda)
             folder.save(self._folder, model, purpose, finished=schedule.progress >= 1)

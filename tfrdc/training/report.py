@@ -7,9 +7,9 @@ import itertools
 
 import numpy as np
 
-from tfrdc.codec import loading, tracing
+from tfrdc import loading
+from tfrdc.codec.encoding import DEFAULT_RATE
 from tfrdc.codec.goal import Goal
-from tfrdc.codec.request import DEFAULT_RATE
 from tfrdc.formats import picture
 from tfrdc.training.settings import Settings
 from tfrdc.training.sources import Sources
@@ -46,10 +46,9 @@ def validate(settings: Settings, sources: Sources) -> Report:
     target = None if settings.lmbda else settings.target_rate or DEFAULT_RATE
     count = min(images.count, _MOST_VALIDATION_IMAGES if sources.validation else _MOST_TRAINING_IMAGES)
     figures = []
-    with tracing.expecting(count):
-        for pixels in itertools.islice(images.read(), count):
-            original = picture.Picture(pixels)
-            data = codec.encode(original, Goal(target, single_pass=True)).data
-            figures.append((picture.bits_per_pixel(data, original), picture.psnr(original, codec.decode(data))))
+    for pixels in itertools.islice(images.read(), count):
+        original = picture.Picture(pixels)
+        data = codec.encode(original, Goal(target, single_pass=True)).data
+        figures.append((picture.bits_per_pixel(data, original), picture.psnr(original, codec.decode(data))))
     rates, psnrs = np.transpose(figures)
     return Report(rates, psnrs, target)

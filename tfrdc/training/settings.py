@@ -8,16 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from tfrdc import errors
+from tfrdc.architectures import ARCHITECTURES
 from tfrdc.codec.goal import check_positive
-from tfrdc.models import BLOCK
+from tfrdc.engine import BLOCK
 
-ARCHITECTURES = ("compact", "bls2017", "bmshj2018", "mbt2018_mean", "residual")
 OBJECTIVES = ("fixed", "search", "rate_adaptation", "best_strategy", "straight_through", "adaptive_beta")
 DEFAULT_OBJECTIVE = "adaptive_beta"
 DISTORTIONS = ("mse", "ms_ssim")
 RATE_CONTROLS = ("interpolation", "modnet")
 DEFAULT_ANCHORS, DEFAULT_SPREAD, DEFAULT_SMOOTHING = 5, 0.075, 0.99
-_WITH_CHOICE_OF_GDN = ("bls2017", "bmshj2018", "mbt2018_mean")
 _CONFIG = ("num_filters", "gdn_alpha", "gdn_epsilon")
 _SIZES = ("steps", "max_minutes", "batch_size", "patch_size", "learning_rate")
 PATHS = ("init_from", "train_glob", "validation_glob", "data_dir", "model_dir")
@@ -112,11 +111,13 @@ class Settings:
 
     def check_architecture(self, architecture: str) -> None:
         """Refuses flags that the architecture has no use for."""
-        if (self.gdn_alpha or self.gdn_epsilon) and architecture not in _WITH_CHOICE_OF_GDN:
-            raise errors.Error(f"--gdn_alpha and --gdn_epsilon are for {', '.join(_WITH_CHOICE_OF_GDN)}")
-        if self.rate_control is not None and architecture == "compact":
-            raise errors.Error("--rate_control is for a baseline: compact follows λ by itself")
-        if self.lmbda_range is not None and architecture != "compact" and self.rate_control is None:
+        kind = ARCHITECTURES[architecture]
+        if (self.gdn_alpha or self.gdn_epsilon) and not kind.choice_of_gdn:
+            takers = (name for name, each in ARCHITECTURES.items() if each.choice_of_gdn)
+            raise errors.Error(f"--gdn_alpha and --gdn_epsilon are for {', '.join(takers)}")
+        if self.rate_control is not None and kind.all_rates:
+            raise errors.Error(f"--rate_control is for a baseline: {architecture} follows λ by itself")
+        if self.lmbda_range is not None and not kind.all_rates and self.rate_control is None:
             raise errors.Error(f"--lmbda_range is for compact; {architecture} also needs --rate_control")
 
     @property
@@ -174,7 +175,7 @@ def recipe(settings: Settings, architecture: str, devices: int = 1) -> Recipe:
         usual = Recipe(5000, 8, 128, 1e-3)
     elif settings.rate_control == "interpolation" and settings.fine_tunes:
         usual = Recipe(20_000 * (settings.anchors or DEFAULT_ANCHORS), 8, 256, 1e-4)
-    elif architecture != "compact":
+    elif not ARCHITECTURES[architecture].all_rates:
         usual = Recipe(1_000_000, 8, 256, 1e-4)  # tensorflow-compression's
     elif not settings.fine_tunes:
         usual = Recipe(100_000, 6, 160, 2e-3)

@@ -9,7 +9,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import bundled, errors
-from tfrdc.formats import archives
+from tfrdc.formats import archives, model_folder
 from tfrdc.formats.archives import Arrays
 from tfrdc.models import base, folder, weights
 from tfrdc.models.anchors import Anchors
@@ -29,8 +29,8 @@ def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays
         return folder.load_plain(settings.folder) if settings.rate_control else (folder.blank(settings.folder), {})
     if not settings.fine_tunes:
         assert settings.architecture is not None
-        return folder.ARCHITECTURES[settings.architecture](**settings.config), {}
-    model, tables = folder.load_plain(Path(settings.init_from).expanduser() if settings.init_from else bundled.MODEL)
+        return folder.new_model(settings.architecture, **settings.config), {}
+    model, tables = folder.load_plain(bundled.folder_for(settings.init_from))
     for flag, found in {"architecture": model.architecture, **model.config}.items():
         if getattr(settings, flag) not in (None, found):
             raise errors.Error(
@@ -114,7 +114,7 @@ class State:
     def save(self, path: Path) -> None:
         """Replaces the checkpoint, unless a value is not finite."""
         arrays = self.to_arrays()
-        weights.check_finite(arrays)
+        model_folder.check_finite(arrays)
         archives.write_arrays(path, {"format": run_folder.FORMAT, **arrays})
 
     def restore(self, path: Path) -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import tensorflow as tf
 
 from tfrdc.evaluation.similarity import ms_ssim
+from tfrdc.formats.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base, weights
 from tfrdc.training import devices, objectives, target_rate
 from tfrdc.training.objectives import Objective, Outcome
@@ -49,7 +50,7 @@ def evaluate(
         summary = model.summarise(latent)
     if steered:
         chosen = model.choose(summary, tf.fill([images.shape[0]], objective.aim))
-        log_lmbda = tf.stop_gradient(tf.clip_by_value(chosen, *base.LOG_LMBDA_RANGE))
+        log_lmbda = tf.stop_gradient(tf.clip_by_value(chosen, *LOG_LMBDA_RANGE))
     estimate = model.estimate(latent, log_lmbda, training and not objective.rounds)
     error = tf.reduce_mean(tf.math.squared_difference(estimate.reconstruction, images), (1, 2, 3))
     measured = error if distortion == "mse" else _MS_SSIM_SCALE * (1 - ms_ssim(images, estimate.reconstruction))

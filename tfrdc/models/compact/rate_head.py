@@ -26,7 +26,9 @@ def summarise(scaled: tf.Tensor) -> tf.Tensor:
     smooth channels' differences from their neighbours, and the smooth channels themselves.
     """
     smooth, detail = tf.split(scaled, [_SMOOTH_CHANNELS, scaled.shape[-1] - _SMOOTH_CHANNELS], -1)
-    change = smooth - (tf.roll(smooth, 1, 1) + tf.roll(smooth, 1, 2)) / 2
+    above = tf.concat([smooth[:, -1:], smooth[:, :-1]], 1)
+    left = tf.concat([smooth[:, :, -1:], smooth[:, :, :-1]], 2)
+    change = smooth - (above + left) / 2
     curves = []
     for energy in (tf.square(detail), tf.square(change), tf.square(smooth)):
         nats = [

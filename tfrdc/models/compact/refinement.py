@@ -9,12 +9,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
+from tfrdc.engine import REFINING_STEPS as STEPS
+from tfrdc.engine import Rectangle, whole_blocks
+from tfrdc.models import base
 from tfrdc.models.compact import entropy
+from tfrdc.models.compact.coder import CompactCoder
 from tfrdc.models.compact.model import Compact
 
-STEPS = 60
 # From the first step to the last. The learning rate is in quantization steps.
 _LEARNING_RATES, _TEMPERATURES = (0.04, 0.012), (0.3, 0.1)
 _SOFTNESS, _FROZEN = 0.5, 1e-6
@@ -66,8 +70,8 @@ def _squared_error(image: tf.Tensor, pixels: tf.Tensor) -> tf.Tensor:
 class Refiner:
     """Traces one step, for tiles of any size. It keeps no state, so threads can share it."""
 
-    def __init__(self, model: Compact) -> None:
-        self._model = model
+    def __init__(self, model: Compact, coder: CompactCoder) -> None:
+        self._model, self._coder = model, coder
         latent, scalar = tf.TensorSpec([1, None, None, model.latent_channels]), tf.TensorSpec([])
         hyper, pixels = tf.TensorSpec([1, None, None, entropy.HYPER_CHANNELS]), tf.TensorSpec([1, None, None, None])
         tile = Tile(pixels, latent, hyper, latent, tf.TensorSpec([4], tf.int32), tf.TensorSpec([1]))
@@ -100,6 +104,17 @@ class Refiner:
             bits = tf.add_n(costs)[0]
             loss = bits + weight * 2 ** tile.log_lmbda[0] * error
         return bits, error, tape.gradient(loss, offset)
+
+    def refine_window(
+        self, pixels: np.ndarray, core: Rectangle, log_lmbda: tf.Tensor, growth: float | None, tick: Callable[[], None]
+    ) -> Callable[[float], bytes]:
+        """As `Engine.refine`."""
+        analysed, place = self._model.analyse(np.float32(whole_blocks(pixels)[None])), tf.constant(core)
+        latent, surround = base.crop(analysed, place), self._model.entropy(analysed, log_lmbda)[0]
+        hyper = self._coder.side_information(latent, log_lmbda)
+        tile = Tile(tf.constant(pixels[None], tf.float32), latent, hyper, surround, place, log_lmbda)
+        refined = self.refine(tile, growth, tick)
+        return lambda trim: bytes(self._coder.encode(refined, log_lmbda, float(trim), hyper).numpy())
 
     def refine(self, tile: Tile, growth: float | None, tick: Callable[[], None]) -> tf.Tensor:
         """A better latent for the tile.

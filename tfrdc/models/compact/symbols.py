@@ -1,9 +1,4 @@
-"""Range coding of integers under logistic distributions.
-
-tfc's own escape code can loop for ever on a bad stream, so these tables turn it off. A symbol past the end of its table
-is coded as the table's last entry, and its excess follows the batch as three digits. Decoding any bytes at all then
-takes a bounded number of steps.
-"""
+"""The logistic distributions' tables, and `runtime.symbols` on tfc's range coder, for the SavedModel."""
 
 from __future__ import annotations
 
@@ -13,16 +8,13 @@ import tensorflow_compression as tfc
 
 from tfrdc.formats.archives import Arrays
 from tfrdc.models.compact import entropy
+from tfrdc.runtime.range_coder import PRECISION
+from tfrdc.runtime.symbols import DIGIT_BITS, DIGIT_SHIFTS, SKIPPED
 
-_PRECISION = 16
 _TABLES_PER_OCTAVE = 8
 _MIDDLE_TABLE = int(entropy.LOG_SCALE_LIMIT) * _TABLES_PER_OCTAVE
 _TABLES = 2 * _MIDDLE_TABLE + 1
-# The excess's digits, lowest first: their bits, and how steeply their tables favour small values.
-_DIGIT_BITS, _DIGIT_SLOPES = (4, 6, 10), (0.5, 2.0, 8.0)
-_DIGIT_SHIFTS = (0, 4, 10)
-# The widest swing of 8-bit pixels at the finest step is some twenty times smaller than this.
-LARGEST_SYMBOL = 2 ** (sum(_DIGIT_BITS) - 1)
+_DIGIT_SLOPES = (0.5, 2.0, 8.0)  # How steeply the tables of an excess's digits favour small values.
 
 
 def make_tables() -> Arrays:
@@ -31,24 +23,30 @@ def make_tables() -> Arrays:
     rows = np.exp2(-entropy.logistic_bits(tf.range(2048.0), log_scales[:, None]).numpy().astype(np.float64))
     masses = []
     for row in rows:
-        reach = max(1, np.count_nonzero(row >= 2.0**-_PRECISION) - 1)
+        reach = max(1, np.count_nonzero(row >= 2.0**-PRECISION) - 1)
         inside = np.repeat(row[: reach + 1], 2)[1:]
         masses.append(np.append(inside, max(1 - inside.sum(), 1e-9)))
     escapes = np.array([len(mass) - 1 for mass in masses], np.int32)
-    masses += [np.arange(1.0, 2**bits + 1) ** -slope for bits, slope in zip(_DIGIT_BITS, _DIGIT_SLOPES)]
-    cdfs = [
-        [_PRECISION, *tfc.pmf_to_quantized_cdf(np.float32(mass / mass.sum()), _PRECISION).numpy()] for mass in masses
-    ]
+    masses += [np.arange(1.0, 2**bits + 1) ** -slope for bits, slope in zip(DIGIT_BITS, _DIGIT_SLOPES)]
+    cdfs = [[PRECISION, *tfc.pmf_to_quantized_cdf(np.float32(mass / mass.sum()), PRECISION).numpy()] for mass in masses]
     return {"cdf": np.concatenate(cdfs).astype(np.int32), "escapes": escapes}
 
 
-def _table_index(log_scale: tf.Tensor) -> tf.Tensor:
+def choose_tables(log_scale: tf.Tensor, mask: tf.Tensor | None = None) -> tf.Tensor:
+    """The number of each symbol's table, as a whole float. Outside the mask it is `SKIPPED`."""
     nearest = tf.clip_by_value(tf.round(log_scale * _TABLES_PER_OCTAVE), -_MIDDLE_TABLE, _MIDDLE_TABLE)
-    return tf.reshape(tf.cast(nearest, tf.int32) + _MIDDLE_TABLE, [-1])
+    return nearest + _MIDDLE_TABLE if mask is None else (nearest + (_MIDDLE_TABLE - SKIPPED)) * mask + SKIPPED
+
+
+def _coded(choices: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """The flat positions that are not skipped, as a column, and their tables."""
+    flat = tf.cast(tf.reshape(choices, [-1]), tf.int32)
+    positions = tf.where(flat != SKIPPED)
+    return positions, tf.gather_nd(flat, positions)
 
 
 def _digit_tables(count: tf.Tensor) -> tf.Tensor:
-    return tf.broadcast_to(_TABLES + np.arange(len(_DIGIT_BITS), dtype=np.int32), [count, len(_DIGIT_BITS)])
+    return tf.broadcast_to(_TABLES + np.arange(len(DIGIT_BITS), dtype=np.int32), [count, len(DIGIT_BITS)])
 
 
 def _escaped(place: tf.Tensor, index: tf.Tensor, escapes: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -65,14 +63,14 @@ class Writer:
     def __init__(self, cdf: tf.Tensor, escapes: tf.Tensor) -> None:
         self._handle, self._escapes = tfc.create_range_encoder([], cdf), escapes
 
-    def write(self, symbols: tf.Tensor, log_scale: tf.Tensor) -> None:
-        """Takes whole floats within `LARGEST_SYMBOL`, and a scale for each."""
-        index = _table_index(log_scale)
-        place = tf.cast(tf.abs(2 * tf.reshape(symbols, [-1]) - 0.5), tf.int32)  # 0, 1, -1, 2 become 0, 1, 2, 3.
+    def write(self, symbols: tf.Tensor, choices: tf.Tensor) -> None:
+        """Takes whole floats, and what `choose_tables` gave for them."""
+        positions, index = _coded(choices)
+        place = tf.cast(tf.abs(2 * tf.gather_nd(tf.reshape(symbols, [-1]), positions) - 0.5), tf.int32)
         escaped, excess = _escaped(place, index, self._escapes)
         place = tf.tensor_scatter_nd_sub(place, escaped, excess[:, 0])
         self._handle = tfc.entropy_encode_index(self._handle, index, place)
-        digits = tf.bitwise.right_shift(excess, _DIGIT_SHIFTS) % [2**bits for bits in _DIGIT_BITS]
+        digits = tf.bitwise.right_shift(excess, DIGIT_SHIFTS) % [2**bits for bits in DIGIT_BITS]
         self._handle = tfc.entropy_encode_index(self._handle, _digit_tables(tf.shape(digits)[0]), digits)
 
     def finish(self) -> tf.Tensor:
@@ -90,16 +88,17 @@ class Reader:
         self._handle, values = tfc.entropy_decode_index(self._handle, index, tf.shape(index), tf.int32)
         return tf.reshape(values, tf.shape(index))
 
-    def read(self, log_scale: tf.Tensor) -> tf.Tensor:
-        """One symbol for each scale."""
-        index = _table_index(log_scale)
+    def read(self, choices: tf.Tensor) -> tf.Tensor:
+        """One symbol for each table's number, and zero for each that is skipped."""
+        positions, index = _coded(choices)
         place = self._decode(index)
         escaped = _escaped(place, index, self._escapes)[0]
         digits = self._decode(_digit_tables(tf.shape(escaped)[0]))
-        excess = tf.reduce_sum(tf.bitwise.left_shift(digits, _DIGIT_SHIFTS), 1)
+        excess = tf.reduce_sum(tf.bitwise.left_shift(digits, DIGIT_SHIFTS), 1)
         place = tf.tensor_scatter_nd_add(place, escaped, excess)
         symbols = tf.bitwise.right_shift(place + 1, 1) * (2 * tf.bitwise.bitwise_and(place, 1) - 1)
-        return tf.reshape(tf.cast(symbols, tf.float32), tf.shape(log_scale))
+        symbols = tf.scatter_nd(positions, tf.cast(symbols, tf.float32), [tf.size(choices, tf.int64)])
+        return tf.ensure_shape(tf.reshape(symbols, tf.shape(choices)), choices.shape)
 
     def finish(self) -> tf.Tensor:
         """Whether the stream ends here, as a `Writer` ends one."""

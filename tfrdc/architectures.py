@@ -1,0 +1,28 @@
+"""The table of architectures. It imports none of them, so that flags are checked without TensorFlow."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Architecture(NamedTuple):
+    """A kind of model.
+
+    Attributes:
+        place: Its class, as `pkgutil.resolve_name` takes it.
+        all_rates: Whether one set of weights follows any λ.
+        choice_of_gdn: Whether it takes GDN's exponents as arguments.
+    """
+
+    place: str
+    all_rates: bool = False
+    choice_of_gdn: bool = False
+
+
+ARCHITECTURES = {
+    "compact": Architecture("tfrdc.models.compact.model:Compact", all_rates=True),
+    "bls2017": Architecture("tfrdc.models.bls2017:BLS2017", choice_of_gdn=True),
+    "bmshj2018": Architecture("tfrdc.models.bmshj2018:BMSHJ2018", choice_of_gdn=True),
+    "mbt2018_mean": Architecture("tfrdc.models.mbt2018_mean:MBT2018Mean", choice_of_gdn=True),
+    "residual": Architecture("tfrdc.models.residual:Residual"),
+}

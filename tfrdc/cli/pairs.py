@@ -1,0 +1,103 @@
+"""Which output belongs to which input."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from tfrdc import errors
+
+STANDARD = "-"
+Identity = tuple[int, int]
+
+
+@dataclasses.dataclass(frozen=True)
+class Pair:
+    """An input and its output, as their user spelled them."""
+
+    source: str
+    target: str
+
+    @property
+    def name(self) -> str:
+        """The input, for messages."""
+        return describe(self.source)
+
+
+def describe(source: str) -> str:
+    """An input, for messages."""
+    return "standard input" if source == STANDARD else source
+
+
+def identity(file: str | int) -> Identity | None:
+    """What all names of one file share, through links and on file systems that ignore case."""
+    try:
+        status = os.stat(file)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _refuse(error: OSError) -> None:
+    raise errors.Error(f"{error.filename}: {errors.cause(error)}")
+
+
+def _in_folder(folder: str, output_dir: str, suffix: str, wanted: Callable[[str], bool]) -> Iterator[Pair]:
+    """Passes over hidden files and folders, and over the output folder."""
+    for place, folders, names in os.walk(folder, onerror=_refuse):
+        folders[:] = sorted(
+            name
+            for name in folders
+            if not name.startswith(".")
+            and name != "lost+found"
+            and identity(os.path.join(place, name)) != identity(output_dir)
+        )
+        for name in sorted(name for name in names if not name.startswith(".") and wanted(name)):
+            below = Path(os.path.relpath(place, folder), Path(name).stem + suffix)
+            yield Pair(os.path.join(place, name), os.path.join(output_dir, below))
+
+
+def from_arguments(
+    arguments: Sequence[str], output_dir: str | None, suffix: str, wanted: Callable[[str], bool]
+) -> list[Pair]:
+    """Reads `IN [OUT]`, or `IN...` with an output folder. Of the files in a folder, only the `wanted` names count."""
+    if not arguments or "" in arguments or output_dir == "":
+        raise errors.Error("name an input file" if not arguments else "a file's name is empty")
+    if output_dir is not None:
+        if STANDARD in arguments:
+            raise errors.Error("standard input has no name to use in --output_dir")
+        pairs = []
+        for source in arguments:
+            if not os.path.isdir(source):
+                pairs.append(Pair(source, os.path.join(output_dir, Path(source).stem + suffix)))
+            else:
+                pairs += _in_folder(source, output_dir, suffix, wanted)
+        if not pairs:
+            raise errors.Error(f"{arguments[0]}: there is no file of the right kind in this folder or below it")
+        return pairs
+    source = arguments[0]
+    if source != STANDARD and os.path.isdir(source):
+        raise errors.Error(f"{source}: it is a folder; give --output_dir=DIR to code the files in it")
+    if len(arguments) > 2:
+        raise errors.Error("give --output_dir=DIR to code more than one file")
+    target = (
+        arguments[1] if len(arguments) == 2 else source if source == STANDARD else os.path.splitext(source)[0] + suffix
+    )
+    if target == STANDARD and sys.stdout.isatty():
+        raise errors.Error("standard output is a terminal; name an output file or redirect it")
+    return [Pair(source, target)]
+
+
+def check_target(pair: Pair, taken: dict[Identity | None, str]) -> None:
+    """Refuses an output that cannot be written, or that is one of the files in `taken`, which says what each is."""
+    if pair.target == STANDARD:
+        return
+    if os.path.isdir(pair.target) or pair.target.endswith(("/", os.sep)):
+        raise errors.Error(f"{pair.target}: it is a folder; name a file, or use --output_dir")
+    if not os.path.isdir(os.path.dirname(pair.target) or "."):
+        raise errors.Error(f"{pair.target}: its folder does not exist")
+    if os.path.isfile(pair.target) and identity(pair.target) in taken:
+        raise errors.Error(f"{pair.name}: its output {pair.target} would replace {taken[identity(pair.target)]}")

@@ -1,0 +1,59 @@
+"""A file to its picture."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tfrdc import errors, limits
+from tfrdc.codec import alpha, exact_plane, lossy_plane, resizing, sections
+from tfrdc.codec.lossy_plane import Progress, silent
+from tfrdc.engine import Engine
+from tfrdc.formats import container, metadata, methods
+from tfrdc.formats.picture import Picture, check_size
+
+WRONG_MODEL = "it needs the model {}, not {}"
+OTHER_METHOD = "its rate control method ({}) is not one that this model has here; it may need a later tfrdc"
+
+
+def _through_model(
+    engine: Engine, header: container.Header, streams: list[bytes], setting: int, pixels: np.ndarray, progress: Progress
+) -> None:
+    own_setting = engine.decoding_setting(header.method, setting)
+    if own_setting is None:
+        raise errors.Error(OTHER_METHOD.format(header.method))
+    if header.halvings == 0:
+        lossy_plane.decode(engine, streams, own_setting, pixels, progress)
+    else:
+        size = resizing.shrunk_size(header.height, header.width, header.halvings)
+        small = np.empty((*size, pixels.shape[2]), np.uint8)
+        lossy_plane.decode(engine, streams, own_setting, small, progress)
+        resizing.enlarge(small, pixels)
+
+
+def decode(engine: Engine, file: bytes, max_pixels: int = limits.NONE, progress: Progress = silent) -> Picture:
+    """Refuses a file that is damaged, too large or of another model."""
+    header, body = container.read(file)
+    check_size(header.width, header.height, max_pixels)
+    if header.model != engine.name:
+        raise errors.Error(WRONG_MODEL.format(header.model, engine.name))
+    found, is_exact = sections.read(header, body), header.method in methods.WITHOUT_MODEL
+    if is_exact and (header.alpha == container.LOSSY_ALPHA or header.halvings):
+        raise errors.Error(container.DAMAGED)
+    colours = 1 if header.grey else 3
+    pixels = np.empty((header.height, header.width, colours + (header.alpha != container.NO_ALPHA)), np.uint8)
+    colour, alpha_plane = pixels[..., :colours], pixels[..., colours:]
+
+    if is_exact:
+        exact_plane.decode(found.colour[0], colour, has_palette=header.method == methods.PALETTE)
+    else:
+        _through_model(engine, header, found.colour, header.setting, colour, progress)
+
+    if header.alpha == container.OPAQUE:
+        alpha_plane[...] = 255
+    elif header.alpha == container.EXACT_ALPHA:
+        exact_plane.decode(found.alpha[0], alpha_plane)
+    elif header.alpha == container.LOSSY_ALPHA:
+        [setting], _ = container.read_numbers(found.alpha[0], 1)
+        _through_model(engine, header, found.alpha[1:], setting, alpha_plane, progress)
+        alpha.snap(alpha_plane)
+    return Picture(pixels, *metadata.unpack(found.metadata))

@@ -1,0 +1,39 @@
+"""Shrinking a plane before the model sees it, and enlarging it afterwards. That suits the smallest budgets."""
+
+from __future__ import annotations
+
+import numpy as np
+from PIL import Image
+
+MOST_HALVINGS = 7
+
+
+def shrunk_size(height: int, width: int, halvings: int) -> tuple[int, int]:
+    """The height and the width, rounded up."""
+    return -(-height >> halvings), -(-width >> halvings)
+
+
+def _resized(channel: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+    """In float, so that nothing is rounded or clipped between the two directions."""
+    return np.array(Image.fromarray(channel.astype(np.float32)).resize((size[1], size[0]), Image.Resampling.LANCZOS))
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    return np.clip(np.rint(values, values), 0, 255, values).astype(np.uint8)
+
+
+def enlarge(small: np.ndarray, pixels: np.ndarray) -> None:
+    """Fills `pixels`. The filter, Lanczos with three lobes, is part of the file format."""
+    for channel in range(small.shape[2]):
+        pixels[..., channel] = _rounded(_resized(small[..., channel], pixels.shape))
+
+
+def shrink(pixels: np.ndarray, halvings: int) -> np.ndarray:
+    """The small plane. What a first try would lose in `enlarge` is shrunk too, and added to it."""
+    if halvings == 0:
+        return pixels
+    size, channels = shrunk_size(pixels.shape[0], pixels.shape[1], halvings), []
+    for channel in np.moveaxis(pixels, 2, 0):
+        small = _resized(channel, size)
+        channels.append(_rounded(small + _resized(channel - _resized(small, channel.shape), size)))
+    return np.dstack(channels)

@@ -1,0 +1,94 @@
+"""A model's name or folder to its `Codec`, with the lightest engine that can run it. Each is loaded once."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import os
+from pathlib import Path
+
+from tfrdc import bundled, errors, tensorflow_gate
+from tfrdc.codec.codec import Codec
+from tfrdc.engine import Engine
+from tfrdc.formats import model_folder
+from tfrdc.formats.model_folder import Contents
+from tfrdc.runtime import conversion
+from tfrdc.runtime.engine import RuntimeEngine
+
+
+def _on_tensorflow(source: Contents | Path, what: str) -> Engine:
+    """The engine for a folder's weights, or for a SavedModel."""
+    tensorflow_gate.enter(what)
+    from tfrdc.models import folder
+    from tfrdc.rate_control.engine import TensorFlowEngine
+
+    return TensorFlowEngine(folder.load(source) if isinstance(source, Path) else folder.build(source))
+
+
+def _engine(contents: Contents) -> Engine:
+    path = contents.folder / model_folder.CONVERSION
+    if not path.exists():
+        return _on_tensorflow(contents, f"{contents.folder}: this {contents.description.architecture} model")
+    refiner = functools.cache(functools.partial(_on_tensorflow, contents, "high effort"))
+    return RuntimeEngine(contents, conversion.read(path), refiner)
+
+
+class _Bundled:
+    """The home of the bundled models. Each decodes the files of all."""
+
+    def find(self, name: str) -> Codec | None:
+        return self.reopen(name) if name in bundled.MODELS else None
+
+    def reopen(self, name: str) -> Codec:
+        return _bundled(name)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Folder:
+    """The home of a folder's weights, and of the earlier ones that it has kept."""
+
+    path: Path
+
+    def find(self, name: str) -> Codec | None:
+        return _earlier(self, name) if model_folder.has_earlier(self.path, name) else None
+
+    def reopen(self, name: str) -> Codec:
+        latest = load(self.path)
+        found = latest if latest.name == name else self.find(name)
+        if found is None:
+            raise errors.Error(f"{self.path}: it no longer holds the model {name}")
+        return found
+
+
+@functools.cache
+def _bundled(name: str) -> Codec:
+    return Codec(_engine(model_folder.read(bundled.model(name))), _Bundled())
+
+
+@functools.lru_cache(maxsize=8)
+def _earlier(home: _Folder, name: str) -> Codec:
+    return Codec(_engine(model_folder.read(home.path, earlier=name)), home)
+
+
+@functools.lru_cache(maxsize=8)
+def _latest(path: Path, place: Path, stamp: object) -> Codec:
+    if model_folder.is_saved_model(path):
+        return Codec(_on_tensorflow(path, f"{path}: a SavedModel"), _Folder(place))
+    return Codec(_engine(model_folder.read_for_coding(path)), _Folder(place))
+
+
+def _stamp(path: Path) -> object:
+    """What changes when the folder's model does."""
+    names = (model_folder.SAVED_MODEL, model_folder.WEIGHTS, model_folder.DESCRIPTION, model_folder.CONVERSION)
+    statuses = [(path / name).stat() for name in names if os.path.exists(path / name)]
+    return tuple((each.st_ino, each.st_mtime_ns, each.st_size) for each in statuses)
+
+
+def load(model: str | os.PathLike[str] | None = None) -> Codec:
+    """A bundled model, or the one in a folder. The last few folders are read again only if they change."""
+    path = bundled.folder_for(model)
+    if path.parent == bundled.model().parent and path.name in bundled.MODELS:
+        return _bundled(path.name)
+    with errors.about(path):
+        place, stamp = path.absolute(), _stamp(path)
+    return _latest(path, place, stamp)

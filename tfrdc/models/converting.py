@@ -1,0 +1,113 @@
+"""Traces a `compact` model's networks, and converts them for the runtime."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc.models import base, onnx_graphs, weights
+from tfrdc.models.compact import exact
+from tfrdc.models.compact.coder import CompactCoder
+from tfrdc.runtime import conversion
+from tfrdc.runtime.conversion import Conversion, Graph
+
+_LOG_LMBDA = tf.TensorSpec([1], name="log_lmbda")
+# The graphs hold no weights, so a run that saves again and again converts once. By architecture and config.
+_CONVERTED: dict[str, Conversion] = {}
+
+
+def _traced(function: Callable[..., object], *inputs: tf.TensorSpec) -> tf.types.experimental.ConcreteFunction:
+    return tf.function(function, autograph=False).get_concrete_function(*inputs)
+
+
+class _Converter:
+    def __init__(self, model: base.VariableRateModel, coder: CompactCoder) -> None:
+        self._model, self._coder = model, coder
+        self._names = {variable.ref(): name for name, variable in weights.named_variables(model).items()}
+        rounded = coder.arithmetic.rounded
+        self._names.update({rounded[weight].ref(): conversion.EXACT + self._names[weight] for weight in rounded})
+
+    def _whole(self, function: Callable[..., dict[str, tf.Tensor]], *inputs: tf.TensorSpec) -> Graph:
+        outputs: dict[str, tf.Tensor] = {}
+        traced = _traced(lambda *arguments: outputs.update(function(*arguments)), *inputs)
+        given = {spec.name: tensor for spec, tensor in zip(inputs, traced.inputs)}
+        return onnx_graphs.convert(given, outputs, onnx_graphs.weight_names(traced, self._names))
+
+    def _reconstruct(self) -> list[Graph]:
+        """Traces the decoder's walk with a gap for each batch of symbols, and cuts it at the gaps."""
+        wanted: list[dict[str, tf.Tensor]] = []
+        read: list[tf.Tensor] = []
+
+        def gap(choices: tf.Tensor) -> tf.Tensor:
+            wanted.append({"choices": choices})
+            read.append(tf.compat.v1.placeholder(tf.float32, choices.shape))
+            return read[-1]
+
+        traced = _traced(
+            lambda size, log_lmbda: wanted.append({"latent": self._coder.reconstruct(gap, size, log_lmbda)}),
+            tf.TensorSpec([2], tf.int32),
+            _LOG_LMBDA,
+        )
+        given = [{"size": traced.inputs[0], "log_lmbda": traced.inputs[1]}, *({"symbols": each} for each in read)]
+        return onnx_graphs.convert_in_parts(given, wanted, onnx_graphs.weight_names(traced, self._names))
+
+    def convert(self) -> Conversion:
+        model, coder = self._model, self._coder
+
+        def prepare(pixels: tf.Tensor, core: tf.Tensor) -> dict[str, tf.Tensor]:
+            latent = base.crop(model.analyse(tf.cast(pixels, tf.float32)), core)
+            return {"latent": latent, "summary": model.summarise(latent)}
+
+        def quantize(latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor) -> dict[str, tf.Tensor]:
+            tensors = tf.nest.flatten(coder.quantize(latent, log_lmbda, trim))
+            return {f"batch {number}": tensor for number, tensor in enumerate(tensors)}
+
+        def latent_of(channels: int) -> tf.TensorSpec:
+            return tf.TensorSpec([1, None, None, channels], name="latent")
+
+        return Conversion(
+            prepare=self._whole(
+                prepare, tf.TensorSpec([1, None, None, 3], tf.uint8, "pixels"), tf.TensorSpec([4], tf.int32, "core")
+            ),
+            choose=self._whole(
+                lambda summary, rate: {"log_lmbda": model.choose(summary, rate)},
+                tf.TensorSpec([1, *model.summary_shape], name="summary"),
+                tf.TensorSpec([1], name="rate"),
+            ),
+            quantize=self._whole(
+                quantize, latent_of(model.latent_channels), _LOG_LMBDA, tf.TensorSpec([], name="trim")
+            ),
+            reconstruct=self._reconstruct(),
+            synthesise=self._whole(
+                lambda latent, log_lmbda: {"pixels": model.synthesise(latent, log_lmbda)},
+                latent_of(model.decoded_channels),
+                _LOG_LMBDA,
+            ),
+            reach=model.reach,
+            bounds={
+                self._names[layer.kernel.ref()].rpartition("/")[0]: exact.rounding_bound(layer)
+                for layer in coder.layers
+            },
+            witnesses={},
+        )
+
+
+def _witness(coder: CompactCoder) -> int:
+    def reconstruct(read: Callable[[np.ndarray], np.ndarray]) -> None:
+        size, log_lmbda = tf.constant(conversion.WITNESS_SIZE), tf.constant([conversion.WITNESS_LOG_LMBDA])
+        with tf.device("/CPU:0"):
+            coder.reconstruct(lambda choices: tf.constant(read(choices.numpy())), size, log_lmbda)
+
+    return conversion.witness(reconstruct)
+
+
+def convert(name: str, model: base.Model, coder: base.Coder) -> Conversion:
+    """Takes a stored model's name, network and coder."""
+    assert isinstance(model, base.VariableRateModel) and isinstance(coder, CompactCoder)
+    kind = f"{model.architecture} {model.config}"
+    if kind not in _CONVERTED:
+        _CONVERTED[kind] = _Converter(model, coder).convert()
+    return dataclasses.replace(_CONVERTED[kind], witnesses={name: _witness(coder)})

@@ -1,0 +1,103 @@
+"""Traced TensorFlow graphs to ONNX models that name their weights, and hold none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import onnx
+import tensorflow as tf
+
+from tfrdc.models import onnx_ops
+from tfrdc.runtime.conversion import Graph
+
+_OPSET, _IR_VERSION = 18, 8
+Tensors = Mapping[str, tf.Tensor]
+
+
+def weight_names(traced: tf.types.experimental.ConcreteFunction, names: Mapping[object, str]) -> dict[str, str]:
+    """For each variable that a function reads, its name by that of its tensor. `names` goes by its `ref()`."""
+    by_handle = {id(variable.handle): names[variable.ref()] for variable in traced.variables}
+    return {inner.name: by_handle[id(outer)] for outer, inner in traced.graph.captures if id(outer) in by_handle}
+
+
+def _needed(outputs: Iterable[tf.Tensor], known: set[str]) -> tuple[list[tf.Operation], dict[str, tf.Tensor]]:
+    """The operations that lead to `outputs`, in order; and the tensors of `known` at which the way back ends."""
+    pending = list(outputs)
+    graph, found, ends = pending[0].graph, set(), {}
+    while pending:
+        tensor = pending.pop()
+        if tensor.name in known:
+            ends[tensor.name] = tensor
+        elif tensor.op not in found:
+            found.add(tensor.op)
+            pending += tensor.op.inputs
+    return [operation for operation in graph.get_operations() if operation in found], dict(sorted(ends.items()))
+
+
+def _described(name: str, tensor: tf.Tensor) -> onnx.ValueInfoProto:
+    return onnx.helper.make_tensor_value_info(name, onnx_ops.element_type(tensor.dtype), tensor.shape.as_list())
+
+
+def _model(operations: Sequence[tf.Operation], inputs: Tensors, outputs: Tensors, weights: Mapping[str, str]) -> Graph:
+    builder = onnx_ops.Builder({tensor.name: name for name, tensor in inputs.items()})
+    outside = {}
+    for operation in operations:
+        result = operation.outputs[0]
+        if operation.type == "ReadVariableOp":
+            name = builder.names[result.name] = weights[operation.inputs[0].name]
+            outside[name] = onnx.TensorProto(
+                name=name,
+                data_type=onnx.TensorProto.FLOAT,
+                dims=result.shape.as_list(),
+                data_location=onnx.TensorProto.EXTERNAL,
+                external_data=[{"key": "location", "value": "given"}],
+            )
+        elif result.dtype != tf.resource:
+            builder.translate(operation)
+    for name, tensor in outputs.items():
+        builder.nodes.append(onnx.helper.make_node("Identity", [builder.name_of(tensor)], [name]))
+    made = {name for node in builder.nodes for name in node.output}
+    shaped = {builder.names.get(each.name): each for operation in operations for each in operation.outputs}
+    graph = onnx.helper.make_graph(
+        builder.nodes,
+        "tfrdc",
+        [_described(name, tensor) for name, tensor in inputs.items()],
+        [_described(name, tensor) for name, tensor in outputs.items()],
+        [*builder.constants.values(), *outside.values()],
+        value_info=[_described(name, each) for name, each in shaped.items() if name in made and each.shape.rank],
+    )
+    model = onnx.helper.make_model(graph, opset_imports=[onnx.helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION)
+    return Graph(model.SerializeToString(), list(outside))
+
+
+def convert(inputs: Tensors, outputs: Tensors, weights: Mapping[str, str]) -> Graph:
+    """The model that leads from some tensors of a graph to others. `weights` is what `weight_names` gave."""
+    return _model(_needed(outputs.values(), {each.name for each in inputs.values()})[0], inputs, outputs, weights)
+
+
+def convert_in_parts(inputs: Sequence[Tensors], outputs: Sequence[Tensors], weights: Mapping[str, str]) -> list[Graph]:
+    """Models that run in turn, each with its own inputs and outputs. What a later one needs too is handed on by name."""
+    known: set[str] = set()
+    parts = []
+    for own_inputs, own_outputs in zip(inputs, outputs):
+        known |= {tensor.name for tensor in own_inputs.values()}
+        operations, ends = _needed(own_outputs.values(), known)
+        varying = set(ends)  # What does not depend on an input is made again by each part that needs it.
+        for operation in operations:
+            if any(tensor.name in varying for tensor in operation.inputs):
+                varying.update(tensor.name for tensor in operation.outputs)
+        own = {tensor.name for tensor in own_inputs.values()}
+        parts.append(
+            (operations, {name: tensor for name, tensor in ends.items() if name not in own}, varying - set(ends) | own)
+        )
+        known |= varying
+    handed = {name: tensor for _, taken, _ in parts for name, tensor in taken.items()}
+    return [
+        _model(
+            operations,
+            {**own_inputs, **{f"handed {name}": tensor for name, tensor in taken.items()}},
+            {**own_outputs, **{f"handed {name}": tensor for name, tensor in handed.items() if name in made}},
+            weights,
+        )
+        for own_inputs, own_outputs, (operations, taken, made) in zip(inputs, outputs, parts)
+    ]

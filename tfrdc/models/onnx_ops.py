@@ -1,0 +1,204 @@
+"""The ONNX nodes for each TensorFlow op that `compact` models use. All integers become int64, as ONNX's shapes are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Union
+
+import numpy as np
+import onnx
+import tensorflow as tf
+
+# A TensorFlow tensor, the name of an ONNX value, or a constant.
+Value = Union[tf.Tensor, str, np.ndarray, list[int]]
+_END = 2**62
+_SAME_INPUTS = {
+    **{
+        name: name for name in ("Abs", "Exp", "Floor", "Less", "Log", "Mul", "Neg", "Range", "Relu", "Reshape", "Round")
+    },
+    **{name: name for name in ("Sigmoid", "Sign", "Softsign", "Sqrt", "Sub", "Tanh", "Tile", "Shape")},
+    "AddN": "Sum",
+    "AddV2": "Add",
+    "BiasAdd": "Add",
+    "BroadcastTo": "Expand",
+    "FloorDiv": "Div",  # Only of integers that are not negative.
+    "FloorMod": "Mod",
+    "Maximum": "Max",
+    "Minimum": "Min",
+    "RealDiv": "Div",
+    "Pow": "Pow",
+}
+_UNCHANGED = ("Identity", "IdentityN", "EnsureShape", "StopGradient")
+
+
+def _widened(array: Any) -> np.ndarray:
+    array = np.asarray(array)
+    return array.astype(np.int64) if array.dtype.kind == "i" else array
+
+
+def element_type(dtype: tf.DType) -> int:
+    """ONNX's number for a type."""
+    return onnx.helper.np_dtype_to_tensor_dtype(_widened(np.zeros(0, dtype.as_numpy_dtype)).dtype)
+
+
+def _static(tensor: tf.Tensor) -> np.ndarray | None:
+    """The value, if it is known before the graph runs."""
+    value = tf.get_static_value(tensor)
+    return None if value is None else _widened(value)
+
+
+def _known(tensor: tf.Tensor) -> list[int]:
+    """The integers of an argument that must be a constant."""
+    return np.ravel(tf.get_static_value(tensor)).tolist()
+
+
+class Builder:
+    """Collects a graph's nodes and constants.
+
+    Attributes:
+        names: The ONNX value of each TensorFlow tensor, by name.
+    """
+
+    def __init__(self, names: dict[str, str]) -> None:
+        self.names = names
+        self.nodes: list[onnx.NodeProto] = []
+        self.constants: dict[object, onnx.TensorProto] = {}
+
+    def name_of(self, value: Value) -> str:
+        """The ONNX value."""
+        if isinstance(value, str):
+            return value
+        if isinstance(value, tf.Tensor):
+            return self.names.get(value.name) or self.name_of(_widened(tf.get_static_value(value)))
+        array = _widened(value)
+        key = (array.dtype, array.shape, array.tobytes())
+        if key not in self.constants:
+            self.constants[key] = onnx.numpy_helper.from_array(array, f"c{len(self.constants)}")
+        return self.constants[key].name
+
+    def add(self, kind: str, *inputs: Value, **attributes: object) -> str:
+        """Adds a node, and returns its output."""
+        names = [self.name_of(each) for each in inputs]
+        self.nodes.append(onnx.helper.make_node(kind, names, [f"v{len(self.nodes)}"], **attributes))
+        return self.nodes[-1].output[0]
+
+    def in_planes(self, kind: str, x: Value, *others: Value, **attributes: object) -> str:
+        """Adds a node that wants its channels first. ONNX Runtime merges the transposes into what is around them."""
+        result = self.add(kind, self.add("Transpose", x, perm=[0, 3, 1, 2]), *others, **attributes)
+        return self.add("Transpose", result, perm=[0, 2, 3, 1])
+
+    def translate(self, operation: tf.Operation) -> None:
+        """Adds the nodes for an operation whose inputs are there already. A constant is added when it is first used."""
+        if operation.type == "Const":
+            return
+        if operation.type == "Placeholder":  # A table that the function captured.
+            captured = {inner.name: outer for outer, inner in operation.graph.captures}
+            results = [self.name_of(captured[operation.outputs[0].name].numpy())]
+        elif operation.type in _UNCHANGED:
+            results = [self.name_of(each) for each in operation.inputs]
+        elif operation.type in _SAME_INPUTS:
+            results = [self.add(_SAME_INPUTS[operation.type], *operation.inputs)]
+        else:
+            made = _TRANSLATIONS[operation.type](self, operation, *operation.inputs)
+            results = [made] if isinstance(made, str) else made
+        self.names.update(zip((each.name for each in operation.outputs), results))
+
+
+def _convolution(builder: Builder, operation: tf.Operation, x: tf.Tensor, kernel: tf.Tensor) -> str:
+    size, strides = kernel.shape[0], operation.get_attr("strides")[1:3]
+    padding: dict[str, object] = {}
+    if operation.get_attr("padding") == b"SAME":
+        padding = {"pads": [size // 2] * 4} if strides == [1, 1] and size % 2 else {"auto_pad": "SAME_UPPER"}
+    return builder.in_planes("Conv", x, builder.add("Transpose", kernel, perm=[3, 2, 0, 1]), strides=strides, **padding)
+
+
+def _regroup(builder: Builder, operation: tf.Operation, x: tf.Tensor) -> str:
+    """Between space and depth. ONNX's own ops want the channels first; with them last, whole rows of them move."""
+    block, channels = operation.get_attr("block_size"), x.shape[3]
+    batch, rows, columns = (builder.add("Shape", x, start=axis, end=axis + 1) for axis in range(3))
+    if operation.type == "SpaceToDepth":
+        rows, columns = (builder.add("Div", side, [block]) for side in (rows, columns))
+        split, depth = [[-1], [block], columns, [block * channels]], channels * block**2
+    else:
+        split, depth = [[-1], columns, [block], [channels // block]], channels // block**2
+        rows, columns = (builder.add("Mul", side, [block]) for side in (rows, columns))
+    moved = builder.add(
+        "Transpose", builder.add("Reshape", x, builder.add("Concat", *split, axis=0)), perm=[0, 2, 1, 3]
+    )
+    return builder.add("Reshape", moved, builder.add("Concat", batch, rows, columns, [depth], axis=0))
+
+
+def _slice(builder: Builder, operation: tf.Operation, x: tf.Tensor, begin: tf.Tensor, size: tf.Tensor) -> str:
+    starts, sizes = _static(begin), _static(size)
+    if starts is not None and sizes is not None:
+        return builder.add("Slice", x, starts, np.where(sizes < 0, _END, starts + sizes))
+    ends = builder.add("Where", builder.add("Less", size, [0]), [_END], builder.add("Add", begin, size))
+    return builder.add("Slice", x, begin, ends)
+
+
+def _index(builder: Builder, operation: tf.Operation, x: tf.Tensor, *bounds: tf.Tensor) -> str:
+    """Indexing by constants, with a step of one and no ellipsis."""
+    starts, ends, steps = map(_known, bounds)
+
+    def marked(mask: str) -> list[bool]:
+        return [bool(operation.get_attr(f"{mask}_mask") >> place & 1) for place in range(len(starts))]
+
+    assert set(steps) == {1} and not any(marked("ellipsis"))
+    result: Value = x
+    if any(marked("new_axis")):
+        result = builder.add("Unsqueeze", x, np.flatnonzero(marked("new_axis")))
+    starts = np.where(np.any([marked("begin"), marked("new_axis")], 0), 0, starts)
+    ends = np.where(
+        np.any([marked("end"), marked("new_axis")], 0) | (np.array(marked("shrink_axis")) & (starts == -1)), _END, ends
+    )
+    result = builder.add("Slice", result, starts, ends)
+    dropped = np.flatnonzero(marked("shrink_axis"))
+    return builder.add("Squeeze", result, dropped) if len(dropped) else result
+
+
+def _gather(builder: Builder, operation: tf.Operation, table: tf.Tensor, places: tf.Tensor, axis: tf.Tensor) -> str:
+    if table.shape.rank > 1:
+        return builder.add("Gather", table, places, axis=_known(axis)[0])
+    found = builder.add("GatherElements", table, builder.add("Reshape", places, [-1]))  # Far quicker for scalars.
+    return builder.add("Reshape", found, builder.add("Shape", places))
+
+
+def _split(builder: Builder, operation: tf.Operation, x: tf.Tensor, axis: tf.Tensor) -> list[str]:
+    [along] = _known(axis)
+    ends = np.cumsum([0, *(each.shape[along] for each in operation.outputs)]).tolist()
+    return [builder.add("Slice", x, [start], [end], [along]) for start, end in zip(ends, ends[1:])]
+
+
+def _matrix_product(builder: Builder, operation: tf.Operation, first: tf.Tensor, second: tf.Tensor) -> str:
+    flags = ("transpose_a", "transpose_b") if operation.type == "MatMul" else ("adj_x", "adj_y")
+    assert not any(map(operation.get_attr, flags))
+    return builder.add("MatMul", first, second)
+
+
+_TRANSLATIONS: dict[str, Callable[..., str | list[str]]] = {
+    "BatchMatMulV2": _matrix_product,
+    "Cast": lambda b, op, x: b.add("Cast", x, to=element_type(op.outputs[0].dtype)),
+    "ConcatV2": lambda b, op, *xs: b.add("Concat", *xs[:-1], axis=_known(xs[-1])[0]),
+    "Conv2D": _convolution,
+    "DepthToSpace": _regroup,
+    "ExpandDims": lambda b, op, x, axis: b.add("Unsqueeze", x, _known(axis)),
+    "GatherV2": _gather,
+    "Log1p": lambda b, op, x: b.add("Log", b.add("Add", x, np.float32(1))),
+    "MatMul": _matrix_product,
+    "Pack": lambda b, op, *xs: b.add(
+        "Concat", *(b.add("Unsqueeze", x, [op.get_attr("axis")]) for x in xs), axis=op.get_attr("axis")
+    ),
+    "Pad": lambda b, op, x, margins: b.add("Pad", x, _known(margins)[::2] + _known(margins)[1::2]),
+    "Slice": _slice,
+    "SpaceToDepth": _regroup,
+    "Split": lambda b, op, axis, x: _split(b, op, x, axis),
+    "SplitV": lambda b, op, x, sizes, axis: _split(b, op, x, axis),
+    "Square": lambda b, op, x: b.add("Mul", x, x),
+    "StridedSlice": _index,
+    "Sum": lambda b, op, x, axes: b.add("ReduceSum", x, _known(axes), keepdims=op.get_attr("keep_dims")),
+    "Transpose": lambda b, op, x, order: b.add("Transpose", x, perm=_known(order)),
+    "Unpack": lambda b, op, x: [
+        b.add("Gather", x, np.int64(place), axis=op.get_attr("axis")) for place in range(len(op.outputs))
+    ],
+    "ZerosLike": lambda b, op, x: b.add("ConstantOfShape", b.add("Shape", x)),
+}

@@ -1,0 +1,98 @@
+"""The engine for any Keras model: the baselines, high effort, and `compact` folders that have no conversion."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc import engine, errors, tensorflow_gate
+from tfrdc.engine import Rectangle
+from tfrdc.formats import container
+from tfrdc.formats.script_files import ScriptFile
+from tfrdc.models.compact import refinement
+from tfrdc.models.folder import Stored
+from tfrdc.models.imported import Imported
+from tfrdc.rate_control import gain, methods
+from tfrdc.rate_control.traced import Traced
+
+
+class TensorFlowEngine(engine.Engine):
+    """Runs the rate control that the model was trained for.
+
+    Attributes:
+        control: That rate control.
+    """
+
+    def __init__(self, stored: Stored) -> None:
+        self.control = control = methods.control_for(stored)
+        self.name, self.purpose, self.dial, self.reach = stored.name, stored.purpose, control.dial, stored.model.reach
+        self.refining_steps = engine.REFINING_STEPS if isinstance(control, gain.Gain) else 0
+        self._traced = Traced(control)
+
+    @contextlib.contextmanager
+    def _running(self) -> Iterator[None]:
+        tensorflow_gate.enter(f"the model {self.name}")
+        try:
+            yield
+        except tf.errors.ResourceExhaustedError:
+            raise MemoryError from None
+
+    def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[tuple[tf.Tensor, tf.Tensor], np.ndarray]:
+        with self._running():
+            prepared, summary = self._traced.prepare(window, np.int32(core))
+            return (prepared, tf.constant(core)), summary.numpy()
+
+    def guess(self, summary: np.ndarray, rate: float) -> float:
+        return float(self._traced.guess(summary, rate))
+
+    def single_pass(self, summary: np.ndarray, rate: float) -> float:
+        return float(self.control.single_pass(tf.constant(summary), tf.constant(rate, tf.float32)))
+
+    def setting_for(self, lmbda: float) -> int:
+        with self._running():
+            return self.control.setting_for(lmbda)
+
+    def own_setting(self, lmbda: float) -> int:
+        return self.control.own_setting(lmbda)
+
+    def encode(self, prepared: tuple[tf.Tensor, tf.Tensor], setting: int, trim: float) -> bytes:
+        with self._running():
+            return bytes(self._traced.encode(*prepared, setting, trim).numpy())
+
+    def decoding_setting(self, method: int, setting: int) -> int | None:
+        with self._running():
+            return int(self.control.decoding_setting(method, setting)) if self.control.reads(method) else None
+
+    def decode(self, stream: bytes, rows: int, columns: int, setting: int) -> np.ndarray:
+        with self._running():
+            try:
+                latent, sound = self._traced.decode(stream, np.int32([rows, columns]), setting)
+            except tf.errors.InvalidArgumentError:  # An imported model checks its streams itself.
+                raise errors.Error(container.DAMAGED) from None
+            if not sound:
+                raise errors.Error(self.control.coder.failure)
+            return latent.numpy()[0]
+
+    def synthesise(self, latent: np.ndarray, setting: int) -> np.ndarray:
+        with self._running():
+            return self._traced.synthesise(latent[None], setting).numpy()[0]
+
+    @functools.cached_property
+    def _refiner(self) -> refinement.Refiner:
+        return refinement.Refiner(self.control.model, self.control.coder)
+
+    def refine(
+        self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]
+    ) -> Callable[[float], bytes]:
+        with self._running():
+            return self._refiner.refine_window(pixels, core, gain.log_lmbda_of(setting), growth, tick)
+
+    def decode_script_file(self, file: ScriptFile) -> np.ndarray:
+        if not isinstance(self.control.model, Imported):
+            return super().decode_script_file(file)
+        with self._running():
+            return self.control.model.decode_script_file(file)

@@ -1,0 +1,1 @@
+"""The engine for `compact` models: their converted networks on ONNX Runtime, and the range coder."""

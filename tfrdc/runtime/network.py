@@ -1,0 +1,95 @@
+"""One converted graph, on ONNX Runtime."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import importlib
+import os
+import threading
+import weakref
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from tfrdc import errors, threads
+from tfrdc.runtime.conversion import Graph
+
+_FATAL_ONLY = 4
+_NO_TELEMETRY, _IMPORTING = "ORT_DISABLE_TELEMETRY", threading.Lock()
+
+
+@functools.cache
+def _onnxruntime() -> Any:
+    """Recent versions report their use to Microsoft, unless a variable forbids it while they are imported."""
+    with _IMPORTING:
+        if _NO_TELEMETRY in os.environ:
+            return importlib.import_module("onnxruntime")
+        os.environ[_NO_TELEMETRY] = "1"
+        try:
+            return importlib.import_module("onnxruntime")
+        finally:
+            del os.environ[_NO_TELEMETRY]
+
+
+class Network:
+    """Starts its session at the first call, and again in a forked child, where the session's threads are gone."""
+
+    def __init__(self, graph: Graph, weight: Callable[[str], np.ndarray]) -> None:
+        self._graph, self._weight = graph, weight
+        self._lock, self._session = threading.Lock(), None
+        _NETWORKS.add(self)
+
+    def _start(self) -> Any:
+        onnxruntime = _onnxruntime()
+        options = onnxruntime.SessionOptions()
+        options.log_severity_level = _FATAL_ONLY
+        options.intra_op_num_threads = threads.count()
+        options.add_session_config_entry("session.force_spinning_stop", "1")
+        options.enable_cpu_mem_arena = os.environ.get("ARENA", "1") == "1"
+        options.enable_mem_pattern = os.environ.get("PATTERN", "0") == "1"
+        if os.environ.get("PROF"):
+            options.enable_profiling = True
+            options.profile_file_prefix = "/tmp/ortprof%d" % id(self)
+        arrays = [self._weight(name) for name in self._graph.weights]  # They must live until the session is made.
+        values = [onnxruntime.OrtValue.ortvalue_from_numpy(array) for array in arrays]
+        options.add_external_initializers(self._graph.weights, values)
+        return onnxruntime.InferenceSession(
+            self._graph.onnx,
+            options,
+            ["CPUExecutionProvider"],
+            disabled_optimizers=set(os.environ.get("OFF", "").split(",")),
+        )
+
+    def forget_session(self) -> None:
+        """For a forked child. The old session is never freed, since that would wait for its threads."""
+        if self._session is not None:
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._session))
+        self._lock, self._session = threading.Lock(), None
+
+    def __call__(self, known: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The outputs by name. The inputs are taken by name from `known`, which may hold more."""
+        try:
+            with self._lock:
+                session = self._session = self._session or self._start()
+            results = session.run(None, {each.name: known[each.name] for each in session.get_inputs()})
+        except MemoryError:
+            raise
+        except Exception as error:  # ONNX Runtime's kinds have no common base.
+            if "alloc" in str(error):
+                raise MemoryError from None
+            raise errors.Error(f"the model's converted networks cannot run: {errors.cause(error)[:2000]}") from None
+        return {each.name: result for each, result in zip(session.get_outputs(), results)}
+
+
+_NETWORKS: weakref.WeakSet[Network] = weakref.WeakSet()
+
+
+def _after_fork() -> None:
+    for network in _NETWORKS:
+        network.forget_session()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -1,0 +1,142 @@
+"""A range coder that writes and reads the bytes of tensorflow-compression's.
+
+A stream is a binary fraction. Each symbol narrows an interval of 32 bits, `low` to `low + size`, to its share of its
+table. When the size falls to 16 bits, the interval's top two bytes are written and the rest moves up.
+
+This is plain Python. Where there is a compiler, Cython builds it with the C types in `range_coder.pxd`.
+
+>>> tables = Tables([[0, 60000, 65536], [0, 100, 200, 65536]])
+>>> choices, encoder = array("i", [0, 0, 1]), Encoder(tables)
+>>> encoder.write(array("i", [0, 1, 2]), choices)
+>>> decoder, places = Decoder(tables, encoder.finish()), array("i", [0, 0, 0])
+>>> decoder.read(places, choices)
+>>> places.tolist(), decoder.is_finished()
+([0, 1, 2], True)
+"""
+
+from __future__ import annotations
+
+import itertools
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+PRECISION = 16
+# An encoder leaves out the zeros at a stream's end. That they are more than this has odds of one in 2**48.
+_MOST_ZEROS_LEFT_OUT = 10
+
+
+class Tables:
+    """Cumulative frequencies. Each table rises strictly, from 0 to 2**PRECISION."""
+
+    def __init__(self, tables: Sequence[Sequence[int]]) -> None:
+        for table in tables:
+            if len(table) < 2 or table[0] != 0 or table[-1] != 2**PRECISION or list(table) != sorted(set(table)):
+                raise ValueError("a coding table does not rise from 0 to 1")
+        self.count = len(tables)
+        self.bounds = array("q", itertools.chain.from_iterable(tables))
+        self.starts = array("q", itertools.accumulate(map(len, tables), initial=0))
+
+
+def _closing(low: int, size: int) -> int:
+    """The number in the interval that ends in the most zero bytes. It is 2**32 where the interval holds a carry."""
+    unit = 1 << 32
+    while (low + unit - 1) // unit * unit >= low + size:
+        unit >>= 8
+    return (low + unit - 1) // unit * unit
+
+
+class Encoder:
+    """Appends symbols to one stream."""
+
+    def __init__(self, tables: Tables) -> None:
+        self._tables = tables
+        self._low, self._size = 0, 1 << 32
+        self._written = bytearray()
+
+    def _carry(self) -> None:
+        position = len(self._written) - 1
+        while self._written[position] == 0xFF:
+            self._written[position] = 0
+            position -= 1
+        self._written[position] += 1
+
+    def write(self, places: Any, choices: Any) -> None:
+        """Takes two buffers of int32: each symbol's place in its table, and that table's number or -1 to skip it."""
+        bounds, starts, count = self._tables.bounds, self._tables.starts, self._tables.count
+        low, size = self._low, self._size
+        if len(places) != len(choices):
+            raise ValueError("each symbol needs a table")
+        for position in range(len(choices)):
+            table = choices[position]
+            if table < 0:
+                continue
+            place = places[position]
+            if table >= count or place < 0 or place >= starts[table + 1] - starts[table] - 1:
+                raise ValueError("a symbol is not in its table")
+            start = size * bounds[starts[table] + place] >> 16
+            size = (size * bounds[starts[table] + place + 1] >> 16) - start
+            low += start
+            if low >> 32:
+                low &= 0xFFFFFFFF
+                self._carry()
+            if size <= 0x10000:
+                self._written.append(low >> 24)
+                self._written.append(low >> 16 & 0xFF)
+                low, size = (low & 0xFFFF) << 16, size << 16
+        self._low, self._size = low, size
+
+    def finish(self) -> bytes:
+        """The stream."""
+        closing = _closing(self._low, self._size)
+        if closing >> 32:
+            self._carry()
+            return bytes(self._written).rstrip(b"\0")
+        return bytes(self._written) + int(closing).to_bytes(4, "big").rstrip(b"\0")
+
+
+class Decoder:
+    """Takes back what an `Encoder` was given. Any bytes at all give some symbols, in time that their number bounds."""
+
+    def __init__(self, tables: Tables, stream: bytes) -> None:
+        self._tables, self._stream, self._position = tables, stream, 0
+        self._low, self._size = 0, 1 << 32
+        self._offset = self._next_word() << 16  # How far the stream's number is above `low`.
+        self._offset |= self._next_word()
+
+    def _next_word(self) -> int:
+        word = 0
+        for _ in range(2):
+            word = word << 8 | (self._stream[self._position] if self._position < len(self._stream) else 0)
+            self._position += 1
+        return word
+
+    def read(self, places: Any, choices: Any) -> None:
+        """Fills `places`, but for those whose table is -1."""
+        bounds, starts, count = self._tables.bounds, self._tables.starts, self._tables.count
+        low, size, offset = self._low, self._size, self._offset
+        if len(places) != len(choices):
+            raise ValueError("each symbol needs a table")
+        for position in range(len(choices)):
+            table = choices[position]
+            if table < 0:
+                continue
+            if table >= count:
+                raise ValueError("there is no such table")
+            # The likeliest symbols come first. The last bound is the whole size, which is above any offset.
+            entry, start = starts[table] + 1, 0
+            end = size * bounds[entry] >> 16
+            while end <= offset:
+                entry, start = entry + 1, end
+                end = size * bounds[entry] >> 16
+            places[position] = entry - starts[table] - 1
+            low, size, offset = (low + start) & 0xFFFFFFFF, end - start, offset - start
+            if size <= 0x10000:
+                low, size, offset = (low & 0xFFFF) << 16, size << 16, offset << 16 | self._next_word()
+        self._low, self._size, self._offset = low, size, offset
+
+    def is_finished(self) -> bool:
+        """Whether the stream ends here, as an `Encoder` ends one."""
+        if not 0 <= self._position - len(self._stream) <= _MOST_ZEROS_LEFT_OUT:
+            return False
+        return self._low + self._offset == _closing(self._low, self._size)

@@ -1,0 +1,94 @@
+"""Batches of integers to a stream and back, under a model's stored tables.
+
+The integers 0, 1, -1, 2, -2 ... take the places 0, 1, 2, 3, 4 ... of their table. One past the table's end is coded as
+the last place, the escape, and its excess follows the batch as three digits. So decoding any bytes at all takes a
+bounded number of steps, where tfc's own escape code can loop for ever.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from tfrdc.formats.archives import Arrays
+from tfrdc.runtime import range_coder
+
+# The excess's digits, lowest first.
+DIGIT_BITS, DIGIT_SHIFTS = (4, 6, 10), (0, 4, 10)
+# The widest swing of 8-bit pixels at the finest step is some twenty times smaller than this.
+LARGEST_SYMBOL = 2 ** (sum(DIGIT_BITS) - 1)
+SKIPPED = -1  # In place of a table's number, for a symbol that its batch leaves out.
+
+
+class Batch(NamedTuple):
+    """Whole floats within `LARGEST_SYMBOL`, and in the same shape the number of each one's table."""
+
+    symbols: np.ndarray
+    choices: np.ndarray
+
+
+class Tables:
+    """Takes the stored `cdf`, in tfc's form, with the digits' tables last; and each other table's last place."""
+
+    def __init__(self, stored: Arrays) -> None:
+        joined, self._escapes = stored["cdf"].tolist(), stored["escapes"]
+        tables, start = [], 0
+        for last_place in [*self._escapes.tolist(), *(2**bits - 1 for bits in DIGIT_BITS)]:
+            tables.append(joined[start + 1 : start + last_place + 3])  # Each begins with its precision.
+            start += last_place + 3
+        self.for_coder = range_coder.Tables(tables)
+
+    def excess(self, places: np.ndarray, choices: np.ndarray) -> np.ndarray:
+        """How far each place is past its table's escape. It is negative for those that need no escape."""
+        return np.asarray(places - self._escapes[choices])
+
+    def for_digits(self, count: int) -> np.ndarray:
+        """The tables of that many excesses' digits."""
+        return np.tile(len(self._escapes) + np.arange(len(DIGIT_BITS), dtype=np.int32), count)
+
+
+def write(tables: Tables, batches: Iterable[Batch]) -> bytes:
+    """The stream. Skipped symbols must be zero."""
+    encoder = range_coder.Encoder(tables.for_coder)
+    for batch in batches:
+        symbols, choices = batch.symbols.ravel(), batch.choices.astype(np.int32).ravel()
+        some = np.flatnonzero(symbols != 0)  # Most are zero, and need no work.
+        their_places = np.abs(2 * symbols[some] - 0.5).astype(np.int32)
+        excess = tables.excess(their_places, choices[some])
+        places = np.zeros_like(choices)
+        places[some] = their_places - np.maximum(excess, 0)
+        encoder.write(places, choices)
+        digits = (excess[excess >= 0, None] >> DIGIT_SHIFTS) % [2**bits for bits in DIGIT_BITS]
+        encoder.write(digits.astype(np.int32).ravel(), tables.for_digits(len(digits)))
+    return encoder.finish()
+
+
+class Reader:
+    """Takes back the batches that `write` was given."""
+
+    def __init__(self, tables: Tables, stream: bytes) -> None:
+        self._tables, self._decoder = tables, range_coder.Decoder(tables.for_coder, stream)
+
+    def _places(self, choices: np.ndarray) -> np.ndarray:
+        places = np.zeros_like(choices)
+        self._decoder.read(places, choices)
+        return places
+
+    def read(self, choices: np.ndarray) -> np.ndarray:
+        """One symbol for each table's number, and zero for each that is skipped."""
+        flat = choices.astype(np.int32).ravel()
+        places = self._places(flat)
+        some = np.flatnonzero(places != 0)
+        their_places = places[some]
+        escaped = self._tables.excess(their_places, flat[some]) == 0
+        digits = self._places(self._tables.for_digits(int(escaped.sum()))).reshape(-1, len(DIGIT_BITS))
+        their_places[escaped] += (digits << DIGIT_SHIFTS).sum(1)
+        symbols = np.zeros(flat.shape, np.float32)
+        symbols[some] = (their_places + 1) // 2 * (their_places % 2 * 2 - 1)
+        return symbols.reshape(choices.shape)
+
+    def is_finished(self) -> bool:
+        """Whether the stream ends here, as `write` ends one."""
+        return self._decoder.is_finished()

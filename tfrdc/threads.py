@@ -1,0 +1,48 @@
+"""Work on several cores. No Python thread outlives its call, so a process can fork between calls."""
+
+from __future__ import annotations
+
+import collections
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+# Each tile in hand takes memory of its own.
+_MOST_THREADS = 4
+_this_thread = threading.local()
+
+
+def count() -> int:
+    """How many cores to use. OMP_NUM_THREADS, which cluster engines set for their workers, replaces the default."""
+    wanted = os.environ.get("OMP_NUM_THREADS", "")
+    if wanted.isdecimal() and int(wanted) > 0:
+        return int(wanted)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+def _mark_as_worker() -> None:
+    _this_thread.is_worker = True
+
+
+def mapped(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    """`map`, on several threads and only a little ahead of its reader. Inside such a thread it is plain `map`."""
+    workers = min(count(), len(items))
+    if workers < 2 or getattr(_this_thread, "is_worker", False):
+        yield from map(function, items)
+        return
+    from concurrent import futures
+
+    pool = futures.ThreadPoolExecutor(workers, initializer=_mark_as_worker)
+    pending: collections.deque[futures.Future[_Result]] = collections.deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=not pending, cancel_futures=True)  # Ctrl-C does not wait for the work in hand.
