@@ -33,6 +33,18 @@ setup(
         "tensorflow-metadata>=1.15,<1.17",
         "importlib_resources",
     ],
-    extras_require={"dev": ["hypothesis", "mypy<2.6", "pytest", "pytest-xdist", "ruff<0.18", "types-tqdm", "wheel"]},
+    extras_require={
+        # pillow-jxl-plugin is under the GPL, so only the tests ask for it.
+        "dev": [
+            "hypothesis",
+            "mypy<2.6",
+            "pillow-jxl-plugin",
+            "pytest",
+            "pytest-xdist",
+            "ruff<0.18",
+            "types-tqdm",
+            "wheel",
+        ]
+    },
     entry_points={"console_scripts": ["tfrdc=tfrdc.cli.main:main", "tfrdc_train=tfrdc.cli.train:main"]},
 )

@@ -1,7 +1,10 @@
 import csv
 import html.parser
+import importlib.util
 import json
 import math
+import os
+import shutil
 
 import numpy as np
 import pytest
@@ -10,11 +13,13 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tests.support import assert_refused, run
-from tfrdc.evaluation import page, results
+from tfrdc.evaluation import classic, page, results, ssim, ssimulacra2
+from tfrdc.evaluation.metrics import PSNR
 from tfrdc.evaluation.results import Results, Row
 
 ODD_NAME = '=1+<script>"$é$.png'
 CODECS = ["tfrdc", "jpeg", "webp", "jpeg2000", "avif", "avif-psnr"]
+CODECS += ["jpegxl"] * bool(importlib.util.find_spec("pillow_jxl"))
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +44,7 @@ def test_a_bad_file_fails_the_command_and_spares_the_rest(report):
 
 def test_every_figure_is_a_real_files(report):
     here, _, rows = report
+    classic.defaults()  # Loads Pillow's plugins.
     for row in rows:
         if row["image"] == "a.png" and row["bytes"] is not None:
             (path,) = (here / "o/files" / row["codec"]).glob(f"a-{row['target_rate']}.*")
@@ -46,14 +52,29 @@ def test_every_figure_is_a_real_files(report):
             assert row["bpp"] <= row["target_rate"] and 0 < row["ms_ssim"] < 1
             assert row["psnr"] == pytest.approx(support.psnr(Image.open(path), support.photo(128, 176)), abs=0.001)
             assert row["psnr_at_target"] >= row["psnr"] and row["encode_seconds"] > 0 < row["decode_seconds"]
+            pair = support.photo(128, 176), np.array(Image.open(here / "o" / row["file"]))
+            scores = [measure(*pair) for measure in (ssim.ssim, ssim.ms_ssim, ssimulacra2.score)]
+            assert [row["ssim"], row["ms_ssim"], row["ssimulacra2"]] == pytest.approx(scores, abs=1e-4)
     assert any(row["psnr_at_target"] > row["psnr"] + 0.02 for row in rows if row["status"] == "ok")
+
+
+def test_a_classic_codecs_score_lies_between_its_two_files(report):
+    here, _, rows = report
+    (row,) = (row for row in rows if (row["image"], row["codec"], row["target_rate"]) == ("a.png", "jpeg", 0.6))
+    larger = here / "o" / row["next_file"]
+    scores = row["ssimulacra2"], ssimulacra2.score(support.photo(128, 176), np.array(Image.open(larger)))
+    expected = np.interp(np.log(0.6 * 128 * 176 // 8), np.log([row["bytes"], larger.stat().st_size]), scores)
+    assert scores[0] < row["ssimulacra2_at_target"] == pytest.approx(expected)
 
 
 def test_a_rate_out_of_reach_is_shown_as_such(report):
     _, result, rows = report
     assert {row["status"] for row in rows if (row["codec"], row["target_rate"]) == ("jpeg", 0.06)} == {results.TOO_LOW}
-    summary, against = (line.split() for line in result.stdout.splitlines() if line.startswith("  jpeg "))
-    assert summary[1:3] == ["missed", "2/2"] and float(against[1].rstrip("%")) < -20
+    *means, against = (line.split() for line in result.stdout.splitlines() if line.startswith("  jpeg "))
+    assert [cells[1:3] for cells in means] == [["missed", "2/2"]] * 4
+    assert len(against) == 5 and float(against[1].rstrip("%")) < -20
+    scores = [row["ssimulacra2_at_target"] for row in rows if (row["codec"], row["target_rate"]) == ("jpeg", 1)]
+    assert means[3][-1] == f"{np.mean(scores):.1f}"
 
 
 def test_the_csv_has_the_same_rows_and_no_formula(report):
@@ -62,6 +83,10 @@ def test_the_csv_has_the_same_rows_and_no_formula(report):
         table = list(csv.DictReader(file))
     expected = [{key: "" if value is None else str(value) for key, value in row.items()} for row in rows]
     assert table == [{**row, "image": row["image"].replace("=", "'=")} for row in expected]
+    assert ",".join(table[0]) == (
+        "image,codec,target_rate,bytes,bpp,psnr,ms_ssim,encode_seconds,decode_seconds,status,psnr_at_target,"
+        "ms_ssim_at_target,file,next_file,ssim,ssim_at_target,ssimulacra2,ssimulacra2_at_target"
+    )
 
 
 class Page(html.parser.HTMLParser):
@@ -83,33 +108,60 @@ def test_the_page_stands_alone_and_names_stay_text(report):
     found = Page((here / "o/index.html").read_text(encoding="utf-8"))
     assert "script" not in found.tags and ODD_NAME in found.text
     assert all(link.startswith("data:") for link in found.links)
-    assert sum(link.startswith("data:image/svg") for link in found.links) == 3
+    assert sum(link.startswith("data:image/svg") for link in found.links) == 5
     crops = sum(row["bytes"] is not None for row in rows if row["target_rate"] > 0.1) + 2 * 2
     assert sum(link.startswith("data:image/png") for link in found.links) == crops
 
 
+@pytest.mark.skipif(not shutil.which("butteraugli_main"), reason="needs libjxl's butteraugli_main")
+def test_the_butteraugli_benchmark_reads_the_report(report):
+    here, _, _ = report
+    script = support.ROOT / "benchmarks/butteraugli.py"
+    result = run("python", script, "o", "--codecs=tfrdc,jpeg", cwd=here)
+    assert result.returncode == 0, result.stderr
+    lines = [line.split() for line in result.stdout.splitlines()]
+    ours = next(cells for cells in lines if cells[:1] == ["tfrdc"])
+    jpeg, against = (cells for cells in lines if cells[:1] == ["jpeg"])
+    assert 0 < float(ours[-1]) < float(jpeg[-1]) < float(jpeg[-2]) and float(against[1].rstrip("%")) < 0
+    assert_refused(run("python", script, "nowhere", cwd=here), "results.json")
+
+
 def test_one_missing_image_takes_the_point_out_of_the_curve():
     rows = [
-        Row(image, "_$m^$", rate, 1, rate, 30, 0.9, 1, 1, results.OK, 30 + rate, 0.9)
+        Row(image, "_$m^$", rate, 1, rate, status=results.OK, at_target={"psnr": 30 + rate})
         for image in "ab"
         for rate in (1, 2)
     ]
-    found = Results([*rows[:3], Row("b", "_$m^$", 2)], ["_$m^$"], single_pass=False)
-    assert found.psnr_table()[1] == ["_$m^$", "31.00", "missed 1/2"] and len(found.curve("_$m^$")) == 1
+    found = Results([*rows[:3], Row("b", "_$m^$", 2)], {"_$m^$": None}, single_pass=False)
+    assert found.mean_table(PSNR)[1] == ["_$m^$", "31.00", "missed 1/2"] and len(found.curve(PSNR, "_$m^$")) == 1
     assert b"missed 1/2" in page.write(found, [])
 
 
 def test_an_exact_picture_and_no_curve_at_all_still_make_a_report():
-    exact = Row("a", "tfrdc", 1, 9, 1, math.inf, 1, 1, 1, results.OK, math.inf, 1)
+    scores = {"psnr": math.inf, "ssim": 1, "ms_ssim": 1, "ssimulacra2": 100}
+    exact = Row("a", "tfrdc", 1, 9, 1, status=results.OK, scores=scores, at_target=scores)
     for row in (exact, Row("a", "tfrdc", 1)):
-        found = Results([row], ["tfrdc"], single_pass=True)
-        assert json.loads(found.as_json(), parse_constant=pytest.fail)["rows"] == [vars(row)]
-        assert page.write(found, [])
+        found = Results([row], {"tfrdc": None}, single_pass=True)
+        assert json.loads(found.as_json(), parse_constant=pytest.fail)["rows"] == [row.record()]
+        assert Results.from_json(found.as_json()).rows == [row] and page.write(found, [])
+
+
+def test_a_sliver_without_the_jpeg_xl_plugin(tmp_path):
+    Image.fromarray(support.photo(7, 300)).save(tmp_path / "a.png")
+    (tmp_path / "pillow_jxl.py").write_text("raise ImportError")
+    options = {"env": {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(support.ROOT)])}, "cwd": tmp_path}
+    command = "tfrdc", "evaluate", "a.png", "--target_rates=2", "--output_dir=o"
+    assert_refused(run(*command, "--compare=jpegxl", **options), "pip install pillow-jxl-plugin")
+    result = run(*command, **options)
+    assert result.returncode == 0 and "jpegxl" not in result.stdout + result.stderr
+    assert "a.png: SSIMULACRA 2 needs 8 pixels on a side" in result.stderr
+    row = json.loads((tmp_path / "o/results.json").read_text())["rows"][0]
+    assert row["ssimulacra2"] is None and 0.5 < row["ssim"] < 1
 
 
 def test_several_models_in_a_single_pass_replace_an_earlier_report(baseline, tmp_path):
     Image.fromarray(photo := support.photo(64, 96)).save(tmp_path / "a.png")
-    (tmp_path / "results.json").write_bytes(Results([Row("old", "tfrdc", 1)], [], False).as_json())
+    (tmp_path / "results.json").write_bytes(Results([Row("old", "tfrdc", 1)], {}, False).as_json())
     flags = ["--model=tfrdc", f"--model={baseline}", "--single_pass", "--compare=", "--target_rates=0.01"]
     result = run("tfrdc", "evaluate", "a.png", *flags, "--output_dir=.", cwd=tmp_path)
     assert result.returncode == 0, result.stderr

@@ -6,7 +6,7 @@ import itertools
 import os
 import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,7 +33,12 @@ def _parser() -> parsing.Parser:
     parser = parsing.Parser("tfrdc evaluate", _USAGE)
     parser.add("output_dir=DIR", "Where the report goes. An earlier one there is replaced.")
     parser.add("target_rates=BPP,...", "The ceilings, in bits per pixel.", list, "0.25,0.5,1")
-    parser.add("compare=CODEC,...", "The classic codecs, or nothing for none.", list, ",".join(classic.CODECS))
+    parser.add(
+        "compare=CODEC,...",
+        f"The classic codecs, of {', '.join(classic.CODECS)}; or nothing for none.",
+        list,
+        ",".join(classic.defaults()),
+    )
     parser.add("model=DIR", f"A model. Repeat it for more; {_BUNDLED} is the bundled one, and the default.", tuple)
     parser.add("single_pass", "Skip the models' search and take what they give.", bool)
     parser.add_max_pixels()
@@ -66,24 +71,21 @@ def _labelled(models: Sequence[str]) -> dict[str, str | None]:
     return labelled
 
 
-def _show(note: str, table: list[list[str]]) -> None:
-    for line in ["", *textwrap.wrap(note, max(shutil.get_terminal_size().columns - 1, 40))]:
+def _show(note: str, lines: Iterable[str]) -> None:
+    for line in ["", *textwrap.wrap(note, max(shutil.get_terminal_size().columns - 1, 40)), *lines]:
         console.say(line)
-    widths = [max(map(len, column)) for column in zip(*table)]
-    for name, *cells in table:
-        console.say("  ".join(["", name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
 
 
-def _report(comparison: Comparison, models: Sequence[str], single_pass: bool, folder: Path) -> None:
-    from tfrdc.evaluation import page, results
+def _report(comparison: Comparison, models: Mapping[str, str | None], single_pass: bool, folder: Path) -> None:
+    from tfrdc.evaluation import metrics, page, results
 
     found = results.Results(comparison.rows, models, single_pass)
     atomic.write(folder / _JSON, found.as_json())
     atomic.write(folder / _CSV, found.as_csv())
     atomic.write(folder / _PAGE, page.write(found, comparison.strips))
-    _show(page.PSNR_NOTE, found.psnr_table())
-    if len(found.codecs) > 1:
-        _show(page.BD_NOTE, found.bd_table())
+    _show(page.MEAN_NOTE, results.aligned([found.mean_table(metric) for metric in metrics.METRICS]))
+    if bd_tables := found.bd_tables():
+        _show(page.BD_NOTE, results.aligned(bd_tables))
     console.say("")
     console.say(f"The report is {folder / _PAGE}")
 
@@ -110,7 +112,8 @@ def main(arguments: Sequence[str]) -> int:
         targets, classics = _targets(options.target_rates), classic.choose(options.compare)
     names, folder = list(dict.fromkeys(names)), Path(options.output_dir).expanduser()
     _check_folder(folder)
-    models = {label: api.load_model(path) for label, path in _labelled(options.model or [_BUNDLED]).items()}
+    labelled = _labelled(options.model or [_BUNDLED])
+    models = {label: api.load_model(path) for label, path in labelled.items()}
     with errors.about(folder):
         folder.mkdir(parents=True, exist_ok=True)
     from tfrdc.evaluation.comparison import Comparison
@@ -132,7 +135,7 @@ def main(arguments: Sequence[str]) -> int:
     for note in comparison.notes:
         console.warn(f"note: {note}")
     if comparison.rows:
-        _report(comparison, list(models), options.single_pass, folder)
+        _report(comparison, labelled, options.single_pass, folder)
     if failures and len(names) > 1:
         console.warn(f"tfrdc: {failures} of {len(names)} files failed")
     return console.FAILED if failures else 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import io
 import math
 import time
@@ -24,11 +25,14 @@ class Classic(NamedTuple):
 
     Attributes:
         name: What reports call it.
-        feature: What `--compare` and Pillow's `features` call it.
+        feature: What Pillow's `features` calls it, or the module of the plugin that it needs.
         suffix: Its files' suffix.
         options: Gives Pillow's arguments for a setting.
         highest: The settings run from 0 to this.
         guess: Gives the setting at which a photo has about that rate.
+        plugin: The package that has that module. Empty if Pillow needs none.
+        dip: A setting whose file is smaller than the one before, and better. Searches start there, to stay above it
+            where they can.
     """
 
     name: str
@@ -37,6 +41,18 @@ class Classic(NamedTuple):
     options: Callable[[int, Image.Image], dict[str, Any]]
     highest: int = 100
     guess: Callable[[float, Image.Image], float] = lambda rate, image: 55 + 20 * math.log2(rate)
+    plugin: str = ""
+    dip: int | None = None
+
+    def available(self) -> bool:
+        """Whether Pillow has it. Loads its plugin."""
+        if not self.plugin:
+            return bool(features.check(self.feature))
+        try:
+            importlib.import_module(self.feature)
+        except ImportError:
+            return False
+        return True
 
 
 def _jpeg2000(setting: int, image: Image.Image) -> dict[str, Any]:
@@ -65,7 +81,24 @@ CODECS = {
         Classic("avif", "avif", ".avif", lambda q, _: {"format": "AVIF", "quality": q}),
         Classic("avif-psnr", "avif", ".avif", _tuned_avif),
     ],
+    "jpegxl": [
+        Classic(
+            "jpegxl",
+            "pillow_jxl",
+            ".jxl",
+            # Quality 0 is a distance of 25, the most that libjxl takes. The plugin refuses 100 for a lossy file.
+            lambda q, _: {"format": "JXL", "quality": q},
+            highest=99,
+            plugin="pillow-jxl-plugin",
+            dip=19,  # Below this the distance is over 10, and libjxl halves the resolution.
+        )
+    ],
 }
+
+
+def defaults() -> list[str]:
+    """What `--compare` is unless it is given: Pillow's own codecs, and those whose plugins are installed."""
+    return [name for name, (codec, *_) in CODECS.items() if not codec.plugin or codec.available()]
 
 
 def choose(names: list[str]) -> list[Classic]:
@@ -74,7 +107,9 @@ def choose(names: list[str]) -> list[Classic]:
     for name in dict.fromkeys(name.strip().lower() for name in names):
         if name not in CODECS:
             raise errors.Error(f"--compare takes {', '.join(CODECS)}, not {name!r}")
-        if not features.check(CODECS[name][0].feature):
+        if not (codec := CODECS[name][0]).available():
+            if codec.plugin:
+                raise errors.Error(f"{name} needs a plugin for Pillow: pip install {codec.plugin}")
             raise errors.Error(f"this Pillow was built without {name}; leave it out of --compare")
         chosen += CODECS[name]
     return chosen
@@ -118,7 +153,7 @@ class Search:
         def guess(size: int) -> float:
             return self._codec.guess(8 * max(size, 1) / math.prod(self._image.size), self._image)
 
-        under, over, aim = -1, highest + 1, guess(budget)
+        under, over, aim = -1, highest + 1, self._codec.dip or guess(budget)
         while over - under > 1:
             setting = min(max(round(aim), under + 1), over - 1)
             sizes[setting] = size = len(self._file(setting))

@@ -5,25 +5,24 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 import numpy as np
-import tensorflow as tf
 
 from tfrdc import errors, limits
 from tfrdc.codec import encoder
 from tfrdc.codec.codec import Codec
 from tfrdc.codec.goal import Goal
-from tfrdc.evaluation import classic, crops, results, similarity
+from tfrdc.evaluation import classic, crops, results
+from tfrdc.evaluation.metrics import METRICS
 from tfrdc.evaluation.results import Row
 from tfrdc.formats import atomic, picture
 from tfrdc.formats.picture import Picture
 
-FILES = "files"
+FILES, _NEXT = "files", "next"
 # A model's file that is smaller than this share of its budget says little about the model at the target.
 _LEAST_FILL = 0.96
 
@@ -46,12 +45,8 @@ class _Contender(NamedTuple):
     decode: Callable[[bytes], Picture]
 
 
-def _ms_ssim(original: Picture, decoded: Picture) -> float:
-    """A channel at a time, to save memory."""
-    planes = zip(np.moveaxis(original.pixels, 2, 0), np.moveaxis(decoded.pixels, 2, 0))
-    return float(
-        np.mean([similarity.ms_ssim(*tf.cast(np.stack(pair)[:, None, ..., None], tf.float32)) for pair in planes])
-    )
+def _scores(original: Picture, decoded: Picture) -> dict[str, float]:
+    return {metric.key: metric.measure(original, decoded) for metric in METRICS if metric.fits(original)}
 
 
 class Comparison:
@@ -72,7 +67,7 @@ class Comparison:
         folder: Path,
     ) -> None:
         self._models, self._classics, self._targets, self._single_pass = models, classics, targets, single_pass
-        self._folder, self._stems = folder / FILES, set[str]()
+        self._folder, self._stems = folder, set[str]()
         self.rows: list[Row] = []
         self.strips: list[crops.Strip] = []
         self.notes: list[str] = []
@@ -119,7 +114,7 @@ class Comparison:
         strips = {each: crops.Strip(name, each, crops.cut(original, window), []) for each in crops.shown(self._targets)}
         for contender in self._contenders(name, original):
             for target in self._targets:
-                path = self._folder / contender.name / f"{stem}-{target}{contender.suffix}"
+                path = PurePosixPath(FILES, contender.name, f"{stem}-{target}{contender.suffix}")
                 row, decoded = self._measure(Row(name, contender.name, target), original, contender, path)
                 rows.append(row)
                 if target in strips:
@@ -127,29 +122,49 @@ class Comparison:
                 tick()
         self.rows += rows
         self.strips += strips.values()
+        self.notes += [
+            f"{name}: {metric.name} needs {metric.smallest_side} pixels on a side, so its means leave this image out"
+            for metric in METRICS
+            if not metric.fits(original)
+        ]
 
-    def _measure(self, row: Row, original: Picture, contender: _Contender, path: Path) -> tuple[Row, Picture | None]:
+    def _keep(self, path: PurePosixPath, data: bytes) -> bytes:
+        """Writes a file of the report, and reads it back."""
+        file = self._folder / path
+        file.parent.mkdir(parents=True, exist_ok=True)
+        atomic.write(file, data)
+        return file.read_bytes()
+
+    def _measure(
+        self, row: Row, original: Picture, contender: _Contender, path: PurePosixPath
+    ) -> tuple[Row, Picture | None]:
         size = original.pixels.shape[:2]
         budget = int(encoder.budget_for(np.float64(row.target_rate), size))
         attempt = contender.encode(row.target_rate, budget)
         if attempt.data is None:
             return row, None
-        path.parent.mkdir(parents=True, exist_ok=True)
-        atomic.write(path, attempt.data)
-        data, start = path.read_bytes(), time.perf_counter()
+        data, start = self._keep(path, attempt.data), time.perf_counter()
         decoded = contender.decode(data)
         seconds = time.perf_counter() - start
-        own = at_target = picture.psnr(original, decoded), _ms_ssim(original, decoded)
-        if attempt.over is not None and math.isfinite(own[0]):
-            larger = contender.decode(attempt.over)
-            share = math.log(budget / len(data)) / math.log(len(attempt.over) / len(data))
-            ends = picture.psnr(original, larger), _ms_ssim(original, larger)
-            if math.isfinite(ends[0]):
-                at_target = own[0] + share * (ends[0] - own[0]), own[1] + share * (ends[1] - own[1])
-        figures = (len(data), picture.bits_per_pixel(data, original), *own, attempt.seconds, seconds)
-        row = Row(row.image, row.codec, row.target_rate, *figures, results.TOO_HIGH)
-        if attempt.reached:
-            row = dataclasses.replace(
-                row, status=results.OK, psnr_at_target=at_target[0], ms_ssim_at_target=at_target[1]
-            )
+        scores = _scores(original, decoded)
+        files, next_file = [(len(data), scores)], None
+        if attempt.over is not None:
+            next_file = path.parent / _NEXT / path.name
+            larger = self._keep(next_file, attempt.over)
+            files.append((len(larger), _scores(original, contender.decode(larger))))
+        at_target = {
+            key: results.score_at_budget(budget, [(length, each[key]) for length, each in files]) for key in scores
+        }
+        row = dataclasses.replace(
+            row,
+            bytes=len(data),
+            bpp=picture.bits_per_pixel(data, original),
+            encode_seconds=attempt.seconds,
+            decode_seconds=seconds,
+            status=results.OK if attempt.reached else results.TOO_HIGH,
+            file=str(path),
+            next_file=str(next_file) if next_file else None,
+            scores=scores,
+            at_target=at_target if attempt.reached else {},
+        )
         return row, decoded

@@ -9,35 +9,36 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.figure import Figure
 from PIL import Image
 
 from tfrdc.evaluation import crops, plots
+from tfrdc.evaluation.metrics import METRICS, PSNR, SSIMULACRA2, Metric
 from tfrdc.evaluation.results import Results, Row
 
-PSNR_NOTE = (
-    "Mean PSNR in dB, with every image at the rate. A classic codec's is interpolated between its two nearest files. "
-    "'missed' counts the images on which a codec cannot reach the rate."
+MEAN_NOTE = (
+    "Mean scores, with every image at the rate. Higher is better, and PSNR is in dB. A classic codec's are "
+    "interpolated between its two nearest files. 'missed' counts the images on which a codec cannot reach the rate."
 )
 BD_NOTE = (
-    "BD-rate: the change in bits at equal PSNR, so below zero the model is better. "
-    "'n/a' needs two rates from each codec, with PSNRs that overlap."
+    "BD-rate: the change in bits at an equal score, so below zero the model is better. "
+    "'n/a' needs two rates from each codec, with scores that overlap."
 )
 _STYLE = f"""
 body {{ font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 72rem; margin: auto;
        padding: 1rem; overflow-wrap: anywhere; }}
 h3, h4 {{ margin: 1rem 0 .3rem; }}
 h4 {{ font-weight: normal; }}
-.charts, .strip {{ display: grid; gap: .6rem; }}
-.charts {{ grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); }}
-.charts img {{ width: 100%; }}
-.strip {{ grid-template-columns: repeat(auto-fill, {crops.SIDE}px); }}
+.charts {{ display: flex; flex-wrap: wrap; align-items: center; gap: 0 2rem; }}
+.charts img {{ width: min(32rem, 100%); }}
+.strip {{ display: grid; gap: .6rem; grid-template-columns: repeat(auto-fill, {crops.SIDE}px); }}
 .strip img {{ display: block; image-rendering: pixelated; }}
 .none {{ display: grid; place-items: center; height: {crops.SIDE}px; background: #eee; }}
 #zoom:checked ~ .strip {{ zoom: 2; }}
 #zoom:checked ~ .strip figcaption {{ zoom: .5; }}
 figure {{ margin: 0; }}
 figcaption {{ font-size: .8rem; line-height: 1.3; padding-top: .2rem; }}
-.scroll {{ overflow-x: auto; }}
+.scroll {{ overflow-x: auto; margin-bottom: 1rem; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }}
 th, td {{ padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #ddd; }}
 th:first-child {{ text-align: left; }}
@@ -71,7 +72,11 @@ def _figure(pixels: np.ndarray | None, name: str, caption: str) -> str:
 
 
 def _caption(row: Row) -> str:
-    return "cannot reach this rate" if row.bytes is None else f"{row.bytes:,} bytes, {row.psnr:.2f} dB"
+    if row.bytes is None:
+        return "cannot reach this rate"
+    shown = (metric for metric in (SSIMULACRA2, PSNR) if metric.key in row.scores)
+    scores = (f"{metric.name}: {row.scores[metric.key]:.{metric.digits}f} {metric.unit}" for metric in shown)
+    return "<br>".join([f"{row.bytes:,} bytes", *scores])
 
 
 def _strip(strip: crops.Strip) -> str:
@@ -79,26 +84,28 @@ def _strip(strip: crops.Strip) -> str:
     return f'<h4>{strip.target:g} bpp</h4><div class="strip">{_figure(strip.original, "original", "")}{figures}</div>'
 
 
+def _chart(figure: Figure, description: str) -> str:
+    return _image(plots.render(figure, "svg"), "svg+xml", description)
+
+
+def _section(results: Results, metric: Metric) -> str:
+    chart = _chart(plots.curves(results, metric), f"{metric.name} against rate")
+    return f'<h3>{metric.name}</h3><div class="charts">{chart}{_table(results.mean_table(metric))}</div>'
+
+
 def write(results: Results, strips: Sequence[crops.Strip]) -> bytes:
     """The page."""
-    charts = (
-        _image(plots.render(plot(results), "svg"), "svg+xml", description)
-        for plot, description in (
-            (plots.psnr, "PSNR against rate"),
-            (plots.ms_ssim, "MS-SSIM against rate"),
-            (plots.accuracy, "Achieved against target rate"),
-        )
-    )
-    bd_table, count = results.bd_table(), len(results.images)
+    bd_tables, count = "".join(map(_table, results.bd_tables())), len(results.images)
     single_pass = " The models coded in a single pass, at the rates shown." if results.single_pass else ""
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
         f"<title>Codecs at equal size</title><style>{_STYLE}</style></head><body>",
         f"<h1>Codecs at equal size</h1><p>{count} image{'s' * (count != 1)}, coded to real files.{single_pass}</p>",
-        f"<h2>Quality</h2><p>{_text(PSNR_NOTE)}</p>{_table(results.psnr_table())}",
-        f"<p>{_text(BD_NOTE)}</p>{_table(bd_table)}" if bd_table[1:] else "",
-        f'<h2>Curves and sizes</h2><div class="charts">{"".join(charts)}</div>',
+        f"<h2>Bits saved</h2><p>{_text(BD_NOTE)}</p>{bd_tables}" if bd_tables else "",
+        f"<h2>Quality</h2><p>{_text(MEAN_NOTE)}</p>",
+        *(_section(results, metric) for metric in METRICS),
+        f'<h2>Sizes</h2><div class="charts">{_chart(plots.accuracy(results), "Achieved against target rate")}</div>',
         "<h2>Crops</h2><p>A detailed part of each image. The figures are those of the whole file.</p>",
         '<input type="checkbox" id="zoom"> <label for="zoom">Twice the size</label>',
         *(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import matplotlib
@@ -13,12 +12,14 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tfrdc.evaluation.results import Mean, Results
+from tfrdc.evaluation.metrics import Metric
+from tfrdc.evaluation.results import Results
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The markers differ too.
 _COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#E69F00", "#777777")
 _MARKERS = "osD^vPX*<"
 _MOST_TICKS = 10
+_WIDTH, _HEIGHT = 5.2, 3.9
 
 
 def style(index: int) -> dict[str, Any]:
@@ -31,8 +32,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def _axes(results: Results, x_label: str, y_label: str) -> Axes:
-    axes = Figure(figsize=(5.2, 3.9), layout="constrained").subplots()
+def _label(axes: Axes, results: Results, x_label: str, y_label: str) -> None:
     axes.set(xscale="log", xlabel=x_label, ylabel=y_label)
     ticks = results.targets[:: math.ceil(len(results.targets) / _MOST_TICKS)]
     if results.single_pass:  # Its rates can lie anywhere.
@@ -42,42 +42,40 @@ def _axes(results: Results, x_label: str, y_label: str) -> Axes:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_locator(ticker.NullLocator())
     axes.grid(alpha=0.3)
-    return axes
 
 
-def _finish(axes: Axes, results: Results, lines: list[Any], **legend: Any) -> Figure:
-    for text in axes.legend(lines, ["."] * len(lines), fontsize="small", **legend).get_texts():
+def _legend(axes: Axes, results: Results, lines: list[Any]) -> None:
+    for text in axes.legend(lines, ["."] * len(lines), fontsize="small").get_texts():
         text.set_parse_math(False)
     for text, codec in zip(axes.get_legend().get_texts(), results.codecs):  # type: ignore[union-attr]
         text.set_text(printable(codec))  # Given as a label, a name with a leading underscore would be dropped.
-    assert isinstance(axes.figure, Figure)
-    return axes.figure
 
 
-def _curves(results: Results, y_label: str, quality: Callable[[Mean], float]) -> Figure:
-    axes, lines = _axes(results, "Bits per pixel", y_label), []
+def _draw_curves(axes: Axes, results: Results, metric: Metric) -> None:
+    _label(axes, results, "Bits per pixel", f"Mean {metric.name}" + (f" ({metric.unit})" if metric.unit else ""))
+    lines = []
     for index, codec in enumerate(results.codecs):
-        curve, ours = results.curve(codec), codec in results.models
-        points = [mean.rate for mean in curve], [quality(mean) for mean in curve]
+        curve, ours = results.curve(metric, codec), codec in results.models
+        points = [rate for rate, _ in curve], [quality for _, quality in curve]
         lines += axes.plot(*points, linewidth=2 if ours else 1, zorder=2 + ours, **style(index))
     if not any(len(line.get_xydata()) for line in lines):  # type: ignore[arg-type]
         axes.set_xlim(results.targets[0] / 2, results.targets[-1] * 2)
-    return _finish(axes, results, lines)
+    _legend(axes, results, lines)
 
 
-def psnr(results: Results) -> Figure:
-    """The rate-distortion curves."""
-    return _curves(results, "Mean PSNR (dB)", lambda mean: mean.psnr)
-
-
-def ms_ssim(results: Results) -> Figure:
-    """The same, by MS-SSIM."""
-    return _curves(results, "Mean MS-SSIM (dB)", lambda mean: -10 * math.log10(max(1 - mean.ms_ssim, 1e-9)))
+def curves(results: Results, *metrics: Metric) -> Figure:
+    """The rate-distortion curves by each of the metrics, side by side."""
+    figure = Figure(figsize=(_WIDTH * len(metrics), _HEIGHT), layout="constrained")
+    for axes, metric in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics):
+        _draw_curves(axes, results, metric)
+    return figure
 
 
 def accuracy(results: Results) -> Figure:
     """Every file's size as a share of its budget. At each target, the codecs stand side by side."""
-    axes, lines = _axes(results, "Target (bits per pixel)", "Achieved rate (% of the target)"), []
+    figure = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+    axes, lines = figure.subplots(), []
+    _label(axes, results, "Target (bits per pixel)", "Achieved rate (% of the target)")
     gap = min([math.log(high / low) for low, high in zip(results.targets, results.targets[1:])] + [0.5])
     axes.axhline(100, color="grey", linewidth=0.8)
     axes.set_xlim(results.targets[0] / math.exp(gap / 2), results.targets[-1] * math.exp(gap / 2))
@@ -85,7 +83,8 @@ def accuracy(results: Results) -> Figure:
         shift = math.exp(0.7 * gap * ((index + 0.5) / len(results.codecs) - 0.5))
         points = [(row.target_rate * shift, 100 * row.bpp / row.target_rate) for row in results.of(codec) if row.bpp]
         lines += axes.plot([x for x, _ in points], [y for _, y in points], linestyle="", alpha=0.6, **style(index))
-    return _finish(axes, results, lines)
+    _legend(axes, results, lines)
+    return figure
 
 
 def render(figure: Figure, file_format: str) -> bytes:

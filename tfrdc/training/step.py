@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from tfrdc.evaluation.similarity import ms_ssim
 from tfrdc.models import base, weights
 from tfrdc.training import devices, objectives, target_rate
+from tfrdc.training.ms_ssim import ms_ssim
 from tfrdc.training.objectives import Objective, Outcome
 from tfrdc.training.optimizer import Optimizer
 
