@@ -68,6 +68,7 @@ setup(
             "dask[distributed]",
             "hypothesis",
             "mypy<2.6",
+            "pillow-jxl-plugin",  # It is under the GPL, so only the tests ask for it.
             "pytest",
             "pytest-xdist",
             "ruff<0.18",
