@@ -14,7 +14,7 @@ from typing import Any
 
 from tfrdc.formats import atomic, picture, reading
 from tfrdc.formats.picture import Picture
-from tfrdc.training import sources
+from tfrdc.training.data import sources
 
 # Each architecture's width, and the steps of its first checkpoint.
 STARTS = {"bls2017": (64, 16_000), "mbt2018_mean": (48, 12_000)}

@@ -20,7 +20,7 @@ import tfrdc
 from tfrdc.codec import tracing
 from tfrdc.codec.goal import Goal
 from tfrdc.evaluation import plots
-from tfrdc.training.report import ON_TARGET
+from tfrdc.training.records.report import ON_TARGET
 
 RATE_DISTORTION = "R + λD"
 # The λ that gives about each rate.

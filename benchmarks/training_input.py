@@ -9,7 +9,9 @@ import time
 
 import numpy as np
 
-from tfrdc.training import data, loop, sources
+from tfrdc.training.data import patches
+from tfrdc.training import loop
+from tfrdc.training.data import sources
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings, recipe
 
@@ -31,7 +33,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         settings = Settings(target_rate=0.5, train_glob=sys.argv[1], steps=_STEPS, model_dir=folder)
         images, sizes, rng = sources.open_all(settings), recipe(settings, "compact"), np.random.default_rng(0)
-        patches = data.patches(images.training.shuffled(rng), sizes.patch_size, False, rng)
+        patches = patches.crops(images.training.shuffled(rng), sizes.patch_size, False, rng)
         start = time.perf_counter()
         for _ in range(_BATCHES * sizes.batch_size):
             next(patches)

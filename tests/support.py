@@ -111,7 +111,8 @@ class Watcher:
 
 def train(folder, watcher=None, **flags):
     """Trains in this process, on small patches of the samples unless told otherwise."""
-    from tfrdc.training import loop, sources
+    from tfrdc.training import loop
+    from tfrdc.training.data import sources
     from tfrdc.training.settings import Settings
 
     settings = Settings(**{"model_dir": str(folder), "patch_size": 32, "batch_size": 2, **flags})

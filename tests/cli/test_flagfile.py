@@ -5,7 +5,7 @@ import pytest
 import tfrdc
 from tfrdc import bundled
 from tfrdc.cli import flagfile, train
-from tfrdc.training import target_rate
+from tfrdc.training.objectives import target_rate
 
 TEXT = """# λ or not
 --steps=10

@@ -13,7 +13,7 @@ from tests import support
 from tfrdc.codec import lossless
 from tfrdc.codec.goal import Goal
 from tfrdc.formats.picture import Picture
-from tfrdc.training import drawings
+from tfrdc.training.data import drawings
 
 
 def assert_fills(data, budget):

@@ -8,7 +8,8 @@ from tfrdc.codec import tracing
 from tfrdc.codec.codec import Codec
 from tfrdc.formats import archives
 from tfrdc.models import folder
-from tfrdc.training import objectives, step
+from tfrdc.training.objectives import rate_distortion
+from tfrdc.training import step
 
 IMAGES = np.float32(support.photo(112, 208)[None])
 
@@ -25,7 +26,7 @@ def trained(request, folders):
         tf.keras.utils.set_random_seed(0)
         thesis = {"gdn_alpha": 2, "gdn_epsilon": 0.5} if "mean" in request.param else {}
         model = folder.ARCHITECTURES[request.param](num_filters=8, **thesis)
-        train = step.Step(model, objectives.RateDistortion(0.01))
+        train = step.Step(model, rate_distortion.RateDistortion(0.01))
         with step.without_grappler():
             for count in range(200):
                 train(tf.constant(IMAGES), 0.01 * (1 - count / 200))

@@ -15,7 +15,8 @@ from tfrdc.formats.picture import Picture
 from tfrdc.models import anchors, folder, weights
 from tfrdc.rate_control import rate_model
 from tfrdc.rate_control.rate_model import RateModel
-from tfrdc.training import calibration, sources
+from tfrdc.training.records import calibration
+from tfrdc.training.data import sources
 
 PHOTO = support.photo(208, 304)
 

@@ -6,7 +6,8 @@ import pytest
 from PIL import Image
 
 import tfrdc
-from tfrdc.training import data, sources
+from tfrdc.training.data import patches
+from tfrdc.training.data import sources
 from tfrdc.training.schedule import Schedule
 
 
@@ -21,14 +22,14 @@ def test_a_glob_a_folder_and_a_name_with_brackets(tmp_path):
 
 def test_a_small_image_is_mirrored_out():
     image = np.arange(18, dtype=np.uint8).reshape(2, 3, 3)
-    (patch,) = data.patches([image], 16, False, np.random.default_rng(0))
+    (patch,) = patches.crops([image], 16, False, np.random.default_rng(0))
     assert patch.shape == (16, 16, 3) and np.array_equal(patch[2:4, 3:6], image[::-1, ::-1])
 
 
 def test_the_seed_settles_the_batches(photo):
     def first_batch(seed):
-        source = data.patches(itertools.repeat(photo), 32, True, np.random.default_rng(seed))
-        return data.Batches(source, 32, 4, seed).take().numpy()
+        source = patches.crops(itertools.repeat(photo), 32, True, np.random.default_rng(seed))
+        return patches.Batches(source, 32, 4, seed).take().numpy()
 
     assert np.array_equal(first_batch(1), first_batch(1)) and not np.array_equal(first_batch(1), first_batch(2))
 
@@ -37,14 +38,14 @@ def test_the_seed_settles_the_batches(photo):
 def test_augmenting_keeps_fewer_of_the_smooth_patches(augment, share):
     rng = np.random.default_rng(0)
     smooth, busy = np.full((32, 32, 3), 90, np.uint8), rng.integers(0, 256, (32, 32, 3), np.uint8)
-    kept = [len(list(data.patches([image] * 400, 32, augment, rng))) for image in (smooth, busy)]
+    kept = [len(list(patches.crops([image] * 400, 32, augment, rng))) for image in (smooth, busy)]
     assert kept[0] / kept[1] == pytest.approx(share, abs=0.06)
 
 
 def test_only_a_bounded_part_of_a_large_set_is_read(photo):
     counter = itertools.count()
-    source = data.patches((photo[:16, :16] for _ in counter), 16, False, np.random.default_rng(0))
-    assert data.Batches(source, 16, 4, 0).take().shape == (4, 16, 16, 3)
+    source = patches.crops((photo[:16, :16] for _ in counter), 16, False, np.random.default_rng(0))
+    assert patches.Batches(source, 16, 4, 0).take().shape == (4, 16, 16, 3)
     assert next(counter) < 2100
 
 
@@ -53,7 +54,7 @@ def test_images_that_vanish_are_an_error_not_a_hang(tmp_path, photo):
     files, rng = sources.Files(sources.find(str(tmp_path))), np.random.default_rng(0)
     os.remove(tmp_path / "a.png")
     with pytest.raises(tfrdc.Error, match="No such file"):
-        data.Batches(data.patches(files.shuffled(rng), 32, False, rng), 32, 2, 0).take()
+        patches.Batches(patches.crops(files.shuffled(rng), 32, False, rng), 32, 2, 0).take()
 
 
 def test_the_learning_rate_rises_holds_and_falls_to_zero():

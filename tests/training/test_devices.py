@@ -12,12 +12,14 @@ import pytest
 
 import tfrdc
 from tests import support
-from tfrdc.training import cluster, settings
+from tfrdc.training import cluster
+from tfrdc.training import settings
 
 # Runs tfrdc_train on a slow disk, and prints what the controller is shown at each step.
 SPY = """
 import json, time
-from tfrdc.training import state, target_rate
+from tfrdc.training import state
+from tfrdc.training.objectives import target_rate
 save = state.State.save
 state.State.save = lambda *arguments: (time.sleep(3), save(*arguments))
 observe = target_rate.RateAdaptation.observe
@@ -36,7 +38,9 @@ cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
 from tests import support
 from tfrdc.models import folder, weights
-from tfrdc.training import devices, step, target_rate
+from tfrdc.training import devices
+from tfrdc.training import step
+from tfrdc.training.objectives import target_rate
 mirrored = devices.of_process()
 assert mirrored.replicas == 2
 with mirrored.strategy.scope():

@@ -3,8 +3,10 @@ import pytest
 import tensorflow as tf
 
 from tests import support
-from tfrdc.training import objectives, step, target_rate
-from tfrdc.training.objectives import Outcome
+from tfrdc.training.objectives import rate_distortion
+from tfrdc.training import step
+from tfrdc.training.objectives import target_rate
+from tfrdc.training.objectives.base import Outcome
 
 
 def outcome(noisy, rounded=None, distortion=30.0):
@@ -13,7 +15,7 @@ def outcome(noisy, rounded=None, distortion=30.0):
 
 
 def test_rate_plus_lambda_distortion():
-    assert objectives.RateDistortion(0.01).loss(outcome([0.5]), None) == pytest.approx([0.8])
+    assert rate_distortion.RateDistortion(0.01).loss(outcome([0.5]), None) == pytest.approx([0.8])
 
 
 def test_the_target_loss_is_for_each_image():
@@ -23,7 +25,7 @@ def test_the_target_loss_is_for_each_image():
 
 
 def test_lambdas_cover_their_range():
-    drawn = 2 ** objectives.AllRates(1e-4, 1).draw(4).numpy()
+    drawn = 2 ** rate_distortion.AllRates(1e-4, 1).draw(4).numpy()
     assert np.all((drawn >= [1e-4, 1e-3, 1e-2, 1e-1]) & (drawn <= [1e-3, 1e-2, 1e-1, 1]))
 
 

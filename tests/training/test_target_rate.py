@@ -6,8 +6,12 @@ import tensorflow as tf
 
 from tests import support
 from tfrdc.models import folder
-from tfrdc.training import heuristic, settings, state, step, target_rate
-from tfrdc.training.objectives import Outcome
+from tfrdc.training.objectives import heuristic
+from tfrdc.training import settings
+from tfrdc.training import state
+from tfrdc.training import step
+from tfrdc.training.objectives import target_rate
+from tfrdc.training.objectives.base import Outcome
 from tfrdc.training.schedule import Schedule
 
 SHIFT = 0.05

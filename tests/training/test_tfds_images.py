@@ -7,7 +7,7 @@ import tensorflow_datasets as tfds
 
 import tfrdc
 from tests import support
-from tfrdc.training import tfds_images
+from tfrdc.training.data import tfds_images
 
 PHOTOS = [support.photo(40 + number, 50) for number in range(7)]
 

@@ -22,8 +22,8 @@ from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings
 
 if TYPE_CHECKING:
-    from tfrdc.training.images import Images
-    from tfrdc.training.sources import Sources
+    from tfrdc.training.data.images import Images
+    from tfrdc.training.data.sources import Sources
 
 _USAGE = """
     Usage: tfrdc_train --target_rate=BPP | --lmbda=L | --lmbda_range=LOW,HIGH [flags]
@@ -57,7 +57,7 @@ def _add_objectives(parser: parsing.Parser) -> None:
         "and 0 for rate_adaptation. In adaptive_beta it applies to P's correction alone.",
         float,
     )
-    parser.add("distortion=NAME", "What D measures.", training_settings.DISTORTIONS, "mse")
+    parser.add("distortion=NAME", "What D measures.", tuple(training_settings.DISTORTIONS), "mse")
 
 
 def _parser() -> parsing.Parser:
@@ -149,7 +149,8 @@ def _announce(settings: Settings, images: Sources) -> None:
 
 
 def _conclude(settings: Settings, images: Sources) -> None:
-    from tfrdc.training import calibration, report, run_folder, sources
+    from tfrdc.training.data import sources
+    from tfrdc.training.records import calibration, report, run_folder
 
     for line in calibration.calibrate(settings.folder, images.for_measuring):
         console.say(line)
@@ -172,7 +173,8 @@ def _train(arguments: Sequence[str]) -> int:
         return 0
     settings = _settings(parser, stray)
     place = cluster.place()
-    from tfrdc.training import run_folder, sources
+    from tfrdc.training.data import sources
+    from tfrdc.training.records import run_folder
 
     if place.rank == 0:
         run_folder.check(settings)

@@ -17,14 +17,17 @@ import tensorflow as tf
 
 from tfrdc import errors
 from tfrdc.models.anchors import Anchors
-from tfrdc.training import data, heuristic, run_folder, state, step
 from tfrdc.training import settings as flags
+from tfrdc.training import state, step
+from tfrdc.training.data import patches
+from tfrdc.training.data.sources import Sources
 from tfrdc.training.devices import of_process
-from tfrdc.training.objectives import Outcome
-from tfrdc.training.recorder import Recorder, diverged
+from tfrdc.training.objectives import heuristic
+from tfrdc.training.objectives.base import Outcome
+from tfrdc.training.records import run_folder
+from tfrdc.training.records.recorder import Recorder, diverged
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings
-from tfrdc.training.sources import Sources
 
 _FIRST_PATCHES, _FIRST_PATCH_SIZE = 600, 96
 _MOST_FAILURES_IN_A_ROW = 10
@@ -127,7 +130,7 @@ class Run:
         if not settings.fine_tunes:
             rng = np.random.default_rng(settings.seed)
             self._state.model.start(
-                data.first_patches(self._sources.training.shuffled(rng), _FIRST_PATCH_SIZE, _FIRST_PATCHES, rng)
+                patches.first_patches(self._sources.training.shuffled(rng), _FIRST_PATCH_SIZE, _FIRST_PATCHES, rng)
             )
         self._recorder.publish()  # First, since resuming reads the architecture from the model's description.
         self._state.save(checkpoint)
@@ -136,13 +139,13 @@ class Run:
         if self._devices.workers > 1:
             self._state.from_arrays(self._devices.from_chief(self._state.to_arrays()))
 
-    def _batches(self) -> data.Batches:
+    def _batches(self) -> patches.Batches:
         """Each worker draws its own patches and noise, and a resumed run draws others than it began with."""
         rng = np.random.default_rng([self._settings.seed, self._state.schedule.step, self._devices.rank])
         tf.random.set_seed(int(rng.integers(2**31)))
         size, count = self._recipe.patch_size, self._recipe.batch_size // self._devices.workers
-        source = data.patches(self._sources.training.shuffled(rng), size, self._settings.augment, rng)
-        return data.Batches(source, size, count, int(rng.integers(2**31)))
+        source = patches.crops(self._sources.training.shuffled(rng), size, self._settings.augment, rng)
+        return patches.Batches(source, size, count, int(rng.integers(2**31)))
 
     def _loop(self, interrupted: Callable[[], bool]) -> Ending:
         schedule, batches = self._state.schedule, self._batches()

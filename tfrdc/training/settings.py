@@ -14,7 +14,12 @@ from tfrdc.engine import BLOCK
 
 OBJECTIVES = ("fixed", "search", "rate_adaptation", "best_strategy", "straight_through", "adaptive_beta")
 DEFAULT_OBJECTIVE = "adaptive_beta"
-DISTORTIONS = ("mse", "ms_ssim")
+# Each one's function, as `pkgutil.resolve_name` takes it.
+DISTORTIONS = {
+    "mse": "tfrdc.training.objectives.distortions:squared_error",
+    "ms_ssim": "tfrdc.training.objectives.distortions:dissimilarity",
+    "perceptual": "tfrdc.training.objectives.perceptual:distortion",
+}
 RATE_CONTROLS = ("interpolation", "modnet")
 DEFAULT_ANCHORS, DEFAULT_SPREAD, DEFAULT_SMOOTHING = 5, 0.075, 0.99
 _CONFIG = ("num_filters", "gdn_alpha", "gdn_epsilon")

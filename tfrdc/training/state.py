@@ -14,8 +14,10 @@ from tfrdc.formats.archives import Arrays
 from tfrdc.models import base, folder, weights
 from tfrdc.models.anchors import Anchors
 from tfrdc.models.modnet import ModNet
-from tfrdc.training import heuristic, objectives, run_folder, target_rate
 from tfrdc.training import settings as defaults
+from tfrdc.training.objectives import heuristic, rate_distortion, target_rate
+from tfrdc.training.objectives.base import Objective
+from tfrdc.training.records import run_folder
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings
 from tfrdc.training.step import Step
@@ -62,14 +64,14 @@ def stages(settings: Settings, model: base.Model) -> tuple[float, ...]:
     return (1.0 if settings.fine_tunes else _FIRST_ANCHOR_SHARE, *[1.0] * (len(model.plug_in.lmbdas) - 1))
 
 
-def make_objective(settings: Settings, model: base.Model) -> objectives.Objective:
+def make_objective(settings: Settings, model: base.Model) -> Objective:
     """The objective that the flags name."""
     if isinstance(model.plug_in, Anchors):
-        return objectives.FallingLambda(model.plug_in.lmbdas)
+        return rate_distortion.FallingLambda(model.plug_in.lmbdas)
     if settings.lmbda_range is not None:
-        return objectives.AllRates(*settings.lmbda_range)
+        return rate_distortion.AllRates(*settings.lmbda_range)
     if settings.lmbda is not None:
-        return objectives.RateDistortion(settings.lmbda)
+        return rate_distortion.RateDistortion(settings.lmbda)
     name, target = settings.chosen_objective, settings.target_rate
     assert target is not None
     beta, spread = settings.beta or target_rate.thesis_beta(target), settings.rate_spread or defaults.DEFAULT_SPREAD
@@ -91,7 +93,7 @@ class State:
     """What a checkpoint holds."""
 
     model: base.Model
-    objective: objectives.Objective
+    objective: Objective
     step: Step
     schedule: Schedule
 

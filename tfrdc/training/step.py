@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import pkgutil
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,17 +13,16 @@ import tensorflow as tf
 
 from tfrdc.formats.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base, weights
-from tfrdc.training import devices, objectives, target_rate
-from tfrdc.training.ms_ssim import ms_ssim
-from tfrdc.training.objectives import Objective, Outcome
+from tfrdc.training import devices
+from tfrdc.training.objectives import distortions, rate_distortion, target_rate
+from tfrdc.training.objectives.base import Objective, Outcome
 from tfrdc.training.optimizer import Optimizer
+from tfrdc.training.settings import DISTORTIONS
 
 _SLOW_SHARE, _WEIGHT_DECAY = 0.125, 0.07
 _LARGEST_GRADIENT = 2.0
 # About how many octaves the rate rises for one of λ.
 _RATE_SLOPE = 0.5
-# Makes 1 − MS-SSIM about as large as the squared error, so that one λ or β suits both.
-_MS_SSIM_SCALE = 1000.0
 
 
 class Result(NamedTuple):
@@ -52,11 +52,12 @@ def evaluate(
         chosen = model.choose(summary, tf.fill([images.shape[0]], objective.aim))
         log_lmbda = tf.stop_gradient(tf.clip_by_value(chosen, *LOG_LMBDA_RANGE))
     estimate = model.estimate(latent, log_lmbda, training and not objective.rounds)
-    error = tf.reduce_mean(tf.math.squared_difference(estimate.reconstruction, images), (1, 2, 3))
-    measured = error if distortion == "mse" else _MS_SSIM_SCALE * (1 - ms_ssim(images, estimate.reconstruction))
+    shown = distortions.as_shown(images, estimate.reconstruction) if has_head else estimate.reconstruction
+    error = distortions.squared_error(images, shown)
+    measured = error if distortion == "mse" else pkgutil.resolve_name(DISTORTIONS[distortion])(images, shown)
     outcome = Outcome(estimate.noisy_rate, estimate.rounded_rate, measured, error)
     if steered:
-        loss = objectives.balanced_loss(outcome, log_lmbda)
+        loss = rate_distortion.balanced_loss(outcome, log_lmbda)
         outcome = _as_function_of(chosen, outcome, log_lmbda)
         loss += objective.loss(outcome, log_lmbda) / objective.beta
     else:

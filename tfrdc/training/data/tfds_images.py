@@ -17,7 +17,7 @@ import tensorflow_datasets as tfds
 from tensorflow_datasets.core.utils import gcs_utils
 
 from tfrdc import errors
-from tfrdc.training.images import Images
+from tfrdc.training.data.images import Images
 
 _PATIENCE_SECONDS = 8
 _INSTEAD = "--train_glob trains on image files instead"

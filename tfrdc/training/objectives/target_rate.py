@@ -7,7 +7,7 @@ import math
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.training.objectives import Objective, Outcome
+from tfrdc.training.objectives.base import Objective, Outcome
 from tfrdc.training.schedule import Schedule
 
 # The thesis's β at each of its rates, for its parametric model (table 5.3).

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfrdc import bundled, errors
-from tfrdc.training.images import Images
+from tfrdc.training.data.images import Images
 from tfrdc.training.settings import Settings
 
 
@@ -62,7 +62,7 @@ def open_all(settings: Settings) -> Sources:
     if pattern := settings.validation_glob:
         validation = _usable(Files(find(pattern)), pattern)
     if settings.dataset:
-        from tfrdc.training import tfds_images
+        from tfrdc.training.data import tfds_images
 
         training, held_out = tfds_images.splits(settings.dataset, settings.data_dir)
         _usable(training, f"--dataset={settings.dataset}")

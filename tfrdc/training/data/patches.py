@@ -10,13 +10,13 @@ import tensorflow as tf
 from PIL import Image
 
 from tfrdc import errors
-from tfrdc.training import drawings
+from tfrdc.training.data import drawings, screens
 
 _SHUFFLE_BYTES, _SHUFFLE_PATCHES = 200 * 2**20, 2000
 # A large photo gives many patches for one decoding, but never so many that it fills the shuffle buffer.
 _MOST_PATCHES_PER_IMAGE = 128
 # How often `augment` does each thing.
-_SHRUNK, _RECOLOURED, _GREY, _DRAWN = 0.3, 0.1, 0.03, 0.06
+_SHRUNK, _RECOLOURED, _GREY, _DRAWN, _SCREEN = 0.3, 0.1, 0.03, 0.03, 0.08
 # A smooth patch costs as much time as a busy one, and teaches less. `augment` keeps it less often.
 _BUSY_ENOUGH, _FEWEST_KEPT = 1.1, 0.2
 
@@ -51,7 +51,7 @@ def _busyness(patch: np.ndarray) -> float:
     return float(np.log2(1 + np.abs(detail) / 4).mean())
 
 
-def patches(images: Iterable[np.ndarray], size: int, augment: bool, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def crops(images: Iterable[np.ndarray], size: int, augment: bool, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Random crops, as many of each image as would cover it. A small image is mirrored out to the patch's size."""
     for image in images:
         count = min(max(image.shape[0] * image.shape[1] / size**2, 1), _MOST_PATCHES_PER_IMAGE)
@@ -62,6 +62,8 @@ def patches(images: Iterable[np.ndarray], size: int, augment: bool, rng: np.rand
             yield patch
             if augment and rng.random() < _DRAWN:
                 yield drawings.draw(rng, size)
+            if augment and rng.random() < _SCREEN:
+                yield screens.draw(rng, size)
 
 
 class Batches:
@@ -96,5 +98,5 @@ class Batches:
 
 def first_patches(images: Iterable[np.ndarray], size: int, count: int, rng: np.random.Generator) -> tf.Tensor:
     """A few plain crops of each of many images, on the 0-255 scale."""
-    crops = (_crop(image, size, rng) for image in images for _ in range(3))
-    return tf.constant(np.stack(list(itertools.islice(crops, count))), tf.float32)
+    some = (_crop(image, size, rng) for image in images for _ in range(3))
+    return tf.constant(np.stack(list(itertools.islice(some, count))), tf.float32)

@@ -10,8 +10,8 @@ import tensorflow as tf
 
 from tfrdc.formats.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base
-from tfrdc.training import target_rate
-from tfrdc.training.objectives import Outcome
+from tfrdc.training.objectives import target_rate
+from tfrdc.training.objectives.base import Outcome
 from tfrdc.training.schedule import Schedule
 
 MOST_ROUNDS = 12

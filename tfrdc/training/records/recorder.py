@@ -12,8 +12,9 @@ from tfrdc.formats import archives
 from tfrdc.formats.model_folder import Purpose
 from tfrdc.models import folder
 from tfrdc.models.anchors import Anchors
-from tfrdc.training import heuristic, run_folder
-from tfrdc.training.board import Board
+from tfrdc.training.objectives import heuristic
+from tfrdc.training.records import run_folder
+from tfrdc.training.records.board import Board
 from tfrdc.training.schedule import Chore
 from tfrdc.training.settings import Settings
 from tfrdc.training.state import State

@@ -11,8 +11,8 @@ from tfrdc import loading
 from tfrdc.codec.encoding import DEFAULT_RATE
 from tfrdc.codec.goal import Goal
 from tfrdc.formats import picture
+from tfrdc.training.data.sources import Sources
 from tfrdc.training.settings import Settings
-from tfrdc.training.sources import Sources
 
 ON_TARGET = 0.15  # The thesis's tolerance.
 _MOST_TRAINING_IMAGES, _MOST_VALIDATION_IMAGES = 8, 200

@@ -17,7 +17,7 @@ from tfrdc.rate_control import rate_model
 from tfrdc.rate_control.engine import TensorFlowEngine
 from tfrdc.rate_control.fixed_rate import FixedRateControl
 from tfrdc.rate_control.rate_model import RateModel
-from tfrdc.training.images import Images
+from tfrdc.training.data.images import Images
 
 _IMAGES, _SIDE, _POINTS = 12, 512, 5
 _SCALED_RANGE = 1 / 16  # Input scaling is fitted from this share of the model's λ upwards: s from 1/4 to 1.

@@ -1,0 +1,1 @@
+"""What a run leaves behind: its folder, its curves and checkpoints, and its closing figures."""
