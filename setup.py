@@ -23,6 +23,11 @@ setup(
         "matplotlib>=3.6",
         "numpy>=1.23.5,<2",
         "pillow>=11.3",
+        # HEIC, where it has wheels. Those for Python 3.9 end at 1.1.
+        'pi-heif>=1.1,<1.2; python_version<"3.10" and platform_machine in "x86_64 AMD64 aarch64 arm64"'
+        ' and platform_machine!="x86"',
+        'pi-heif>=1.1; python_version>="3.10" and python_version<"3.15"'
+        ' and platform_machine in "x86_64 AMD64 aarch64 arm64" and platform_machine!="x86"',
         "scipy>=1.9",
         "tensorflow~=2.14.0",
         "tensorflow-compression==2.14.1",

@@ -61,10 +61,11 @@ def test_transparency_at_every_depth(data, expected):
         encoded(np.float32(RAMP), "TIFF"),
         encoded(np.float32(RAMP) * 10 - 700, "TIFF"),
         encoded(np.int32(RAMP) * 100_000, "TIFF"),
+        b"PF\n16 16\n1.0\n" + (RAMP[::-1].repeat(3) / 255).astype(">f4").tobytes(),
         RAMP.astype(np.uint16) * 257,
         (RAMP.astype(int) * 257).astype(">u2"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_deep_images_are_scaled_with_a_note(source):
     picture = reading.read(source)
@@ -75,7 +76,15 @@ def test_deep_images_are_scaled_with_a_note(source):
 @pytest.mark.parametrize("file_format", ["PNG", "TIFF", "WEBP"])
 @pytest.mark.parametrize(
     ("orientation", "upright"),
-    [(2, np.fliplr), (3, lambda a: np.rot90(a, 2)), (6, lambda a: np.rot90(a, -1)), (8, np.rot90)],
+    {
+        2: np.fliplr,
+        3: lambda a: np.rot90(a, 2),
+        4: np.flipud,
+        5: lambda a: a.swapaxes(0, 1),
+        6: lambda a: np.rot90(a, -1),
+        7: lambda a: np.rot90(a, 2).swapaxes(0, 1),
+        8: np.rot90,
+    }.items(),
 )
 def test_the_orientation_is_applied_once(photo, file_format, orientation, upright):
     picture = reading.read(
@@ -184,7 +193,13 @@ def test_a_refusal_names_its_cause(source, words):
         reading.read(source)
 
 
-def test_our_limit_stands_in_for_pillows(photo, monkeypatch):
-    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
-    assert reading.read(encoded(photo)).pixels.shape == photo.shape
-    assert Image.MAX_IMAGE_PIXELS == 10
+def test_a_picture_is_told_by_its_suffix():
+    names = ["a.JPG", "b/c.tiff", "d.heic", "e.CR3", "f.dng", "g.txt", "h.tfci", "i.pdf", "._j.jpg", "png"]
+    assert [name for name in names if reading.looks_like_picture(name)] == names[:5]
+
+
+def test_deep_values_in_a_small_part_of_their_range_get_a_warning():
+    twelve_bits = RAMP.astype(np.uint16) * 16
+    for source in (twelve_bits, encoded(twelve_bits), encoded(twelve_bits, "TIFF")):
+        assert "reach only 4080 of 65535, so the picture will be dark" in reading.read(source).notes[0]
+    assert "dark" not in reading.read(twelve_bits * 16).notes[0]

@@ -36,7 +36,32 @@ def data_dir(tmp_path_factory):
     rows = [{"label": 0, "scene": {"photo": photo}} for photo in PHOTOS]
     build(folder, "Photos", features, train=rows[:5], validation=rows[5:])
     build(folder, "Numbers", {"label": np.int64}, train=[{"label": 1}])
+    depth = tfds.features.Image(shape=(None, None, 1), dtype=np.float32)
+    build(folder, "Floats", {"image": depth}, train=[{"image": np.float32(PHOTOS[0][..., :1] / 255)}])
     return str(folder)
+
+
+def test_float_images_are_read_as_their_values(data_dir):
+    (pixels,) = tfds_images.splits("floats", data_dir)[0].read()
+    assert np.array_equal(pixels, PHOTOS[0][..., [0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    ("wanted", "others"),
+    [
+        ("photo", {"annotation": {"image": 3}, "depth": 1}),
+        ("image_left", {"disparity_map": 1, "a_segmentation": 3, "image_mask": 3}),
+        ("scene", {"lr": 3, "a": 1}),
+        ("image", {"full_photo": 3}),
+    ],
+)
+def test_of_several_image_features_the_photo_is_taken(wanted, others):
+    def feature(channels):
+        if isinstance(channels, dict):
+            return tfds.features.FeaturesDict({key: feature(value) for key, value in channels.items()})
+        return tfds.features.Image(shape=(None, None, channels))
+
+    assert tfds_images._main_image(feature({**others, wanted: 3}))[0] == (wanted,)
 
 
 @pytest.mark.parametrize("held", [3, 64], ids=["streamed", "held"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Callable
 
 from PIL import Image, ImageCms
 
@@ -14,18 +15,28 @@ def describes(profile: bytes, mode: str) -> bool:
     return profile[16:20].decode("latin-1") == _SPACES.get(mode)
 
 
-def to_srgb(image: Image.Image, profile: bytes) -> Image.Image | None:
-    """An L, RGB or CMYK image in sRGB, grey staying grey. None if the profile is of no use."""
+def is_srgb(profile: bytes) -> bool:
+    """Whether it is the usual sRGB profile, under which RGB pixels stay as they are."""
+    try:
+        description = ImageCms.getProfileDescription(ImageCms.ImageCmsProfile(io.BytesIO(profile)))
+    except (ImageCms.PyCMSError, OSError):
+        return False
+    return description.startswith("sRGB IEC61966-2")
+
+
+def to_srgb(profile: bytes, mode: str) -> Callable[[Image.Image], Image.Image] | None:
+    """What brings L, RGB or CMYK images to sRGB, grey staying grey. None if the profile is of no use."""
+    source_mode = "RGB" if mode == "L" and describes(profile, "RGB") else mode
     try:
         source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
-        if image.mode == "RGB" and ImageCms.getProfileDescription(source).startswith("sRGB IEC61966-2"):
-            return image
-        grey = image.mode == "L"
-        if grey and describes(profile, "RGB"):
-            image = image.convert("RGB")
-        converted = ImageCms.profileToProfile(image, source, ImageCms.createProfile("sRGB"), outputMode="RGB")
+        transform = ImageCms.buildTransform(source, ImageCms.createProfile("sRGB"), source_mode, "RGB")
     except (ImageCms.PyCMSError, OSError):
         return None
-    assert converted is not None
-    converted.info.clear()
-    return converted.convert("L") if grey else converted
+    if mode == "L":
+        return lambda image: transform.apply(image.convert(source_mode)).convert("L")
+    return transform.apply
+
+
+def lab_to_srgb() -> Callable[[Image.Image], Image.Image]:
+    """What brings LAB images to sRGB."""
+    return ImageCms.buildTransform(ImageCms.createProfile("LAB"), ImageCms.createProfile("sRGB"), "LAB", "RGB").apply

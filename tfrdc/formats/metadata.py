@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import struct
 import zlib
+from typing import Any
 
 from tfrdc import errors
+from tfrdc.formats import exif
 from tfrdc.formats.picture import Picture
 
 _LENGTH = struct.Struct(">I")
@@ -35,3 +37,9 @@ def unpack(section: bytes) -> tuple[bytes, bytes]:
     except (zlib.error, struct.error):
         pass
     raise errors.Error("damaged: its metadata cannot be read")
+
+
+def pillow_info(icc_profile: bytes, exif_data: bytes) -> dict[str, Any]:
+    """As Pillow has them in an image's `info` and takes them in `save`, with the resolution that the EXIF data has."""
+    entries = {"icc_profile": icc_profile, "exif": exif_data, "dpi": exif.read(exif_data).dpi}
+    return {name: value for name, value in entries.items() if value}

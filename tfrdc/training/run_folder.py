@@ -29,7 +29,7 @@ def check(settings: Settings) -> None:
     folder = settings.folder
     if not (folder / SETTINGS).exists():
         with errors.about(folder):
-            if folder.exists() and set(folder.iterdir()) - set(atomic.leftovers(folder)):
+            if folder.exists() and not atomic.is_empty(folder):
                 raise errors.Error(f"it is not empty, and not a training run; {_ELSEWHERE}")
         return
     stored = archives.read_settings(folder / SETTINGS, FORMAT)

@@ -5,8 +5,11 @@ from __future__ import annotations
 import contextlib
 import difflib
 import functools
+import io
+import math
 import operator
 import os
+import re
 import urllib.error
 import urllib.request
 from collections.abc import Iterator, Mapping
@@ -14,28 +17,67 @@ from typing import Any
 
 import numpy as np
 import tensorflow_datasets as tfds
+from PIL import Image
 from tensorflow_datasets.core.utils import gcs_utils
 
 from tfrdc import errors
+from tfrdc.formats import reading
 from tfrdc.training.images import Images
 
 _PATIENCE_SECONDS = 8
 _INSTEAD = "--train_glob trains on image files instead"
 _HELD_FILES = 64
+# What the names of a set's image features say of them.
+_ANNOTATION = re.compile(
+    "mask|label|seg|annot|depth|disparity|normal|flow|instance|semantic|panoptic|trimap|alpha|edge"
+)
+_DEGRADED = re.compile(r"thumb|preview|small|noisy|blur|(\b|_)(lr|low)")
+_PHOTO = re.compile("image|img|photo|rgb|picture")
 
 # tfds asks Google's storage about every set that it opens, and without a network it retries for minutes.
 gcs_utils._is_gcs_disabled = True
 
 
-def _image_path(features: Any) -> tuple[str, ...] | None:
-    """The keys that lead to an image feature. One that is called "image" comes first."""
+def _image_features(features: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
     if isinstance(features, tfds.features.Image):
-        return ()
-    if isinstance(features, tfds.features.FeaturesDict):
-        for key in sorted(features.keys(), key=lambda key: (key != "image", key)):
-            if (rest := _image_path(features[key])) is not None:
-                return (key, *rest)
-    return None
+        yield path, features
+    elif isinstance(features, tfds.features.FeaturesDict):
+        for key, inner in features.items():
+            yield from _image_features(inner, (*path, key))
+
+
+def _main_image(features: Any) -> tuple[tuple[str, ...], Any] | None:
+    """The image feature that is likeliest to hold the photos, and the keys that lead to it."""
+
+    def doubts(found: tuple[tuple[str, ...], Any]) -> tuple[object, ...]:
+        path, feature = found
+        name = "/".join(path).lower()
+        # A name such as "image_mask" is an annotation's, but "labelled/image" is not.
+        last = name.rpartition("/")[2]
+        return (
+            path != ("image",),
+            bool(_ANNOTATION.search(last)) or feature.use_colormap,
+            bool(_ANNOTATION.search(name)),
+            feature.shape[-1] == 1,
+            feature.np_dtype != np.uint8,
+            bool(_DEGRADED.search(name)),
+            not _PHOTO.search(last),
+            -math.prod(side or 2**16 for side in feature.shape[:2]),
+            path,
+        )
+
+    return min(_image_features(features), key=doubts, default=None)
+
+
+def _float_file(png: bytes) -> bytes:
+    """tfds stores each float as the four channels of a PNG's pixel. This is a file of the floats themselves."""
+    try:
+        values = np.ascontiguousarray(reading.read(png).pixels).view("<f4")[..., 0]
+    except (errors.Error, ValueError):
+        return png  # The reader will say what is wrong with it.
+    file = io.BytesIO()
+    Image.fromarray(values).save(file, "TIFF")
+    return file.getvalue()
 
 
 def _check_network(builder: Any) -> None:
@@ -59,7 +101,7 @@ def _open(name: str, data_dir: str | None) -> Any:
         near = difflib.get_close_matches(name, tfds.list_builders(with_community_datasets=False), 1)
         hint = f"did you mean {near[0]}? " if near else ""
         raise errors.Error(f"neither tensorflow-datasets nor --data_dir has such a set; {hint}{_INSTEAD}") from None
-    if _image_path(builder.info.features) is None:
+    if _main_image(builder.info.features) is None:
         raise errors.Error("it has no image feature")
     if not os.path.exists(builder.data_dir) and "://" not in builder.data_dir:
         _check_network(builder)
@@ -83,7 +125,10 @@ class Split(Images):
 
     def __init__(self, builder: Any, split: str) -> None:
         super().__init__(builder.info.splits[split].num_examples)
-        self._builder, self._split, self._path = builder, split, _image_path(builder.info.features) or ()
+        found = _main_image(builder.info.features)
+        assert found is not None
+        self._builder, self._split, self._path = builder, split, found[0]
+        self._holds_floats = found[1].np_dtype == np.float32
 
     @functools.cached_property
     def _all_files(self) -> list[tuple[str, bytes]]:
@@ -115,7 +160,8 @@ class Split(Images):
                 examples = examples.shuffle(_HELD_FILES, seed)
             for number, example in enumerate(examples.as_numpy_iterator()):
                 name = example["tfds_id"].decode() if self._path else f"{split} image {number}"
-                yield name, functools.reduce(operator.getitem, self._path, example)
+                file = functools.reduce(operator.getitem, self._path, example)
+                yield name, _float_file(file) if self._holds_floats else file
 
 
 def splits(name: str, data_dir: str | None) -> tuple[Split, Split | None]:
