@@ -69,6 +69,11 @@ def test_white_may_be_zero(name, order):
     assert np.array_equal(reading.read(tiff(page(scaled(255 - GREY, *span), **options), order=order)).pixels, GREY)
 
 
+def test_a_plane_that_is_not_needed_may_be_absent():
+    data = tiff(page(PHOTO[:7, :, :2], {273: [8, 0], 279: [7 * 37, 0], 338: 0}, planar=True))
+    assert np.array_equal(reading.read(data).pixels, GREY[:7])
+
+
 def test_statistics_do_not_stretch_an_8_bit_picture():
     assert np.array_equal(reading.read(tiff(page(GREY // 2 + 9, {280: 9, 281: 136}))).pixels, GREY // 2 + 9)
 

@@ -26,7 +26,6 @@ def read(data: bytes, max_pixels: int) -> Decoded:
         raise errors.Error(f"cannot decode the AVIF: {errors.cause(error)}") from None
     picture.check_size(*image.size, max_pixels)
     check_frames(image.n_frames)
-    image.info.pop("xmp", None)
     decoded = pillow.from_image(image)
     found = exif.read(stored[4 + int.from_bytes(stored[:4], "big") :])
     decoded.exif = dataclasses.replace(found, orientation=decoded.exif.orientation)

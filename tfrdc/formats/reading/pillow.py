@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from typing import IO
 
@@ -27,7 +28,12 @@ def read(file: IO[bytes], max_pixels: int) -> Decoded:
     picture.check_size(*image.size, max_pixels)
     if image.format != "PSD":  # Its further frames are the layers of the first.
         check_frames(getattr(image, "n_frames", 1))
-    return from_image(image)
+    # Pillow narrows these as it decodes, as for SGI. BMP's "BGR;16" is 16 bits a pixel.
+    narrowed = any(re.search(r"(?<!BGR);16|SGI16", str(tile)) for tile in image.tile)
+    decoded = from_image(image)
+    if narrowed and decoded.values.itemsize == 1:
+        decoded.notes.append("16-bit values were scaled to 8 bits")
+    return decoded
 
 
 def _open(file: IO[bytes]) -> ImageFile.ImageFile:

@@ -112,6 +112,8 @@ def _take_apart(data: bytes) -> _Chunks:
             if kind in (b"tEXt", b"zTXt", b"iTXt"):
                 keyword, _, text = content.partition(b"\0")
                 chunks.texts[keyword] = kind, text
+            elif kind == b"acTL" and kind in chunks.first:  # That makes it no animation.
+                chunks.first[kind] = b""
             elif kind not in chunks.first:
                 chunks.first[kind] = content
                 if kind in (b"IHDR", b"PLTE", b"tRNS"):

@@ -32,11 +32,12 @@ def guess(values: np.ndarray) -> Span:
 def note(values: np.ndarray, span: Span, may_be_dark: bool) -> str:
     """What the user should know of the scaling."""
     low, high = sorted(span)
-    if values.dtype.kind == "u" and low == 0 and math.log2(high + 1).is_integer() and high > 255:
+    if values.dtype.kind != "f" and low == 0 and math.log2(high + 1).is_integer() and high > 255:
         text = f"{int(high).bit_length()}-bit values were scaled to 8 bits"
     else:
         kind = {"f": "float", "i": "signed integer", "u": "integer"}[values.dtype.kind]
-        text = f"{kind} values from {low:.10g} to {high:.10g} were scaled to 8 bits"
+        form = "g" if kind == "float" else ".0f"
+        text = f"{kind} values from {low:{form}} to {high:{form}} were scaled to 8 bits"
     if may_be_dark and span[0] == 0 and 0 < (most := float(values.max())) < high * _DARK:
         text += f"; they reach only {most:g} of {high:.10g}, so the picture will be dark"
     return text

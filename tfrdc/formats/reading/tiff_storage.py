@@ -59,9 +59,13 @@ def values(data: bytes, page: tags.Directory, max_pixels: int) -> np.ndarray:
     if across * down > max(max_pixels, 2**24):
         raise errors.Error(f"its tiles of {across}x{down} pixels are over the limit (max_pixels raises it)")
     together = 1 if page.integer(Tag.PlanarConfiguration) == 2 else count
+    extras = page.integers(Tag.ExtraSamples)
+    if together == 1 and not any(extras):  # Planes that are not alpha are not needed, and may be absent.
+        count = max(count - len(extras), 1)
     corners = range(0, count, together), range(0, height, down), range(0, width, across)
     offsets, sizes = _places(page)
-    if len(offsets) < len(corners[0]) * len(corners[1]) * len(corners[2]):
+    needed = len(corners[0]) * len(corners[1]) * len(corners[2])
+    if len(offsets) < needed or 0 in offsets[:needed]:
         raise errors.Error(_TRUNCATED)
     result = np.empty((height, width, count), dtype)
     row_bytes = -(-across * together * bits // 8)
