@@ -8,11 +8,14 @@ from setuptools import Extension, find_packages, setup
 
 ROOT = Path(__file__).parent
 
+WHERE_HEIC_RUNS = 'platform_machine in "x86_64 AMD64 aarch64 arm64" and platform_machine != "x86"'
 LIGHT = [
     "absl-py>=1.4",
     "matplotlib>=3.6",
     "numpy>=1.23.5",
     "onnxruntime>=1.19",
+    f'pi-heif>=1.1,<1.2; python_version < "3.10" and {WHERE_HEIC_RUNS}',
+    f'pi-heif>=1.1; python_version >= "3.10" and python_version < "3.15" and {WHERE_HEIC_RUNS}',
     "pillow>=11.3",
     "scipy>=1.9",
     "tqdm>=4.60",
@@ -68,7 +71,9 @@ setup(
             "dask[distributed]",
             "hypothesis",
             "mypy<2.6",
-            "pillow-jxl-plugin",  # It is under the GPL, so only the tests ask for it.
+            # These two are under the GPL, so only the tests ask for them.
+            "pillow-heif",
+            "pillow-jxl-plugin",
             "pytest",
             "pytest-xdist",
             "ruff<0.18",

@@ -28,21 +28,20 @@ def _as_file_errors() -> Iterator[None]:
 
 
 class _ImageFile(ImageFile.ImageFile):
-    """A file of the bundled model. Opening checks it and reads its size; the pixels are decoded on loading."""
+    """A file of a bundled model. Opening checks it and reads its size; the pixels are decoded on loading."""
 
     format = _FORMAT
     format_description = "tfrdc learned image codec"
 
     def _open(self) -> None:
         from tfrdc.codec import inspection
+        from tfrdc.formats import metadata
 
         assert self.fp is not None
         with _as_file_errors():
             found = inspection.inspect(self.fp.read())
         self._size, self._mode = (found.width, found.height), found.mode
-        self.info.update(
-            {key: value for key, value in (("icc_profile", found.icc_profile), ("exif", found.exif)) if value}
-        )
+        self.info.update(metadata.pillow_info(found.icc_profile, found.exif))
         self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, None)]
 
 
