@@ -1,5 +1,6 @@
 """Packaging. The `data` folder is installed inside the package, as `tfrdc/data`."""
 
+import os
 import re
 from pathlib import Path
 
@@ -39,12 +40,19 @@ ON_INTEL_MACOS = (
 )
 
 
+def requirements() -> list[str]:
+    """TFRDC_LIGHT=1 leaves TensorFlow out everywhere."""
+    if os.environ.get("TFRDC_LIGHT") == "1":
+        return LIGHT
+    return [*LIGHT, *(f"{each}; {WHERE_TFC_RUNS}" for each in WITH_TENSORFLOW), ON_INTEL_MACOS]
+
+
 def range_coder() -> list[Extension]:
     """The compiled range coder. If the build fails, as with no compiler, its source runs as it is."""
     extensions = cythonize(
         [Extension("tfrdc.runtime.range_coder", ["tfrdc/runtime/range_coder.py"])],
         build_dir="build/cython",
-        compiler_directives={"language_level": 3, "annotation_typing": False, "wraparound": True},
+        compiler_directives={"language_level": 3, "annotation_typing": False},
         quiet=True,
     )
     for extension in extensions:
@@ -64,7 +72,7 @@ setup(
     package_dir={"tfrdc": "tfrdc", "tfrdc.data": "data"},
     package_data={"tfrdc": ["py.typed"], "tfrdc.runtime": ["*.pxd"], "tfrdc.data": ["*/*.*", "*/*/*.*"]},
     ext_modules=range_coder(),
-    install_requires=[*LIGHT, *(f"{each}; {WHERE_TFC_RUNS}" for each in WITH_TENSORFLOW), ON_INTEL_MACOS],
+    install_requires=requirements(),
     extras_require={
         "dev": [
             "cython>=3",

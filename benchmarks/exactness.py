@@ -8,17 +8,18 @@ import sys
 import numpy as np
 
 from tfrdc import bundled
+from tfrdc.engine import BLOCK
 from tfrdc.formats import reading
-from tfrdc.models import base, folder
+from tfrdc.models import folder
 
 
 def main() -> None:
     """Prints the streams' bytes over the float model's estimate, at three trade-offs."""
-    stored = folder.load(bundled.MODEL)
+    stored = folder.load(bundled.model())
     latents = []
     for path in sys.argv[1:]:
         pixels = reading.read(path).rgb()
-        height, width = (side - side % base.BLOCK for side in pixels.shape[:2])
+        height, width = (side - side % BLOCK for side in pixels.shape[:2])
         latents.append(stored.model.analyse(pixels[None, :height, :width].astype(np.float32)))
     for lmbda in (0.001, 0.01, 0.1):
         log_lmbda = np.float32([round(math.log2(lmbda) * 2048) / 2048])

@@ -13,19 +13,21 @@ from typing import Any
 
 import numpy as np
 import small_models
+import tensorflow as tf
 
 import tfrdc
-from tfrdc.codec import encoder
+from tfrdc.codec import budget
 from tfrdc.codec.codec import Codec
+from tfrdc.codec.draft import Draft
 from tfrdc.codec.goal import Goal
-from tfrdc.codec.planes import silent
+from tfrdc.codec.lossy_plane import silent
 from tfrdc.evaluation.bd_rate import bd_rate
+from tfrdc.formats import model_folder
 from tfrdc.formats.picture import Picture
 from tfrdc.models import folder
 from tfrdc.rate_control import input_scaling, rate_model
+from tfrdc.rate_control.engine import TensorFlowEngine
 from tfrdc.rate_control.rate_model import RateModel
-
-import tensorflow as tf  # isort: skip  After tfrdc, which sets its environment.
 
 LMBDAS = (0.0015, 0.0045, 0.0135, 0.04)
 TARGETS = (0.25, 0.4, 0.55)
@@ -36,26 +38,25 @@ _POINTS = 7  # Every other one lies halfway between two anchors.
 
 def _point(codec: Codec, originals: list[Picture], setting: int) -> tuple[float, float, float]:
     """The mean rate, PSNR and squared error at a setting."""
-    writer, figures = encoder.Encoder(codec.name, codec.planes, silent), []
+    figures = []
     for original in originals:
-        job = writer.prepare(tf.constant(original.pixels), tf.constant(b""), tf.constant(2**30), tf.constant(True))
-        data = writer.write(job, tf.constant(setting)).numpy()
+        data = Draft(codec.engine, original, budget.LARGEST).write(setting)
         rate, psnr = small_models.rate_and_psnr(data, original, codec.decode)
         figures.append((rate, psnr, 255**2 / 10 ** (psnr / 10)))
     return tuple(np.mean(figures, 0))
 
 
 def _setting(codec: Codec, lmbda: float) -> int:
-    control = codec.planes.control
+    control = codec.engine.control
     return min(max(round(float(control.place_of(tf.constant(lmbda, tf.float32)))), 0), control.highest)
 
 
 def _sweep(path: Path, originals: list[Picture]) -> dict[str, Any]:
     codec = tfrdc.load_model(path)
     # Input scaling goes down to s = 0.1, as in its paper.
-    lmbdas = np.geomspace(LMBDAS[-1] / 100 if codec.purpose.lmbda else LMBDAS[0], LMBDAS[-1], _POINTS)
+    lmbdas = np.geomspace(LMBDAS[-1] / 100 if codec.engine.purpose.lmbda else LMBDAS[0], LMBDAS[-1], _POINTS)
     settings = [_setting(codec, lmbda) for lmbda in lmbdas]
-    ends = 0, codec.planes.control.highest
+    ends = 0, codec.engine.control.highest
     points = {setting: _point(codec, originals, setting) for setting in {*settings, *ends}}
     return {
         "lmbdas": list(lmbdas),
@@ -69,16 +70,13 @@ def _steering(path: Path, originals: list[Picture], fitted: bool) -> list[tuple[
     stored = folder.load(path)
     if not fitted:
         stored = dataclasses.replace(stored, purpose=dataclasses.replace(stored.purpose, rate_model=None))
-    codec, figures = Codec(stored), []
-    writer = encoder.Encoder(codec.name, codec.planes, silent)
+    engine, figures = TensorFlowEngine(stored), []
     for target in TARGETS:
-        guess = int(np.clip(round(float(codec.planes.guess(0.0, target))), 0, codec.planes.control.highest))
+        guess = int(np.clip(round(engine.guess(np.float32(0), target)), 0, engine.dial.highest))
         for original in originals:
-            pixels, budget = tf.constant(original.pixels), encoder.budget_for(target, original.pixels.shape[:2])
-            job = writer.prepare(pixels, tf.constant(b""), budget, tf.constant(True))
-            found = writer.fit(pixels, tf.constant(b""), budget)
-            sizes = [len(file.numpy()) / int(budget) for file in (writer.write(job, tf.constant(guess)), found.file)]
-            figures.append((*sizes, int(found.probes)))
+            most = budget.for_rate(target, original)
+            first, found = Draft(engine, original, most).write(guess), budget.fit(engine, original, most, silent)
+            figures.append((len(first) / most, len(found.file) / most, found.probes))
     return figures
 
 
@@ -100,7 +98,7 @@ def _train(options: argparse.Namespace) -> tuple[list[Path], dict[str, Path]]:
 
 
 def _megabytes(*paths: Path) -> str:
-    return f"{sum((path / folder.WEIGHTS).stat().st_size for path in paths) / 1e6:.1f}"
+    return f"{sum((path / model_folder.WEIGHTS).stat().st_size for path in paths) / 1e6:.1f}"
 
 
 def _print_quality(reference: np.ndarray, separate: list[Path], methods: dict[str, Path], sweeps: Any) -> None:
@@ -148,7 +146,7 @@ def _print_steering(methods: dict[str, Path], originals: list[Picture]) -> None:
 
 def _print_scales(path: Path, originals: list[Picture]) -> None:
     codec = tfrdc.load_model(path)
-    settings = [_setting(codec, codec.purpose.lmbda * scale**2) for scale in SCALES]
+    settings = [_setting(codec, codec.engine.purpose.lmbda * scale**2) for scale in SCALES]
     points = small_models.remembered(path / "scales.json", lambda: [_point(codec, originals, s) for s in settings])
     scales = (f"{float(input_scaling.scale_of(tf.constant(setting))):.2f}" for setting in settings)
     cells = (f"{psnr:.2f} at {rate:.3f}" for rate, psnr, _ in points)

@@ -1,95 +1,116 @@
-"""Coding times beside tfc's bmshj2018 and the classic codecs: python benchmarks/speed.py IMAGE
+"""Speed and memory beside another install of tfrdc, such as the last release:
 
-The baseline is of tfc's own layers, with 192 filters and random weights, on which its speed does not depend.
+    python benchmarks/speed.py kodak --other=release-venv/bin
+
+Each install compresses with its default model, at 0.5 bpp, and decompresses its own files. The two take turns, so that
+a busy machine slows them alike. The large image is a mosaic of the photos.
 """
 
 from __future__ import annotations
 
-import functools
+import argparse
+import itertools
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
+from PIL import Image
 
-import tfrdc
-from tfrdc.evaluation import classic
-from tfrdc.formats import reading
-from tfrdc.formats.picture import Picture
+_RATE, _LARGE = "--target_rate=0.5", (6000, 4000)
+# Prints the mean seconds of each kind of call, after one that does not count. It runs in either install.
+_WARM = """
+import sys, time, numpy, tfrdc
+from PIL import Image
 
-import tensorflow as tf  # isort: skip  After tfrdc, which sets its environment.
-import tensorflow_compression as tfc  # isort: skip
+def timed(function, inputs):
+    function(inputs[0])
+    start = time.perf_counter()
+    results = [function(each) for each in inputs]
+    print((time.perf_counter() - start) / len(inputs))
+    return results
 
-_FILTERS, _RATE, _ROUNDS = 192, 0.5, 7
-Job = Callable[[], object]
-
-
-def _transform(inverse: bool) -> Callable[[tf.Tensor], tf.Tensor]:
-    stride = {"strides_up" if inverse else "strides_down": 2}
-    conv = functools.partial(
-        tfc.SignalConv2D, kernel_support=5, corr=not inverse, padding="same_zeros", use_bias=True, **stride
-    )
-    layers = [conv(_FILTERS, activation=tfc.GDN(inverse=inverse)) for _ in range(3)]
-    return tf.function(tf.keras.Sequential([*layers, conv(3 if inverse else _FILTERS)]))
-
-
-def _baseline(pixels: np.ndarray) -> tuple[Job, Job]:
-    analysis, synthesis, image = _transform(False), _transform(True), tf.constant(pixels[None] / 255, tf.float32)
-    return functools.partial(analysis, image), functools.partial(synthesis, analysis(image))
+old = [open(path, "rb").read() for path in sys.argv[1:] if path.endswith(".tfci")]
+photos = [numpy.array(Image.open(path)) for path in sys.argv[1:] if not path.endswith(".tfci")]
+timed(tfrdc.decompress, timed(lambda photo: tfrdc.compress(photo, target_rate=0.5), photos))
+timed(tfrdc.decompress, old)
+"""
 
 
-def _ours(pixels: np.ndarray) -> tuple[Job, Job]:
-    compress = functools.partial(tfrdc.compress, pixels, target_rate=_RATE)
-    return compress, functools.partial(tfrdc.decompress, compress())
+class Cost(NamedTuple):
+    """A command's seconds, its peak memory in MB, and how many cores it kept busy."""
+
+    seconds: float
+    megabytes: float = 0.0
+    cores: float = 0.0
 
 
-def _classic(codec: classic.Classic, pixels: np.ndarray) -> tuple[Job, Job]:
-    original, budget = Picture(pixels), int(_RATE * pixels.shape[0] * pixels.shape[1] / 8)
-
-    def compress() -> bytes | None:
-        return classic.Search(codec, original).fit(budget).within
-
-    return compress, functools.partial(classic.decode, compress(), original)
-
-
-def _median_seconds(jobs: Iterable[Job]) -> dict[Job, float]:
-    """Times all in turn, so that a busy machine slows them alike. The first round does not count."""
-    seconds: dict[Job, list[float]] = {job: [] for job in jobs}
-    for _ in range(1 + _ROUNDS):
-        for job, times in seconds.items():
-            start = time.perf_counter()
-            job()
-            times.append(time.perf_counter() - start)
-    return {job: statistics.median(times[1:]) for job, times in seconds.items()}
+def _run(*command: object) -> Cost:
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    if status:
+        sys.exit(f"failed: {' '.join(map(str, command))}")
+    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return Cost(seconds, megabytes, (usage.ru_utime + usage.ru_stime) / seconds)
 
 
-def _print_cold_start(image: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        commands = (
-            [sys.executable, "-c", "import tensorflow_compression"],
-            [Path(sys.executable).with_name("tfrdc"), "compress", image, Path(folder, "out.tfci")],
-        )
-        jobs = [functools.partial(subprocess.run, each, check=True, capture_output=True) for each in commands]
-        importing, compressing = _median_seconds(jobs).values()
-    print(
-        f"\nFrom a cold start: tfrdc compress {compressing:.1f} s, importing tensorflow_compression {importing:.1f} s"
-    )
+def _mosaic(photos: list[Path], path: Path) -> None:
+    cells, image = itertools.cycle(photos), Image.new("RGB", _LARGE)
+    for corner in itertools.product(*(range(0, side, 500) for side in _LARGE)):
+        image.paste(Image.open(next(cells)), corner)
+    image.save(path, compress_level=1)
+
+
+def _show(name: str, ours: list[Cost], others: list[Cost]) -> None:
+    first, second = (Cost(*map(statistics.median, zip(*costs))) for costs in (ours, others))
+    extra = f"{first.megabytes:.0f}, {second.megabytes:.0f} | {first.cores:.1f}" if first.cores else " | "
+    ratio = second.seconds / first.seconds
+    print(f"| {name} | {first.seconds:.3g} | {second.seconds:.3g} | {ratio:.2f} | {extra} |", flush=True)
+
+
+def _commands(name: str, rounds: int, installs: list[Path], sources: list[Path], folder: Path) -> None:
+    """Compresses the sources, and decompresses the files."""
+    places = [folder / name / str(number) for number in range(len(installs))]
+    for command, flags in (("compress", [_RATE]), ("decompress", [])):
+        costs: list[list[Cost]] = [[] for _ in installs]
+        for _, (install, place, own) in itertools.product(range(rounds), list(zip(installs, places, costs))):
+            inputs = sources if command == "compress" else sorted((place / "compress").iterdir())
+            own.append(_run(install / "tfrdc", command, *inputs, f"--output_dir={place / command}", *flags))
+        _show(f"{name}, `{command}`", *costs)
+
+
+def _warm(rounds: int, installs: list[Path], files: list[Path], folder: Path) -> None:
+    seconds: list[list[list[float]]] = [[] for _ in installs]
+    for _, (install, own) in itertools.product(range(rounds), list(zip(installs, seconds))):
+        printed = subprocess.run([install / "python", "-c", _WARM, *files], capture_output=True, check=True, cwd=folder)
+        own.append(list(map(float, printed.stdout.split())))
+    for place, name in enumerate(("`compress`", "`decompress`", "`decompress`, the other's files")):
+        _show(f"Warm {name}", *([Cost(each[place]) for each in own] for own in seconds))
 
 
 def main() -> None:
-    """Prints a Markdown table of the warm times, and then the cold ones."""
-    pixels = np.ascontiguousarray(reading.read(sys.argv[1]).rgb())
-    jobs = {"tfrdc": _ours(pixels), "`bmshj2018`, the transform alone": _baseline(pixels)}
-    jobs.update({codec.name: _classic(codec, pixels) for codec in classic.choose(["jpeg2000", "avif"])})
-    seconds = _median_seconds(job for pair in jobs.values() for job in pair)
-    print("| | Compress, search included | Decompress |\n|---|---|---|")
-    for name, pair in jobs.items():
-        print(f"| {name} |", *(f"{seconds[job] * 1000:.0f} ms |" for job in pair))
-    _print_cold_start(sys.argv[1])
+    """Prints a Markdown table."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("photos", type=Path, help="a folder of PNG photos")
+    parser.add_argument("--other", type=Path, required=True, help="the folder of the other install's commands")
+    parser.add_argument("--rounds", type=int, default=3, help="the figures are medians of this many")
+    options = parser.parse_args()
+    photos = sorted(options.photos.absolute().glob("*.png"))
+    installs = [Path(sys.executable).parent, options.other.absolute()]
+    print("| | Seconds | The other's | Times as fast | Peak MB of each | Busy cores |\n" + "|---" * 6 + "|")
+    with tempfile.TemporaryDirectory() as name:
+        folder, every = Path(name), f"{len(photos)} photos"
+        _commands("One photo, cold", options.rounds, installs, photos[:1], folder)
+        _commands(every, options.rounds, installs, photos, folder)
+        _warm(options.rounds, installs, [*photos, *(folder / every / "1" / "compress").iterdir()], folder)
+        _mosaic(photos, folder / "large.png")
+        _commands("24 megapixels", 1, installs, [folder / "large.png"], folder)
 
 
 if __name__ == "__main__":

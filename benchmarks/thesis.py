@@ -17,7 +17,6 @@ import small_models
 from matplotlib.figure import Figure
 
 import tfrdc
-from tfrdc.codec import tracing
 from tfrdc.codec.goal import Goal
 from tfrdc.evaluation import plots
 from tfrdc.training.records.report import ON_TARGET
@@ -69,9 +68,8 @@ class Run(NamedTuple):
 
 def _measure(folder: Path, pattern: str) -> list[tuple[float, float]]:
     codec, originals = tfrdc.load_model(folder), small_models.pictures(pattern)
-    with tracing.expecting(1):
-        files = [codec.encode(original, Goal(single_pass=True)).data for original in originals]
-        return [small_models.rate_and_psnr(data, original, codec.decode) for data, original in zip(files, originals)]
+    files = [codec.encode(original, Goal(single_pass=True)).data for original in originals]
+    return [small_models.rate_and_psnr(data, original, codec.decode) for data, original in zip(files, originals)]
 
 
 def _figures(options: argparse.Namespace, folder: Path, architecture: str, target: float, objective: str) -> Run:

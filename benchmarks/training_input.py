@@ -9,9 +9,8 @@ import time
 
 import numpy as np
 
-from tfrdc.training.data import patches
 from tfrdc.training import loop
-from tfrdc.training.data import sources
+from tfrdc.training.data import patches, sources
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings, recipe
 
@@ -33,10 +32,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         settings = Settings(target_rate=0.5, train_glob=sys.argv[1], steps=_STEPS, model_dir=folder)
         images, sizes, rng = sources.open_all(settings), recipe(settings, "compact"), np.random.default_rng(0)
-        patches = patches.crops(images.training.shuffled(rng), sizes.patch_size, False, rng)
+        crops = patches.crops(images.training.shuffled(rng), sizes.patch_size, False, rng)
         start = time.perf_counter()
         for _ in range(_BATCHES * sizes.batch_size):
-            next(patches)
+            next(crops)
         per_batch, clock = (time.perf_counter() - start) / _BATCHES, _Clock()
         loop.Run(settings, images, clock).train()
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)

@@ -1,7 +1,9 @@
 """What several test files need."""
 
+import importlib.util
 import io
 import os
+import shutil
 import struct
 import subprocess
 import sys
@@ -9,12 +11,18 @@ import zlib
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+import pytest
+from PIL import Image, ImageDraw
 
 from tfrdc import bundled
+from tfrdc.codec.sections import read as read_sections
+from tfrdc.formats import container
 
 ROOT = Path(__file__).resolve().parents[1]
 SCRIPTS = Path(sys.executable).parent
+PINNED = ROOT / "tests" / "pinned"
+HAS_TENSORFLOW = importlib.util.find_spec("tensorflow") is not None
+needs_tensorflow = pytest.mark.skipif(not HAS_TENSORFLOW, reason="needs TensorFlow")
 
 
 def photo(height, width, name="coffee.png"):
@@ -24,6 +32,21 @@ def photo(height, width, name="coffee.png"):
 
 def psnr(first, second):
     return 10 * np.log10(255**2 / max(np.mean((np.asarray(first, float) - np.asarray(second)) ** 2), 1e-10))
+
+
+def assert_alike(first, second):
+    """As two machines' decodings of one file must be."""
+    assert np.shape(first) == np.shape(second)
+    assert np.abs(np.asarray(first, int) - np.asarray(second)).max() <= 1
+
+
+def page(height, width):
+    """Black text on white, in two colours alone."""
+    image = Image.new("1", (width, height), 1)
+    ImageDraw.Draw(image).text(
+        (4, 4), "\n".join(f"Line {n} of a page of plain text. " * 9 for n in range(height // 14))
+    )
+    return np.array(image.convert("RGB"))
 
 
 def encoded(image, file_format="PNG", **options):
@@ -63,16 +86,16 @@ def exif(orientation=1):
 
 def forge(data, sections=None, **fields):
     """A .tfci file with other contents, and a checksum to match."""
-    import tensorflow as tf
-
-    from tfrdc.codec import layout
-    from tfrdc.formats import container
-
-    header, body = container.read(tf.constant(data))
+    header, body = container.read(data)
     if sections is None:
-        sections = tf.concat(list(layout.read(header, body)[1:]), 0)
-    header = header._replace(**{name: tf.constant(value) for name, value in fields.items()})
-    return container.write(header, tf.constant(sections)).numpy()
+        _, colour, alpha = read_sections(header, body)
+        sections = [*colour, *alpha]
+    return container.write(header._replace(**fields), sections)
+
+
+def without_conversion(folder, copy):
+    """A copy of a compact model's folder as release 0.1 wrote them."""
+    return shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("runtime.npz"))
 
 
 def run(script, *arguments, env=None, text=True, **options):

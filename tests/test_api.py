@@ -7,6 +7,7 @@ from PIL import Image
 
 import tfrdc
 from tests import support
+from tfrdc.codec.goal import byte_count
 
 
 def test_an_array_an_image_a_path_and_bytes_give_the_same_file(photo, tmp_path):
@@ -42,6 +43,8 @@ def test_threads_share_a_model(photo):
         ({"target_rate": math.inf}, "target_rate must be"),
         ({"target_rate": "0.5"}, "target_rate must be"),
         ({"max_bytes": 100.5}, "whole number"),
+        ({"max_bytes": "100kb/s"}, "a size such as"),
+        ({"max_bytes": "0kB"}, "above 0"),
         ({"max_bytes": True}, "whole number"),
         ({"max_bytes": 900, "lmbda": 0.1}, "cannot be given together"),
         ({"max_bytes": 900, "single_pass": True}, "skips the search"),
@@ -67,3 +70,20 @@ def test_decompress_takes_bytes_only(data):
 def test_numpy_numbers_and_huge_budgets_are_taken(photo):
     assert len(tfrdc.compress(photo, max_bytes=np.int64(1500), target_rate=np.float32(3))) in range(1480, 1501)
     assert tfrdc.compress(photo, max_bytes=10**400) == tfrdc.compress(photo, target_rate=1e300)
+
+
+@pytest.mark.parametrize(
+    ("text", "size"),
+    [
+        *[(text, 100_000) for text in ("100000", "100_000", "100kB", "100KB", "100k", "100 kB", "0.1M", "100000B")],
+        *[("1.5MB", 1_500_000), ("64KiB", 65_536), ("1MiB", 2**20), ("1.001k", 1001), ("0x10", 16), ("010", 10)],
+    ],
+)
+def test_a_size_may_have_a_unit(text, size):
+    assert byte_count(text) == size
+
+
+def test_a_file_that_is_larger_than_its_input_gets_a_note(photo):
+    jpeg = support.encoded(photo, "JPEG", quality=10)
+    with pytest.warns(UserWarning, match=f"larger than its input, which has {len(jpeg)} bytes"):
+        assert 3960 <= len(tfrdc.compress(jpeg, max_bytes="4kB")) <= 4000

@@ -1,7 +1,9 @@
 import re
 
 import pytest
+from PIL import Image
 
+import tfrdc
 from tests import support
 
 PAGES = [support.ROOT / "README.md", *sorted(support.ROOT.glob("docs/*.md")), *support.ROOT.glob("data/*/README.md")]
@@ -20,3 +22,17 @@ def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, {})
     assert "too small" in capsys.readouterr().out and (tmp_path / "a.png").exists()
+
+
+def test_two_dask_workers_code_a_collection(tmp_path):
+    (tmp_path / "photos").mkdir()
+    (tmp_path / "photos" / "bad.png").write_text("text")
+    photos = [support.photo(300, 400 + number) for number in range(6)]
+    for number, photo in enumerate(photos):
+        Image.fromarray(photo).save(tmp_path / "photos" / f"{number}.png")
+    result = support.run("python", support.ROOT / "docs" / "collection.py", "photos", "out", cwd=tmp_path)
+    assert result.returncode == 0 and "bad.png: not an image" in result.stdout, result.stderr
+    assert len({line.rpartition(" by ")[2] for line in result.stdout.splitlines()}) == 2
+    for number, photo in enumerate(photos):
+        data = (tmp_path / "out" / f"{number}.png.tfci").read_bytes()
+        assert 19_800 <= len(data) <= 20_000 and support.psnr(tfrdc.decompress(data), photo) > 30

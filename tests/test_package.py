@@ -5,27 +5,15 @@ import subprocess
 import sys
 
 import pytest
-from google.protobuf.internal import api_implementation
 
 import tfrdc
 from tests import support
 
-LAYERS = [
-    "cli",
-    "__init__",
-    "pillow_plugin",
-    "api",
-    "training",
-    "evaluation",
-    "serving",
-    "codec",
-    "rate_control",
-    "models",
-    "formats",
-    "bundled",
-    "limits",
-    "errors",
-]
+ENTRANCES = ["cli", "__init__", "pillow_plugin", "api"]
+HEAVY = ["training", "loading", "serving", "rate_control", "models"]
+LIGHT = ["evaluation", "codec", "runtime", "engine", "formats"]
+LIGHT += ["architectures", "bundled", "tensorflow_gate", "threads", "limits", "errors"]
+LAYERS = ENTRANCES + HEAVY + LIGHT
 
 
 def imported_layers(path):
@@ -45,8 +33,20 @@ def test_imports_run_down_the_layers_only():
         for path in package.rglob("*.py")
         for layer in imported_layers(path)
     }
-    assert ("codec", "models") in edges
+    assert ("codec", "engine") in edges
     assert [edge for edge in edges if LAYERS.index(edge[0]) > LAYERS.index(edge[1])] == []
+
+
+def test_the_light_part_imports_no_tensorflow():
+    package = support.ROOT / "tfrdc"
+    modules = [
+        ".".join(path.relative_to(support.ROOT).with_suffix("").parts).removesuffix(".__init__")
+        for path in package.rglob("*.py")
+        if path.relative_to(package).parts[0].removesuffix(".py") in [*ENTRANCES, "loading", *LIGHT]
+    ]
+    script = f"import sys, {', '.join(modules)}; print({{'tensorflow', 'onnx'}} & set(sys.modules))"
+    result = support.run("python", "-c", script)
+    assert "tfrdc.runtime.engine" in modules and result.stdout == "set()\n", result.stderr
 
 
 def test_the_public_names():
@@ -58,19 +58,23 @@ def test_importing_is_cheap():
     assert result.stdout == "set()\n"
 
 
+@support.needs_tensorflow
 def test_the_requirements_allow_a_compiled_protobuf():
+    from google.protobuf.internal import api_implementation
+
     assert api_implementation.Type() in ("cpp", "upb")
 
 
-def test_a_wheel_works_outside_the_checkout(tmp_path):
+@pytest.mark.parametrize("compiler", [{}, {"CC": "missing"}], ids=["as it is", "no compiler"])
+def test_a_wheel_works_outside_the_checkout(tmp_path, compiler):
     source, target = tmp_path / "source", tmp_path / "installed"
     for name in ("tfrdc", "data"):
-        shutil.copytree(support.ROOT / name, source / name)
+        shutil.copytree(support.ROOT / name, source / name, ignore=shutil.ignore_patterns("*.so", "__pycache__"))
     for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(support.ROOT / name, source)
-    built = support.run(
-        "python", "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", target, source
-    )
+    pip = ("python", "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation")
+    built = support.run(*pip, "--target", target, source, env={"CFLAGS": "-O0", **compiler})
+    assert bool(list(target.rglob("range_coder*.so"))) == (not compiler and shutil.which("cc") is not None)
     assert built.returncode == 0, built.stderr
     shutil.rmtree(source)
     script = (
@@ -88,5 +92,5 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
 def test_a_launcher_says_which_python_it_needs(launcher, tmp_path):
     environment = {**os.environ, "TFRDC_VENV": str(tmp_path / "venv"), "TFRDC_PYTHON": sys.executable + "-missing"}
     result = subprocess.run([support.ROOT / "bin" / launcher], env=environment, capture_output=True, text=True)
-    support.assert_refused(result, "Python 3.9, 3.10 or 3.11")
+    support.assert_refused(result, "Python 3.9 or later")
     assert not (tmp_path / "venv").exists()

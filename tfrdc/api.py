@@ -22,7 +22,8 @@ Model = Union["Codec", str, "os.PathLike[str]", None]
 def load_model(path: Model = None) -> Codec:
     """Loads the model folder at `path`, the bundled model of that name, or the default one.
 
-    The result can be given as `model=`, from any number of threads, and can be pickled. Its `name` is what files call it.
+    The result can be given as `model=`, from any number of threads, and can be pickled.
+    Its `name` is what files call it.
 
     Raises:
         Error: The folder holds no usable model.

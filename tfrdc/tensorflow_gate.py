@@ -14,12 +14,16 @@ _first_process: int | None = None
 forced_onednn = False
 
 
+class MissingError(errors.Error):
+    """TensorFlow or tensorflow-compression is not installed."""
+
+
 def enter(what: str) -> None:
     """Imports TensorFlow, or says in one line why `what` cannot run here."""
     global _first_process, forced_onednn
     if _first_process is None:
-        if any(sys.modules.get(name) is None and importlib.util.find_spec(name) is None for name in _PACKAGES):
-            raise errors.Error(
+        if any(importlib.util.find_spec(name) is None for name in _PACKAGES):
+            raise MissingError(
                 f"{what} needs tensorflow 2.14 and tensorflow-compression, which pip installs with tfrdc on "
                 "Python 3.9 to 3.11, on Linux or macOS with an x86-64 CPU"
             )

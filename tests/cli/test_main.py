@@ -64,6 +64,20 @@ def test_a_batch_goes_on_past_bad_files_and_overwrites_nothing(here, photo):
     assert support.psnr(tfrdc.decompress((here / "out/new/a.tfci").read_bytes()), photo) > 24
 
 
+def test_a_folder_is_coded_into_the_same_tree_and_back(here, photo):
+    for name in ("in/one.JPG", "in/deep/er/one.png", "in/.hidden/two.png", "in/out/earlier.png"):
+        (here / name).parent.mkdir(parents=True, exist_ok=True)
+        Image.fromarray(photo).save(name)
+    (here / "in/notes.txt").write_text("not a picture")
+    result = run("tfrdc", "compress", "in", "--output_dir=in/out", "--max_bytes=2kB", env={"OMP_NUM_THREADS": "2"})
+    files = sorted(here.glob("in/out/**/*.tfci"))
+    assert result.returncode == 0 and files == [here / "in/out/deep/er/one.tfci", here / "in/out/one.tfci"]
+    assert "2/2" in result.stderr and f"Wrote 2 files: {sum(map(os.path.getsize, files))} bytes" in result.stderr
+    assert run("tfrdc", "decompress", "in/out", "--output_dir=back").returncode == 0
+    assert sorted(here.glob("back/**/*.*")) == [here / "back/deep/er/one.png", here / "back/one.png"]
+    assert support.psnr(Image.open("back/deep/er/one.png"), photo) > 25
+
+
 def test_the_suffix_names_the_format_and_a_refusal_keeps_the_old_file(here, photo):
     (here / "a.tfci").write_bytes(tfrdc.compress(photo))
     assert run("tfrdc", "decompress", "a.tfci", "b.WEBP").returncode == 0
@@ -94,6 +108,9 @@ def test_too_small_a_budget_writes_nothing():
         ("compress a.png b.png c.png", "--output_dir"),
         ("compress b.png a.png", "an image's name cannot be the output"),
         ("compress a.png link.tfci", "would replace an input"),
+        ("compress .", "give --output_dir"),
+        ("decompress . --output_dir=out", "no file of the right kind"),
+        ("compress a.png --max_bytes=lots", "a size such as"),
         ("compress a.png .", "is a folder"),
         ("compress a.png none/a.tfci", "folder does not exist"),
         ("compress missing.png", "missing.png: No such file"),

@@ -19,11 +19,11 @@ def round_trip(colour, alpha, budget):
 
 
 @pytest.mark.parametrize("colour", [PHOTO, PHOTO[..., :1]], ids=["RGB", "grey"])
-@pytest.mark.parametrize("alpha", [DISC, DISC // 255 * 255, np.uint8(ROWS), 0 * DISC], ids=range(4))
+@pytest.mark.parametrize("alpha", [DISC, DISC // 255 * 255, np.uint8(ROWS)], ids=range(3))
 def test_a_cheap_alpha_is_exact(colour, alpha):
     kind, decoded, decoded_alpha = round_trip(colour, alpha, 4800)
     assert kind == "exact" and np.array_equal(decoded_alpha, alpha)
-    assert decoded.shape == colour.shape and support.psnr(decoded, colour) > 26
+    assert decoded.shape == colour.shape and support.psnr(decoded[alpha > 0], colour[alpha > 0]) > 26
 
 
 def test_an_opaque_alpha_costs_nothing():
@@ -35,8 +35,8 @@ def test_an_opaque_alpha_costs_nothing():
 @pytest.mark.parametrize(
     "alpha",
     [
-        support.photo(240, 320, "astronaut.png")[..., 1],
-        np.random.default_rng(0).integers(256, size=DISC.shape, dtype=np.uint8),
+        support.photo(240, 320, "astronaut.png")[..., 1] | 1,
+        np.random.default_rng(0).integers(1, 256, size=DISC.shape, dtype=np.uint8),
     ],
     ids=["photo", "noise"],
 )
@@ -57,3 +57,31 @@ def test_a_mask_that_does_not_fit_is_still_clear_and_solid():
     alpha = tfrdc.decompress(data)[..., 3]
     assert inspection.inspect(data).alpha == "lossy"
     assert np.mean(alpha == DISC) > 0.8
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+@pytest.mark.parametrize("goal", [{"max_bytes": 3000}, {"max_bytes": 300}, {"max_bytes": "1MB"}, {"target_psnr": 30}])
+def test_the_file_does_not_depend_on_hidden_colour(colours, goal):
+    noise = np.random.default_rng(0).integers(256, size=PHOTO.shape, dtype=np.uint8)
+    images = (np.dstack([np.where(DISC[..., None], PHOTO, hidden)[..., :colours], DISC]) for hidden in (PHOTO, noise))
+    first, second = (tfrdc.compress(Image.fromarray(image), **goal) for image in images)
+    assert first == second
+
+
+def test_a_cut_out_spends_its_bytes_on_what_is_seen():
+    mask, seen = DISC // 255 * 255, DISC == 255
+    _, decoded, _ = round_trip(PHOTO, mask, 4000)
+    assert support.psnr(decoded[seen], PHOTO[seen]) > 1.5 + support.psnr(
+        tfrdc.decompress(tfrdc.compress(PHOTO, max_bytes=4000))[seen], PHOTO[seen]
+    )
+    assert support.psnr(decoded[~seen], PHOTO[~seen]) < 15
+
+
+def test_a_psnr_is_that_of_the_visible_pixels():
+    decoded = tfrdc.decompress(tfrdc.compress(np.dstack([PHOTO, DISC]), target_psnr=33))
+    assert 33 <= support.psnr(decoded[DISC > 0, :3], PHOTO[DISC > 0]) < 33.1
+
+
+def test_a_wholly_clear_picture_is_tiny():
+    data = tfrdc.compress(np.dstack([PHOTO, 0 * DISC]), max_bytes=4800)
+    assert len(data) < 400 and not tfrdc.decompress(data).any()

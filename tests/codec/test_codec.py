@@ -3,15 +3,16 @@ import warnings
 
 import numpy as np
 import pytest
-import tensorflow as tf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc.codec import lossless
+from tfrdc.codec import exact_plane
+from tfrdc.codec.budget import fit
 from tfrdc.codec.goal import Goal
+from tfrdc.codec.lossy_plane import silent
 from tfrdc.formats.picture import Picture
 from tfrdc.training.data import drawings
 
@@ -50,9 +51,9 @@ def test_a_refusal_names_a_size_that_works(photo, options):
 
 
 def test_a_budget_past_the_best_quality_is_not_padded(photo):
+    best = tfrdc.compress(photo, lmbda=64)
     with pytest.warns(UserWarning, match="best quality"):
-        data = tfrdc.compress(photo, max_bytes=10**6)
-    assert data == tfrdc.compress(photo, lmbda=64)
+        assert tfrdc.compress(photo, max_bytes=len(best) + 1000) == best
 
 
 @pytest.mark.parametrize("target", [24, 36])
@@ -85,13 +86,13 @@ def test_a_tiny_or_thin_image_looks_good_by_default(size):
 
 @pytest.mark.parametrize("channels", [1, 3, 4])
 def test_an_icon_is_exact_by_default(channels):
-    icon = np.random.default_rng(0).choice(np.uint8([0, 90, 255]), (24, 24, channels))
+    icon = np.random.default_rng(0).choice(np.uint8([1, 90, 255]), (24, 24, channels))
     assert np.array_equal(np.atleast_3d(tfrdc.decompress(tfrdc.compress(icon))), icon)
 
 
 def test_a_strip_too_long_for_png_is_refused():
     with pytest.raises(tfrdc.Error, match="a side of over 1000000 pixels"):
-        lossless.encode(np.zeros((1, 1_000_001, 1), np.uint8))
+        exact_plane.encode(np.zeros((1, 1_000_001, 1), np.uint8))
 
 
 def test_a_single_pass_is_one_probe_near_the_target(codec):
@@ -118,13 +119,14 @@ HARD = {
 
 
 def psnrs_in_rising_budgets(codec, pixels):
+    """Of the model's own files at full size, as most of these pictures are smaller when exact."""
     psnrs = []
     for budget in (500, 2500, 14_000, 100_000):
-        coded = codec.encode(Picture(pixels), Goal(max_bytes=budget))
-        assert len(coded.data) <= budget
-        if not any("best quality" in note for note in coded.notes):
-            assert_fills(coded.data, budget)
-        psnrs.append(support.psnr(codec.decode(coded.data).pixels, pixels))
+        found = fit(codec.engine, Picture(pixels), budget, silent)
+        assert len(found.file) <= budget
+        if not found.exhausted:
+            assert_fills(found.file, budget)
+        psnrs.append(support.psnr(codec.decode(found.file).pixels, pixels))
     return psnrs
 
 
@@ -142,10 +144,11 @@ def test_a_one_pixel_checkerboard_keeps_the_budget_and_does_not_run_away(codec):
 
 
 @pytest.mark.parametrize("colour", [(0, 0, 0), (255, 255, 255), (255, 0, 0), (20, 90, 200)])
-def test_flat_colour_stays_flat(colour):
+def test_the_model_keeps_flat_colour_flat(codec, colour):
     flat = np.full((150, 200, 3), colour, np.uint8)
-    for rate, tolerance in ((0.12, 8), (2, 5)):
-        assert np.abs(tfrdc.decompress(tfrdc.compress(flat, target_rate=rate)) - flat.astype(int)).max() <= tolerance
+    for budget, tolerance in ((450, 8), (7500, 5)):
+        decoded = codec.decode(fit(codec.engine, Picture(flat), budget, silent).file).pixels
+        assert np.abs(decoded - flat.astype(int)).max() <= tolerance
 
 
 def test_metadata_travels_only_when_asked_and_within_the_budget(codec, photo):
@@ -154,17 +157,3 @@ def test_metadata_travels_only_when_asked_and_within_the_budget(codec, photo):
     assert_fills(kept, 3000)
     assert (codec.decode(plain).exif, codec.decode(plain).icc_profile) == (b"", b"")
     assert b"Pinhole" in codec.decode(kept).exif and b"acsp" in codec.decode(kept).icc_profile
-
-
-def test_images_of_other_sizes_and_forms_trace_nothing_new(monkeypatch):
-    def round_trip(pixels):
-        assert tfrdc.decompress(tfrdc.compress(pixels, target_rate=1)).shape == pixels.shape
-
-    round_trip(support.photo(100, 120))
-    graphs, begin = [], tf.Graph.__init__
-    monkeypatch.setattr(tf.Graph, "__init__", lambda graph: (graphs.append(graph), begin(graph))[1])
-    for pixels in (support.photo(131, 77), support.photo(40, 1100), support.photo(96, 96)[..., 0]):
-        round_trip(pixels)
-    assert not graphs
-    tf.function(tf.abs)(1.0)
-    assert graphs

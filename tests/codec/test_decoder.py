@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 
 import tfrdc
 from tests import support
-from tfrdc.codec import lossless
-from tfrdc.formats import container
+from tfrdc.formats import container, methods
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +31,10 @@ def test_the_wrong_model_names_the_right_one(data, codec, baseline, photo):
         ({"width": 15_000, "height": 15_000}, "damaged"),
         ({"width": 0}, "damaged"),
         ({"setting": 60_000}, "damaged"),
-        ({"method": 9}, "later tfrdc"),
-        ({"method": lossless.METHOD}, "damaged"),
+        ({"method": 5}, "later tfrdc"),
+        ({"method": methods.EXACT}, "damaged"),
+        ({"method": methods.PALETTE}, "damaged"),
+        ({"halvings": 8}, "later tfrdc"),
         ({"alpha": container.LOSSY_ALPHA}, "damaged"),
     ],
 )

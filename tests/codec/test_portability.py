@@ -9,18 +9,8 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-
-PINNED = support.ROOT / "tests" / "pinned"
-MACHINES = {
-    "without oneDNN": {"TF_ENABLE_ONEDNN_OPTS": "0"},
-    "SSE4.1 on three threads": {"ONEDNN_MAX_CPU_ISA": "SSE41", "TF_NUM_INTRAOP_THREADS": "3"},
-    "AVX2 on two threads": {"ONEDNN_MAX_CPU_ISA": "AVX2", "TF_NUM_INTRAOP_THREADS": "2", "TF_NUM_INTEROP_THREADS": "2"},
-}
-
-
-def assert_alike(first, second):
-    assert np.shape(first) == np.shape(second)
-    assert np.abs(np.asarray(first, int) - np.asarray(second)).max() <= 1
+from tests.support import PINNED, assert_alike
+from tfrdc import bundled
 
 
 @pytest.fixture(scope="module")
@@ -33,22 +23,35 @@ def large(tmp_path_factory):
     return path, tfrdc.decompress(path.read_bytes())
 
 
+# A folder without its conversion runs on TensorFlow.
+MACHINES = {
+    "the runtime on three threads": {"OMP_NUM_THREADS": "3"},
+    "TensorFlow without oneDNN": {"TF_ENABLE_ONEDNN_OPTS": "0"},
+    "TensorFlow with SSE4.1 on three threads": {"ONEDNN_MAX_CPU_ISA": "SSE41", "TF_NUM_INTRAOP_THREADS": "3"},
+}
+
+
 @pytest.mark.parametrize("machine", MACHINES)
 def test_other_arithmetic_gives_the_same_picture(large, machine, tmp_path):
-    path, pixels = large
-    small = sorted(PINNED.glob("*.tfci"))
-    result = support.run("tfrdc", "decompress", path, *small, "--output_dir", tmp_path, env=MACHINES[machine])
+    (path, pixels), small, flags = large, sorted(PINNED.glob("*.tfci")), []
+    if "TensorFlow" in machine:
+        pytest.importorskip("tensorflow")
+        flags = [f"--model={support.without_conversion(bundled.model(), tmp_path / 'model')}"]
+    result = support.run("tfrdc", "decompress", path, *small, "--output_dir", tmp_path, *flags, env=MACHINES[machine])
     assert result.returncode == 0, result.stderr
     assert_alike(Image.open(tmp_path / "large.png"), pixels)
     for file in small:
         assert_alike(Image.open(tmp_path / f"{file.stem}.png"), Image.open(file.with_suffix(".png")))
 
 
-@pytest.mark.parametrize("name", ["coarse", "fine", "grey", "mask", "soft_alpha", "tiles", "metadata", "exact"])
+@pytest.mark.parametrize(
+    "name", ["coarse", "fine", "grey", "mask", "soft_alpha", "tiles", "metadata", "exact", "palette", "shrunk"]
+)
 def test_a_pinned_file_gives_its_pinned_pixels(name):
     assert_alike(tfrdc.decompress((PINNED / f"{name}.tfci").read_bytes()), Image.open(PINNED / f"{name}.png"))
 
 
+@support.needs_tensorflow
 def test_a_pinned_model_folder_codes_and_resumes(tmp_path):
     folder = shutil.copytree(PINNED / "bls2017" / "model", tmp_path / "model")
     flags, watcher = json.loads((folder / "training.json").read_text()), support.Watcher()

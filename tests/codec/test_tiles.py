@@ -1,46 +1,39 @@
 import numpy as np
 import pytest
-import tensorflow as tf
 
 import tfrdc
 from tests import support
-from tfrdc.codec import planes, tiles
+from tfrdc.codec import lossy_plane, tiles
+from tfrdc.engine import BLOCK, Rectangle
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1024, 1025), (2100, 3000)])
 def test_tiles_cover_the_image_once(size):
-    blocks = tiles.blocks(tf.constant(size)).numpy()
-    numbers = tf.reshape(tf.range(int(blocks.prod())), [*blocks, 1])
-
-    def piece(index):
-        window, core = tiles.tile(tf.constant(size), index, 4)
-        return tiles.cut(tiles.cut(numbers, window), core)
-
-    assert np.array_equal(tiles.mosaic(tf.constant(size), piece, tf.int32), numbers)
+    covered, cover = np.zeros([-(-side // BLOCK) for side in size]), tiles.cover(*size, 4)
+    for tile in cover:
+        tile.core.of(tile.window.of(covered))[...] += 1
+    assert np.all(covered == 1) and len(cover) == tiles.count(*size)
 
 
-@pytest.mark.parametrize("size", [(48, 1200), (1200, 48)])
-def test_there_are_no_seams(stored, codec, size):
+@pytest.mark.parametrize("size", [(48, 1200), (3200, 32), (1056, 1056)])
+def test_there_are_no_seams(codec, size):
     """Both transforms give, tile by tile, what they give on the whole image."""
-    pixels, size, setting = support.photo(*size), tf.constant(size), tf.constant(22000)
-    control, reach = codec.planes.control, stored.model.reach
-    plane = codec.planes.prepare(tf.constant(pixels), planes.silent)
-    latent = tiles.mosaic(
-        size, lambda i: tiles.cut(plane.windows.read(i)[0], tiles.tile(size, i, reach).core), tf.float32
-    )
-    assert np.allclose(latent, stored.model.analyse(np.float32(pixels[None]))[0], atol=2e-3)
-    streams = codec.planes.encode(plane, setting, planes.silent)
-    assert len(streams) == 2
-    latent = tiles.mosaic(
-        size, lambda i: control.decode(streams[i], tiles.tile(size, i, 0).core[2:], setting)[0][0], tf.float32
-    )
-    whole = np.clip(control.synthesise(latent[None], setting)[0], 0, 255)
-    assert np.abs(codec.planes.decode(streams, size, setting, False, planes.silent).numpy() - whole).max() < 0.51
+    pixels, engine, setting = support.photo(*size), codec.engine, 22000
+    analysed = engine.prepare(pixels, Rectangle(0, 0, size[0] // BLOCK, size[1] // BLOCK))[0][0]
+    streams, latent = lossy_plane.LossyPlane(engine, pixels).encode(setting), None
+    for tile, stream in zip(tiles.cover(*size, engine.reach), streams):
+        own = engine.prepare(np.ascontiguousarray(tile.window.times(BLOCK).of(pixels)), tile.core)[0][0]
+        assert np.allclose(own, tile.place.of(analysed), atol=2e-3)
+        decoded = engine.decode(stream, tile.place.rows, tile.place.columns, setting)
+        latent = np.empty((*analysed.shape[:2], decoded.shape[2]), np.float32) if latent is None else latent
+        tile.place.of(latent)[...] = decoded
+    lossy_plane.decode(engine, streams, setting, pixels, lossy_plane.silent)
+    assert len(streams) > 1 and np.abs(pixels - np.clip(engine.synthesise(latent, setting), 0, 255)).max() < 0.51
 
 
 def test_a_tiled_image_has_one_budget():
     photo = support.photo(1030, 1100)
-    pixels = np.dstack([photo, support.photo(1030, 1100, "astronaut.png")[..., 0]])
+    pixels = np.dstack([photo, support.photo(1030, 1100, "astronaut.png")[..., 0] | 1])
     data = tfrdc.compress(pixels, max_bytes=60_000)
     assert 59_400 <= len(data) <= 60_000
     assert support.psnr(tfrdc.decompress(data), pixels) > 33

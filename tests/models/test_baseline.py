@@ -4,12 +4,12 @@ import tensorflow as tf
 
 import tfrdc
 from tests import support
-from tfrdc.codec import tracing
-from tfrdc.codec.codec import Codec
-from tfrdc.formats import archives
+from tfrdc.codec import decoding
+from tfrdc.formats.model_folder import Purpose
 from tfrdc.models import folder
-from tfrdc.training.objectives import rate_distortion
+from tfrdc.rate_control.engine import TensorFlowEngine
 from tfrdc.training import step
+from tfrdc.training.objectives import rate_distortion
 
 IMAGES = np.float32(support.photo(112, 208)[None])
 
@@ -25,12 +25,12 @@ def trained(request, folders):
     if not path.exists():  # A moment's training on the very image is enough for the entropy model to fit it.
         tf.keras.utils.set_random_seed(0)
         thesis = {"gdn_alpha": 2, "gdn_epsilon": 0.5} if "mean" in request.param else {}
-        model = folder.ARCHITECTURES[request.param](num_filters=8, **thesis)
+        model = folder.new_model(request.param, num_filters=8, **thesis)
         train = step.Step(model, rate_distortion.RateDistortion(0.01))
         with step.without_grappler():
             for count in range(200):
                 train(tf.constant(IMAGES), 0.01 * (1 - count / 200))
-        folder.save(path, model, folder.Purpose(lmbda=0.01))
+        folder.save(path, model, Purpose(lmbda=0.01))
     return path
 
 
@@ -67,7 +67,5 @@ def test_other_arithmetic_is_an_error_not_a_wrong_picture(trained, photo):
     data = tfrdc.compress(photo, model=trained, single_pass=True)
     for variable in stored.model.bottleneck.predictor.stages[-1].variables:
         variable.assign_add(0.3 * tf.ones_like(variable))
-    tables = archives.under("tables/", archives.read_arrays(trained / folder.WEIGHTS))
-    other = Codec(folder.Stored(stored.name, stored.model, stored.model.make_coder(tables), stored.purpose, trained))
-    with tracing.expecting(1), pytest.raises(tfrdc.Error, match="float arithmetic differs"):
-        other.decode(data)
+    with pytest.raises(tfrdc.Error, match="float arithmetic differs"):
+        decoding.decode(TensorFlowEngine(stored), data)

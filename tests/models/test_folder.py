@@ -9,9 +9,11 @@ import pytest
 
 import tfrdc
 from tfrdc import bundled
-from tfrdc.formats import archives
+from tfrdc.architectures import ARCHITECTURES
+from tfrdc.formats import archives, model_folder
+from tfrdc.formats.model_folder import Purpose
 from tfrdc.models import folder
-from tfrdc.training import settings
+from tfrdc.models.base import VariableRateModel
 
 
 @pytest.fixture
@@ -21,11 +23,14 @@ def copy(baseline, tmp_path):
 
 def train_a_little(path, finished):
     model = folder.blank(path)
-    folder.save(path, model, folder.Purpose(lmbda=0.01), finished)
+    folder.save(path, model, Purpose(lmbda=0.01), finished)
 
 
-def test_the_flag_offers_every_architecture():
-    assert set(settings.ARCHITECTURES) == set(folder.ARCHITECTURES)
+@pytest.mark.parametrize("name", ARCHITECTURES)
+def test_the_table_of_architectures_tells_the_truth(name):
+    model = folder.new_model(name, num_filters=32)
+    assert model.architecture == name and isinstance(model, VariableRateModel) == ARCHITECTURES[name].all_rates
+    assert ("gdn_alpha" in model.config) == ARCHITECTURES[name].choice_of_gdn
 
 
 def test_the_name_follows_the_weights_not_the_place(baseline, copy):
@@ -37,12 +42,12 @@ def test_the_name_follows_the_weights_not_the_place(baseline, copy):
 
 def test_the_bundled_weights_never_change():
     """Users' files need these very weights. Better ones go into a folder of their own, under a new name."""
-    digest = hashlib.sha256((bundled.DATA / "models" / "compact-v1" / folder.WEIGHTS).read_bytes()).hexdigest()
+    digest = hashlib.sha256((bundled.DATA / "models" / "compact-v1" / model_folder.WEIGHTS).read_bytes()).hexdigest()
     assert digest == "e754fbe74269182b93b10d673d5d59b4d95ec1688b1e525ac2030678b0ec3fa8"
 
 
 def test_only_the_bundled_weights_bear_their_name(tmp_path, photo):
-    copy = shutil.copytree(bundled.MODEL, tmp_path / "compact-v1")
+    copy = shutil.copytree(bundled.model(), tmp_path / "compact-v1")
     assert folder.load(copy).name == "compact-v1"
     data = tfrdc.compress(photo, lmbda=0.01)
     train_a_little(copy, finished=True)
@@ -58,7 +63,7 @@ def test_files_outlive_the_weights_that_training_replaces(copy, photo):
         made.append((data, tfrdc.decompress(data, model=copy)))
         train_a_little(copy, finished=False)
     train_a_little(copy, finished=True)
-    assert len(list((copy / folder.EARLIER).iterdir())) == 2
+    assert len(list((copy / model_folder.EARLIER).iterdir())) == 2
     for data, pixels in made:
         assert np.array_equal(tfrdc.decompress(data, model=copy), pixels)
 
@@ -74,13 +79,13 @@ def test_files_outlive_the_weights_that_training_replaces(copy, photo):
     ],
 )
 def test_a_bad_description_is_refused(copy, change, words):
-    path = copy / folder.DESCRIPTION
+    path = copy / model_folder.DESCRIPTION
     path.write_text(json.dumps({**json.loads(path.read_text()), **change}))
     with pytest.raises(tfrdc.Error, match=words):
         tfrdc.load_model(copy)
 
 
-@pytest.mark.parametrize("name", [folder.DESCRIPTION, folder.WEIGHTS])
+@pytest.mark.parametrize("name", [model_folder.DESCRIPTION, model_folder.WEIGHTS])
 def test_a_cut_or_missing_file_is_named(copy, name):
     (copy / name).write_bytes((copy / name).read_bytes()[:40])
     with pytest.raises(tfrdc.Error, match=f"{name}: damaged"):
@@ -99,7 +104,7 @@ def test_loading_runs_no_code(copy, tmp_path):
         lambda path: path.write_bytes(pickle.dumps(Touch())),
         lambda path: archives.write_arrays(path, {"spread": np.array([Touch()])}),
     ):
-        write(copy / folder.WEIGHTS)
+        write(copy / model_folder.WEIGHTS)
         with pytest.raises(tfrdc.Error, match="plain arrays"):
             tfrdc.load_model(copy)
     assert not (tmp_path / "touched").exists()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 import tensorflow_compression as tfc
+from PIL import Image
 
 import tfrdc
 from tests import support
@@ -80,3 +81,37 @@ def test_other_saved_models_and_training_are_refused(scripts, tmp_path):
     (tmp_path / "saved_model.pb").write_bytes(b"cut")
     with pytest.raises(tfrdc.Error, match="cannot be loaded"):
         tfrdc.load_model(tmp_path)
+
+
+def test_the_other_scripts_files_are_named():
+    stream, shape = tf.constant([b"stream"]), tf.constant([32, 48])
+    of_tfci = tfc.PackedTensors(packed([stream, stream, shape, shape, shape]))
+    of_tfci.model = "bmshj2018-hyperprior-mse-3"
+    for data, words in (
+        (packed([shape] * 3 + [stream] * 11), "ms2020.py wrote it; `python ms2020.py decompress` reads it"),
+        (of_tfci.string, "tfci.py wrote it, with the model 'bmshj2018-hyperprior-mse-3'"),
+    ):
+        for read in (tfrdc.decompress, inspection.inspect):
+            with pytest.raises(tfrdc.Error, match=words):
+                read(data)
+
+
+@pytest.mark.parametrize(("users", "seen"), [({}, b"as the user had it"), ({"TF_ENABLE_ONEDNN_OPTS": "0"}, b"0")])
+def test_a_hyperpriors_file_is_decoded_with_the_kernels_that_its_script_had(
+    scripts, tmp_path, monkeypatch, users, seen
+):
+    """Notes the setting in each process that imports TensorFlow, the last of which decodes."""
+    (folder, root), photo = scripts[1], support.photo(70, 101)
+    (tmp_path / "a.tfci").write_bytes(packed(root.compress(photo)))
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys\n"
+        "def note(event, arguments):\n"
+        "    if event == 'import' and arguments[0] == 'tensorflow_compression':\n"
+        "        open('seen', 'w').write(os.environ.get('TF_ENABLE_ONEDNN_OPTS', 'as the user had it'))\n"
+        "sys.addaudithook(note)"
+    )
+    monkeypatch.delenv("TF_ENABLE_ONEDNN_OPTS")
+    environment = {**users, "PYTHONPATH": str(tmp_path)}
+    result = support.run("tfrdc", "decompress", "a.tfci", f"--model={folder}", cwd=tmp_path, env=environment)
+    assert result.returncode == 0 and (tmp_path / "seen").read_bytes() == seen
+    assert np.array_equal(Image.open(tmp_path / "a.png"), root.decompress(*root.compress(photo)))

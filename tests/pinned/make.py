@@ -30,6 +30,8 @@ def main():
     pin(HERE / "soft_alpha.tfci", np.dstack([photo, photo[::-1, :, 1]]), max_bytes=900)
     pin(HERE / "tiles.tfci", support.photo(9, 1100), lmbda=0.003)
     pin(HERE / "exact.tfci", photo[:9, :11] // 2 * 16)
+    pin(HERE / "palette.tfci", support.page(45, 67), max_bytes=2000)
+    pin(HERE / "shrunk.tfci", support.photo(90, 135), max_bytes=80)
     described = support.encoded(photo, exif=support.exif(), icc_profile=support.swapped_profile())
     pin(HERE / "metadata.tfci", described, lmbda=0.01, keep_metadata=True)
     folder = HERE / "bls2017" / "model"

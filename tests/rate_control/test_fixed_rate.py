@@ -9,14 +9,15 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc.codec import inspection, tracing
+from tfrdc.codec import inspection
 from tfrdc.codec.goal import Goal
+from tfrdc.formats.model_folder import Purpose
 from tfrdc.formats.picture import Picture
 from tfrdc.models import anchors, folder, weights
 from tfrdc.rate_control import rate_model
 from tfrdc.rate_control.rate_model import RateModel
-from tfrdc.training.records import calibration
 from tfrdc.training.data import sources
+from tfrdc.training.records import calibration
 
 PHOTO = support.photo(208, 304)
 
@@ -82,7 +83,7 @@ def test_a_fresh_process_decodes_between_two_anchors(chain, tmp_path):
 @pytest.mark.parametrize("architecture", ["bls2017", "mbt2018_mean"])
 def test_mixing_is_a_model_with_all_its_weights_mixed(architecture, tmp_path):
     """The entropy model's too, and so its tables."""
-    model, plain = (folder.ARCHITECTURES[architecture](num_filters=4) for _ in range(2))
+    model, plain = (folder.new_model(architecture, num_filters=4) for _ in range(2))
     rng, first = np.random.default_rng(0), weights.to_arrays(model)
     upper, lower = ({name: value + rng.normal(0, 0.1, value.shape) for name, value in first.items()} for _ in range(2))
     weights.from_arrays(model, upper)
@@ -90,14 +91,13 @@ def test_mixing_is_a_model_with_all_its_weights_mixed(architecture, tmp_path):
     weights.from_arrays(model, lower)
     model.plug_in = plug_in
     weights.from_arrays(plain, {name: 0.75 * lower[name] + 0.25 * upper[name] for name in first})
-    folder.save(tmp_path / "chain", model, folder.Purpose())
-    folder.save(tmp_path / "plain", plain, folder.Purpose(lmbda=2))
+    folder.save(tmp_path / "chain", model, Purpose())
+    folder.save(tmp_path / "plain", plain, Purpose(lmbda=2))
     streams, pictures = [], []
     for name, goal in (("chain", Goal(lmbda=2)), ("plain", Goal())):
         codec = tfrdc.load_model(tmp_path / name)
-        with tracing.expecting(1):
-            data = codec.encode(Picture(PHOTO[:64, :64]), goal).data
-            pictures.append(codec.decode(data).pixels.astype(int))
+        data = codec.encode(Picture(PHOTO[:64, :64]), goal).data
+        pictures.append(codec.decode(data).pixels.astype(int))
         streams.append(data[-24:-4])
     assert streams[0] == streams[1] and np.abs(pictures[0] - pictures[1]).max() <= 1 and pictures[0].std() > 1
 

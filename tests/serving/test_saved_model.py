@@ -66,7 +66,8 @@ def test_it_and_the_library_read_each_others_files(post, name):
     status, data = post("/compress?target_rate=1.5", support.encoded(pixels))
     budget = int(1.5 * pixels.shape[0] * pixels.shape[1] / 8)
     assert status == 200 and 0.99 * budget <= len(data) <= budget
-    assert support.psnr(tfrdc.decompress(data), pixels) > 27
+    seen = pixels[..., 3] > 0 if name == "mask" else ...
+    assert support.psnr(tfrdc.decompress(data)[seen], pixels[seen]) > 27
     assert_served_as_in_python(post, tfrdc.compress(Image.fromarray(pixels), target_rate=1))
 
 
@@ -81,6 +82,32 @@ def test_an_exact_file(post, name):
     data = tfrdc.compress(Image.fromarray(IMAGES[name][:8, :9] // 2 * 16))
     assert "exactly" in inspection.inspect(data).setting
     assert_served_as_in_python(post, data)
+
+
+@pytest.mark.parametrize("path", sorted(support.PINNED.glob("*.tfci")), ids=lambda path: path.stem)
+def test_a_pinned_file(post, path):
+    assert_served_as_in_python(post, path.read_bytes())
+
+
+@pytest.mark.parametrize("name", ["grey", "mask", "soft alpha"])
+def test_a_shrunk_file(post, name):
+    data = tfrdc.compress(Image.fromarray(IMAGES[name]), max_bytes=90)
+    assert "of the size" in inspection.inspect(data).setting
+    assert_served_as_in_python(post, data)
+
+
+def test_it_writes_as_good_a_file_as_the_library(post):
+    files = post("/compress?target_rate=1", support.encoded(PHOTO))[1], tfrdc.compress(PHOTO, target_rate=1)
+    served, own = (support.psnr(tfrdc.decompress(data), PHOTO) for data in files)
+    assert served == pytest.approx(own, abs=0.06)
+
+
+def test_its_file_does_not_depend_on_hidden_colour(post):
+    cut_out = IMAGES["mask"]
+    answers = {
+        post("/compress?target_rate=1", support.encoded(each)) for each in (cut_out, cut_out * (cut_out[..., 3:] > 0))
+    }
+    assert [status for status, _ in answers] == [200]
 
 
 def test_several_threads_at_once(post):

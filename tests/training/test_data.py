@@ -6,8 +6,7 @@ import pytest
 from PIL import Image
 
 import tfrdc
-from tfrdc.training.data import patches
-from tfrdc.training.data import sources
+from tfrdc.training.data import patches, sources
 from tfrdc.training.schedule import Schedule
 
 

@@ -12,8 +12,7 @@ import pytest
 
 import tfrdc
 from tests import support
-from tfrdc.training import cluster
-from tfrdc.training import settings
+from tfrdc.training import cluster, settings
 
 # Runs tfrdc_train on a slow disk, and prints what the controller is shown at each step.
 SPY = """
@@ -44,8 +43,8 @@ from tfrdc.training.objectives import target_rate
 mirrored = devices.of_process()
 assert mirrored.replicas == 2
 with mirrored.strategy.scope():
-    model = folder.ARCHITECTURES["bls2017"](num_filters=4)
-alone = folder.ARCHITECTURES["bls2017"](num_filters=4)
+    model = folder.new_model("bls2017", num_filters=4)
+alone = folder.new_model("bls2017", num_filters=4)
 weights.from_arrays(alone, weights.to_arrays(model))
 objective = target_rate.StraightThrough(0.5, 0.5, 100)
 images = tf.constant(support.photo(128, 32).reshape(4, 32, 32, 3))

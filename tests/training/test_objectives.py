@@ -3,9 +3,8 @@ import pytest
 import tensorflow as tf
 
 from tests import support
-from tfrdc.training.objectives import rate_distortion
 from tfrdc.training import step
-from tfrdc.training.objectives import target_rate
+from tfrdc.training.objectives import rate_distortion, target_rate
 from tfrdc.training.objectives.base import Outcome
 
 

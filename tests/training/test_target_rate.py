@@ -6,11 +6,8 @@ import tensorflow as tf
 
 from tests import support
 from tfrdc.models import folder
-from tfrdc.training.objectives import heuristic
-from tfrdc.training import settings
-from tfrdc.training import state
-from tfrdc.training import step
-from tfrdc.training.objectives import target_rate
+from tfrdc.training import settings, state, step
+from tfrdc.training.objectives import heuristic, target_rate
 from tfrdc.training.objectives.base import Outcome
 from tfrdc.training.schedule import Schedule
 
@@ -93,7 +90,7 @@ def test_a_round_waits_for_a_stationary_rate():
 
 @pytest.mark.parametrize("architecture", settings.ARCHITECTURES)
 def test_every_objective_gives_every_architecture_a_gradient(architecture, stored):
-    model = stored.model if architecture == "compact" else folder.ARCHITECTURES[architecture](num_filters=4)
+    model = stored.model if architecture == "compact" else folder.new_model(architecture, num_filters=4)
     images, learned = tf.constant(support.photo(32, 32)[None]), model.analysis.trainable_variables
     for name, distortion in zip(settings.OBJECTIVES, settings.DISTORTIONS * 3):
         objective = state.make_objective(settings.Settings(target_rate=0.5, objective=name), model)

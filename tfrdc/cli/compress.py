@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 from collections.abc import Callable, Sequence
 
-from tfrdc import api, errors
+from tfrdc import api, errors, tensorflow_gate
 from tfrdc.cli import files, pairs, parsing
 from tfrdc.codec.goal import EFFORTS, Goal, byte_count
 
@@ -53,6 +53,8 @@ def main(arguments: Sequence[str]) -> int:
             raise errors.Error(
                 f"{jobs[0].target}: an image's name cannot be the output; use .tfci, or --output_dir for several inputs"
             )
+    if goal.effort == "high":
+        tensorflow_gate.enter("high effort")  # One error, and not one for each file.
     codec = api.load_model(options.model)
 
     def compress(pair: pairs.Pair, progress: Callable[[str, int, int], None]) -> files.Output:

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
-from tfrdc import errors
+from tfrdc import errors, tensorflow_gate
 
 if TYPE_CHECKING:
     import tqdm
@@ -47,6 +47,12 @@ def bar(**options: Any) -> tqdm.tqdm[Any]:
     return tqdm.tqdm(mininterval=0.2 if terminal else 10, miniters=0, dynamic_ncols=terminal, **options)
 
 
+def _relaunch_with_tensorflow() -> None:
+    """If a launcher of `bin` started this process, has it install TensorFlow and run the command again."""
+    if launcher := os.environ.get("TFRDC_LAUNCHER"):
+        os.execve(launcher, [launcher, *sys.argv[1:]], {**os.environ, "TFRDC_NEEDS": "tensorflow"})
+
+
 def run(program: str, command: Callable[[Sequence[str]], int]) -> NoReturn:
     """Runs a command as the whole process. Refusals and Ctrl-C end it with one line."""
     signals = []
@@ -66,6 +72,8 @@ def run(program: str, command: Callable[[Sequence[str]], int]) -> NoReturn:
     except BrokenPipeError:
         status = FAILED
     except BaseException as error:
+        if isinstance(error, tensorflow_gate.MissingError):
+            _relaunch_with_tensorflow()
         if signals:  # Within an import, an interruption can come out as another exception.
             warn(f"{program}: interrupted")
             status = INTERRUPTED

@@ -72,7 +72,7 @@ def _parser() -> parsing.Parser:
     parser.add("num_filters=N", "The model's width. Default: 448 for compact, 192 with a hyperprior, else 128.", int)
     parser.add("gdn_alpha=A", "A baseline's GDN pools |x| to this power. Default: 1; the thesis has 2.", float)
     parser.add("gdn_epsilon=E", "And divides by the pool to this power. Default: 1; the thesis has 0.5.", float)
-    parser.add("init_from=DIR", "Start from the weights in this model folder.")
+    parser.add("init_from=DIR", "Start from the weights in this model folder, or of this bundled model.")
     parser.add("train_glob=GLOB", "The training images: a quoted pattern, in which ** crosses folders, or a folder.")
     parser.add("validation_glob=GLOB", "The images to code at the end. Default: some of the training images.")
     parser.add("dataset=NAME", "Train on a set of tensorflow-datasets, such as clic. It is downloaded if need be.")

@@ -37,7 +37,8 @@ def least_fill(budget: int) -> int:
 
 
 def _search(draft: Draft, budget: int) -> search.Found:
-    least = least_fill(budget)
+    # A shrunk picture's probes are cheap, and its header is a few bytes longer, so it fills its budget further.
+    least = budget - budget // 300 if draft.header.halvings else least_fill(budget)
     aim, window = max(budget + least, 1) / 2, search.size_window(least, budget)
     first = draft.colour.guess(aim - draft.overhead)
 
@@ -49,7 +50,7 @@ def _search(draft: Draft, budget: int) -> search.Found:
 
     found = search.search(draft.write, search.log_size, window, first, first_step, draft.highest)
     for leap in LEAPS:
-        if found.kept and not found.exhausted and len(found.file) < least:
+        if found.kept and not found.exhausted and len(found.file) < least_fill(budget):
             write = functools.partial(draft.write, min(found.setting + leap, draft.highest))
             trimmed = search.search_trims(write, search.log_size, window, TRIMS)
             file = max(found.file, trimmed.file if trimmed.kept else b"", key=len)

@@ -39,6 +39,7 @@ def decode(engine: Engine, file: bytes, max_pixels: int = limits.NONE, progress:
     found, is_exact = sections.read(header, body), header.method in methods.WITHOUT_MODEL
     if is_exact and (header.alpha == container.LOSSY_ALPHA or header.halvings):
         raise errors.Error(container.DAMAGED)
+    carried = metadata.unpack(found.metadata)
     colours = 1 if header.grey else 3
     pixels = np.empty((header.height, header.width, colours + (header.alpha != container.NO_ALPHA)), np.uint8)
     colour, alpha_plane = pixels[..., :colours], pixels[..., colours:]
@@ -56,4 +57,4 @@ def decode(engine: Engine, file: bytes, max_pixels: int = limits.NONE, progress:
         [setting], _ = container.read_numbers(found.alpha[0], 1)
         _through_model(engine, header, found.alpha[1:], setting, alpha_plane, progress)
         alpha.snap(alpha_plane)
-    return Picture(pixels, *metadata.unpack(found.metadata))
+    return Picture(pixels, *carried)

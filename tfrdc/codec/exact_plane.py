@@ -42,7 +42,7 @@ def encode(plane: np.ndarray) -> bytes:
 def _numbered(plane: np.ndarray) -> np.ndarray:
     """One number for each pixel's colour."""
     numbers = plane[..., 0].astype(np.uint32)
-    for channel in range(1, plane.shape[2]):
+    for channel in range(1, plane.shape[-1]):
         numbers = numbers << 8 | plane[..., channel]
     return numbers
 

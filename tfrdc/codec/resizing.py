@@ -29,11 +29,15 @@ def enlarge(small: np.ndarray, pixels: np.ndarray) -> None:
 
 
 def shrink(pixels: np.ndarray, halvings: int) -> np.ndarray:
-    """The small plane. What a first try would lose in `enlarge` is shrunk too, and added to it."""
+    """The small plane."""
     if halvings == 0:
         return pixels
-    size, channels = shrunk_size(pixels.shape[0], pixels.shape[1], halvings), []
-    for channel in np.moveaxis(pixels, 2, 0):
-        small = _resized(channel, size)
-        channels.append(_rounded(small + _resized(channel - _resized(small, channel.shape), size)))
-    return np.dstack(channels)
+    size = shrunk_size(pixels.shape[0], pixels.shape[1], halvings)
+    return np.dstack([_rounded(_resized(channel, size)) for channel in np.moveaxis(pixels, 2, 0)])
+
+
+def blurred(pixels: np.ndarray, halvings: int) -> np.ndarray:
+    """What shrinking and enlarging leave of a plane."""
+    result = np.empty(pixels.shape, np.uint8)
+    enlarge(shrink(pixels, halvings), result)
+    return result

@@ -7,10 +7,15 @@ import numpy as np
 from tfrdc.codec import budget, decoding, resizing, search
 from tfrdc.codec.lossy_plane import Progress
 from tfrdc.engine import BLOCK, Engine
-from tfrdc.formats.picture import Picture, mean_squared_error
+from tfrdc.formats import container, methods
+from tfrdc.formats.picture import Picture, bits_per_pixel, mean_squared_error
 
-# Shrinking is tried below this many bits per pixel. Above it, it helps no picture that is sharp anywhere.
-_LOW_RATE = 0.1
+# Shrinking is always tried below this many bits per pixel.
+_LOW_RATE = 0.2
+# Above it, only if halving alone loses less than this share of R/λ, which is about the error that coding leaves.
+_TOLERABLE_LOSS = 0.1
+# That loss is taken from a grid of crops, without their margins.
+_CROPS, _CROP_SIDE, _CROP_MARGIN = 5, 32, 6
 
 
 def _error(original: Picture, decoded: Picture) -> float:
@@ -21,28 +26,48 @@ def _error(original: Picture, decoded: Picture) -> float:
     return error
 
 
+def _rough_loss(picture: Picture) -> float:
+    """About the squared error that halving adds."""
+    grey = picture.rgb()[..., 1:2]
+    rows, columns = (
+        np.clip(np.linspace(0, side - _CROP_SIDE, _CROPS).astype(int)[:, None] + np.arange(_CROP_SIDE), 0, side - 1)
+        for side in grey.shape[:2]
+    )
+    crops = grey[np.ix_(rows.ravel(), columns.ravel())]
+    loss = np.square(resizing.blurred(crops, 1) - crops.astype(np.float32)).reshape(_CROPS, _CROP_SIDE, _CROPS, -1)
+    return float(loss[:, _CROP_MARGIN:-_CROP_MARGIN, :, _CROP_MARGIN:-_CROP_MARGIN].mean())
+
+
+def _is_worth_trying(picture: Picture, whole: search.Found) -> bool:
+    header, rate = container.read(whole.file)[0], bits_per_pixel(whole.file, picture)
+    if not whole.kept or rate < _LOW_RATE:
+        return True
+    if header.method != methods.GAIN:
+        return False
+    return bool(_rough_loss(picture) < _TOLERABLE_LOSS * rate / 2 ** methods.log_lmbda_of(header.setting))
+
+
 def _least_error(picture: Picture, halvings: int) -> float:
     """What shrinking alone loses."""
-    pixels = np.array(picture.pixels)
-    resizing.enlarge(resizing.shrink(picture.colour(), halvings), Picture(pixels).colour())
-    return mean_squared_error(picture, Picture(pixels))
+    return mean_squared_error(picture, Picture(resizing.blurred(picture.colour(), halvings)))
 
 
 def best_size(engine: Engine, picture: Picture, most: int, whole: search.Found, progress: Progress) -> search.Found:
     """`whole` is what the search found at full size. Halves the picture for as long as that could do better."""
-    if whole.kept and most > budget.for_rate(_LOW_RATE, picture):
+    if not _is_worth_trying(picture, whole):
         return whole
 
     def error_of(found: search.Found) -> float:
         return _error(picture, decoding.decode(engine, found.file, progress=progress)) if found.kept else np.inf
 
-    best, best_error, probes = whole, error_of(whole), whole.probes
+    height, width, _ = picture.pixels.shape
+    best, best_error = whole, error_of(whole)
     for halvings in range(1, resizing.MOST_HALVINGS + 1):
-        one_block_before = max(resizing.shrunk_size(*picture.pixels.shape[:2], halvings - 1)) <= BLOCK
+        one_block_before = max(resizing.shrunk_size(height, width, halvings - 1)) <= BLOCK
         if one_block_before or (best.kept and _least_error(picture, halvings) >= best_error):
             break
         found = budget.fit(engine, picture, most, progress, halvings)
-        error, probes = error_of(found), probes + found.probes
+        error = error_of(found)
         if error < best_error or (not best.kept and len(found.file) < len(best.file)):
             best, best_error = found, error
-    return best._replace(probes=probes)
+    return best

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from tfrdc import errors, limits
+from tfrdc.formats import strips
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,8 +61,8 @@ def bits_per_pixel(file: bytes, picture: Picture) -> float:
 def mean_squared_error(original: Picture, decoded: Picture) -> float:
     """Over the colour channels, and the pixels that are not fully transparent in the original."""
     first, second = original.colour(), decoded.colour()
-    rows, error, count = max(1, 2**18 // first.shape[1]), 0, 0
-    for strip in (slice(top, top + rows) for top in range(0, len(first), rows)):  # In strips, to save memory.
+    error, count = 0, 0
+    for strip in strips.of(*first.shape[:2]):
         difference = np.subtract(first[strip], second[strip], dtype=np.int32)
         if original.has_alpha:
             difference = difference[original.pixels[strip, :, -1] > 0]

@@ -94,6 +94,10 @@ class Model(tf.keras.Model, abc.ABC):
     def start(self, patches: tf.Tensor) -> None:
         """Gives a new model its first weights, having seen some training patches."""
 
+    def grow_from(self, parent: Model) -> None:
+        """Gives a new model its first weights, from a trained one of the architecture that it `grows_from`."""
+        raise NotImplementedError
+
     def learner(self) -> tf.Module:
         """The part that training changes."""
         return self if self.plug_in is None else self.plug_in.learner(self)

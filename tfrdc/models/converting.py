@@ -62,7 +62,7 @@ class _Converter:
             return {"latent": latent, "summary": model.summarise(latent)}
 
         def quantize(latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor) -> dict[str, tf.Tensor]:
-            tensors = tf.nest.flatten(coder.quantize(latent, log_lmbda, trim))
+            tensors = tf.nest.flatten(coder.quantize(coder.source(latent, log_lmbda), log_lmbda, trim))
             return {f"batch {number}": tensor for number, tensor in enumerate(tensors)}
 
         def latent_of(channels: int) -> tf.TensorSpec:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import onnx
 import tensorflow as tf
@@ -50,24 +51,24 @@ def _model(operations: Sequence[tf.Operation], inputs: Tensors, outputs: Tensors
                 data_type=onnx.TensorProto.FLOAT,
                 dims=result.shape.as_list(),
                 data_location=onnx.TensorProto.EXTERNAL,
-                external_data=[{"key": "location", "value": "given"}],
+                external_data=[onnx.StringStringEntryProto(key="location", value="given")],
             )
         elif result.dtype != tf.resource:
             builder.translate(operation)
-    for name, tensor in outputs.items():
-        builder.nodes.append(onnx.helper.make_node("Identity", [builder.name_of(tensor)], [name]))
-    made = {name for node in builder.nodes for name in node.output}
-    shaped = {builder.names.get(each.name): each for operation in operations for each in operation.outputs}
+    nodes = builder.finish(outputs)
+    made = {name for node in nodes for name in node.output}
+    used = {name for node in nodes for name in node.input}
+    shaped = {builder.names.get(each.name, ""): each for operation in operations for each in operation.outputs}
     graph = onnx.helper.make_graph(
-        builder.nodes,
+        nodes,
         "tfrdc",
         [_described(name, tensor) for name, tensor in inputs.items()],
         [_described(name, tensor) for name, tensor in outputs.items()],
-        [*builder.constants.values(), *outside.values()],
+        [each for each in (*builder.constants.values(), *outside.values()) if each.name in used],
         value_info=[_described(name, each) for name, each in shaped.items() if name in made and each.shape.rank],
     )
     model = onnx.helper.make_model(graph, opset_imports=[onnx.helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION)
-    return Graph(model.SerializeToString(), list(outside))
+    return Graph(model.SerializeToString(), [name for name in outside if name in used])
 
 
 def convert(inputs: Tensors, outputs: Tensors, weights: Mapping[str, str]) -> Graph:
@@ -75,29 +76,36 @@ def convert(inputs: Tensors, outputs: Tensors, weights: Mapping[str, str]) -> Gr
     return _model(_needed(outputs.values(), {each.name for each in inputs.values()})[0], inputs, outputs, weights)
 
 
+class _Part(NamedTuple):
+    """Its operations, the tensors that it takes from earlier parts, and the names of those that it can hand on."""
+
+    operations: list[tf.Operation]
+    taken: Tensors
+    made: set[str]
+
+
+def _next_part(inputs: Tensors, outputs: Tensors, earlier: set[str]) -> _Part:
+    own = {tensor.name for tensor in inputs.values()}
+    operations, ends = _needed(outputs.values(), earlier | own)
+    made = set(own)  # What does not depend on an input is not handed on, but made again.
+    for operation in operations:
+        if any(tensor.name in made or tensor.name in earlier for tensor in operation.inputs):
+            made.update(tensor.name for tensor in operation.outputs)
+    return _Part(operations, {name: tensor for name, tensor in ends.items() if name not in own}, made)
+
+
 def convert_in_parts(inputs: Sequence[Tensors], outputs: Sequence[Tensors], weights: Mapping[str, str]) -> list[Graph]:
-    """Models that run in turn, each with its own inputs and outputs. What a later one needs too is handed on by name."""
-    known: set[str] = set()
-    parts = []
+    """Models that run in turn, each with its own inputs and outputs. What a later one needs too is handed on."""
+    parts: list[_Part] = []
     for own_inputs, own_outputs in zip(inputs, outputs):
-        known |= {tensor.name for tensor in own_inputs.values()}
-        operations, ends = _needed(own_outputs.values(), known)
-        varying = set(ends)  # What does not depend on an input is made again by each part that needs it.
-        for operation in operations:
-            if any(tensor.name in varying for tensor in operation.inputs):
-                varying.update(tensor.name for tensor in operation.outputs)
-        own = {tensor.name for tensor in own_inputs.values()}
-        parts.append(
-            (operations, {name: tensor for name, tensor in ends.items() if name not in own}, varying - set(ends) | own)
-        )
-        known |= varying
-    handed = {name: tensor for _, taken, _ in parts for name, tensor in taken.items()}
+        parts.append(_next_part(own_inputs, own_outputs, {name for part in parts for name in part.made}))
+    handed = {name: tensor for part in parts for name, tensor in part.taken.items()}
     return [
         _model(
-            operations,
-            {**own_inputs, **{f"handed {name}": tensor for name, tensor in taken.items()}},
-            {**own_outputs, **{f"handed {name}": tensor for name, tensor in handed.items() if name in made}},
+            part.operations,
+            {**own_inputs, **{f"handed {name}": tensor for name, tensor in part.taken.items()}},
+            {**own_outputs, **{f"handed {name}": tensor for name, tensor in handed.items() if name in part.made}},
             weights,
         )
-        for own_inputs, own_outputs, (operations, taken, made) in zip(inputs, outputs, parts)
+        for own_inputs, own_outputs, part in zip(inputs, outputs, parts)
     ]

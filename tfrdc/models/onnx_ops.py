@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Union
 
 import numpy as np
@@ -23,8 +23,6 @@ _SAME_INPUTS = {
     "BroadcastTo": "Expand",
     "FloorDiv": "Div",  # Only of integers that are not negative.
     "FloorMod": "Mod",
-    "Maximum": "Max",
-    "Minimum": "Min",
     "RealDiv": "Div",
     "Pow": "Pow",
 }
@@ -76,13 +74,13 @@ class Builder:
             self.constants[key] = onnx.numpy_helper.from_array(array, f"c{len(self.constants)}")
         return self.constants[key].name
 
-    def add(self, kind: str, *inputs: Value, **attributes: object) -> str:
+    def add(self, kind: str, *inputs: Value, **attributes: Any) -> str:
         """Adds a node, and returns its output."""
         names = [self.name_of(each) for each in inputs]
         self.nodes.append(onnx.helper.make_node(kind, names, [f"v{len(self.nodes)}"], **attributes))
         return self.nodes[-1].output[0]
 
-    def in_planes(self, kind: str, x: Value, *others: Value, **attributes: object) -> str:
+    def in_planes(self, kind: str, x: Value, *others: Value, **attributes: Any) -> str:
         """Adds a node that wants its channels first. ONNX Runtime merges the transposes into what is around them."""
         result = self.add(kind, self.add("Transpose", x, perm=[0, 3, 1, 2]), *others, **attributes)
         return self.add("Transpose", result, perm=[0, 2, 3, 1])
@@ -103,10 +101,29 @@ class Builder:
             results = [made] if isinstance(made, str) else made
         self.names.update(zip((each.name for each in operation.outputs), results))
 
+    def finish(self, outputs: Mapping[str, tf.Tensor]) -> list[onnx.NodeProto]:
+        """The nodes that lead to the outputs, which get the given names."""
+        renamed: dict[str, str] = {}
+        made = {node.output[0] for node in self.nodes}
+        for name, tensor in outputs.items():
+            if (value := self.name_of(tensor)) in made and value not in renamed:
+                renamed[value] = name
+            else:
+                self.nodes.append(onnx.helper.make_node("Identity", [value], [name]))
+        needed, nodes = set(outputs), []
+        for node in reversed(self.nodes):
+            node.input[:], node.output[:] = (
+                [renamed.get(each, each) for each in names] for names in (node.input, node.output)
+            )
+            if node.output[0] in needed:
+                needed.update(node.input)
+                nodes.append(node)
+        return nodes[::-1]
+
 
 def _convolution(builder: Builder, operation: tf.Operation, x: tf.Tensor, kernel: tf.Tensor) -> str:
     size, strides = kernel.shape[0], operation.get_attr("strides")[1:3]
-    padding: dict[str, object] = {}
+    padding: dict[str, Any] = {}
     if operation.get_attr("padding") == b"SAME":
         padding = {"pads": [size // 2] * 4} if strides == [1, 1] and size % 2 else {"auto_pad": "SAME_UPPER"}
     return builder.in_planes("Conv", x, builder.add("Transpose", kernel, perm=[3, 2, 0, 1]), strides=strides, **padding)
@@ -138,22 +155,16 @@ def _slice(builder: Builder, operation: tf.Operation, x: tf.Tensor, begin: tf.Te
 
 def _index(builder: Builder, operation: tf.Operation, x: tf.Tensor, *bounds: tf.Tensor) -> str:
     """Indexing by constants, with a step of one and no ellipsis."""
-    starts, ends, steps = map(_known, bounds)
-
-    def marked(mask: str) -> list[bool]:
-        return [bool(operation.get_attr(f"{mask}_mask") >> place & 1) for place in range(len(starts))]
-
-    assert set(steps) == {1} and not any(marked("ellipsis"))
-    result: Value = x
-    if any(marked("new_axis")):
-        result = builder.add("Unsqueeze", x, np.flatnonzero(marked("new_axis")))
-    starts = np.where(np.any([marked("begin"), marked("new_axis")], 0), 0, starts)
-    ends = np.where(
-        np.any([marked("end"), marked("new_axis")], 0) | (np.array(marked("shrink_axis")) & (starts == -1)), _END, ends
+    starts, ends, steps = (np.array(_known(each)) for each in bounds)
+    whole_start, whole_end, added, dropped = (
+        operation.get_attr(f"{mask}_mask") >> np.arange(len(starts)) & 1 == 1
+        for mask in ("begin", "end", "new_axis", "shrink_axis")
     )
-    result = builder.add("Slice", result, starts, ends)
-    dropped = np.flatnonzero(marked("shrink_axis"))
-    return builder.add("Squeeze", result, dropped) if len(dropped) else result
+    assert np.all(steps == 1) and not operation.get_attr("ellipsis_mask")
+    result = builder.add("Unsqueeze", x, np.flatnonzero(added)) if added.any() else x
+    to_the_end = whole_end | added | (dropped & (starts == -1))
+    result = builder.add("Slice", result, np.where(whole_start | added, 0, starts), np.where(to_the_end, _END, ends))
+    return builder.add("Squeeze", result, np.flatnonzero(dropped)) if dropped.any() else result
 
 
 def _gather(builder: Builder, operation: tf.Operation, table: tf.Tensor, places: tf.Tensor, axis: tf.Tensor) -> str:
@@ -169,6 +180,29 @@ def _split(builder: Builder, operation: tf.Operation, x: tf.Tensor, axis: tf.Ten
     return [builder.add("Slice", x, [start], [end], [along]) for start, end in zip(ends, ends[1:])]
 
 
+def _is_scalar(tensor: tf.Tensor) -> bool:
+    return bool(tensor.shape.rank == 0)
+
+
+def _minimum(builder: Builder, operation: tf.Operation, x: tf.Tensor, limit: tf.Tensor) -> str:
+    if x.op.type == "Relu" and _is_scalar(limit):
+        return builder.add("Clip", x.op.inputs[0], np.float32(0), limit)
+    return builder.add("Min", x, limit)
+
+
+def _maximum(builder: Builder, operation: tf.Operation, x: tf.Tensor, limit: tf.Tensor) -> str:
+    """One pass for `tf.clip_by_value`'s two."""
+    if x.op.type == "Minimum" and _is_scalar(limit) and _is_scalar(x.op.inputs[1]):
+        return builder.add("Clip", x.op.inputs[0], limit, x.op.inputs[1])
+    return builder.add("Max", x, limit)
+
+
+def _segment_sum(builder: Builder, operation: tf.Operation, x: tf.Tensor, segments: tf.Tensor, count: tf.Tensor) -> str:
+    zeros = builder.add("ConstantOfShape", builder.add("Unsqueeze", count, [0]))
+    flat = (builder.add("Reshape", each, [-1]) for each in (segments, x))
+    return builder.add("ScatterElements", zeros, *flat, reduction="add")
+
+
 def _matrix_product(builder: Builder, operation: tf.Operation, first: tf.Tensor, second: tf.Tensor) -> str:
     flags = ("transpose_a", "transpose_b") if operation.type == "MatMul" else ("adj_x", "adj_y")
     assert not any(map(operation.get_attr, flags))
@@ -182,9 +216,13 @@ _TRANSLATIONS: dict[str, Callable[..., str | list[str]]] = {
     "Conv2D": _convolution,
     "DepthToSpace": _regroup,
     "ExpandDims": lambda b, op, x, axis: b.add("Unsqueeze", x, _known(axis)),
+    "Fill": lambda b, op, shape, value: b.add("Expand", value, shape),
     "GatherV2": _gather,
     "Log1p": lambda b, op, x: b.add("Log", b.add("Add", x, np.float32(1))),
     "MatMul": _matrix_product,
+    "Maximum": _maximum,
+    "Minimum": _minimum,
+    "OnesLike": lambda b, op, x: b.add("Expand", np.float32(1), b.add("Shape", x)),
     "Pack": lambda b, op, *xs: b.add(
         "Concat", *(b.add("Unsqueeze", x, [op.get_attr("axis")]) for x in xs), axis=op.get_attr("axis")
     ),
@@ -200,5 +238,6 @@ _TRANSLATIONS: dict[str, Callable[..., str | list[str]]] = {
     "Unpack": lambda b, op, x: [
         b.add("Gather", x, np.int64(place), axis=op.get_attr("axis")) for place in range(len(op.outputs))
     ],
+    "UnsortedSegmentSum": _segment_sum,
     "ZerosLike": lambda b, op, x: b.add("ConstantOfShape", b.add("Shape", x)),
 }

@@ -43,7 +43,7 @@ class TensorFlowEngine(engine.Engine):
 
     def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[tuple[tf.Tensor, tf.Tensor], np.ndarray]:
         with self._running():
-            prepared, summary = self._traced.prepare(window, np.int32(core))
+            prepared, summary = self._traced.prepare(window, tf.constant(core))
             return (prepared, tf.constant(core)), summary.numpy()
 
     def guess(self, summary: np.ndarray, rate: float) -> float:
@@ -70,7 +70,7 @@ class TensorFlowEngine(engine.Engine):
     def decode(self, stream: bytes, rows: int, columns: int, setting: int) -> np.ndarray:
         with self._running():
             try:
-                latent, sound = self._traced.decode(stream, np.int32([rows, columns]), setting)
+                latent, sound = self._traced.decode(stream, tf.constant([rows, columns]), setting)
             except tf.errors.InvalidArgumentError:  # An imported model checks its streams itself.
                 raise errors.Error(container.DAMAGED) from None
             if not sound:

@@ -54,7 +54,7 @@ class Conversion:
 
 
 def witness(reconstruct: Callable[[Callable[[np.ndarray], np.ndarray]], object]) -> int:
-    """A checksum of every table that a decoder chooses for some made-up symbols. Exact arithmetic always gives the same.
+    """A checksum of every table that a decoder chooses for some made-up symbols. It is the same on any exact machine.
 
     Args:
         reconstruct: Runs the decoder's walk, with the given function in place of the range coder.

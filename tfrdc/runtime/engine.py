@@ -70,10 +70,10 @@ class RuntimeEngine(engine.Engine):
 
     def _check_arithmetic(self) -> None:
         """Once, makes sure that this machine chooses the tables that TensorFlow chose where the model was saved."""
-        if self._witness is not None:
+        if (expected := self._witness) is not None:
             log_lmbda = np.array([conversion.WITNESS_LOG_LMBDA], np.float32)
             found = conversion.witness(lambda read: self._reconstruct(read, conversion.WITNESS_SIZE, log_lmbda))
-            if found != self._witness:
+            if found != expected:
                 raise errors.Error(INEXACT)
             self._witness = None
 

@@ -46,20 +46,14 @@ class Network:
         options = onnxruntime.SessionOptions()
         options.log_severity_level = _FATAL_ONLY
         options.intra_op_num_threads = threads.count()
-        options.add_session_config_entry("session.force_spinning_stop", "1")
-        options.enable_cpu_mem_arena = os.environ.get("ARENA", "1") == "1"
-        options.enable_mem_pattern = os.environ.get("PATTERN", "0") == "1"
-        if os.environ.get("PROF"):
-            options.enable_profiling = True
-            options.profile_file_prefix = "/tmp/ortprof%d" % id(self)
+        options.add_session_config_entry("session.force_spinning_stop", "1")  # Between calls, its threads sleep.
+        options.enable_mem_pattern = False  # It would hold a second set of buffers.
         arrays = [self._weight(name) for name in self._graph.weights]  # They must live until the session is made.
         values = [onnxruntime.OrtValue.ortvalue_from_numpy(array) for array in arrays]
         options.add_external_initializers(self._graph.weights, values)
+        # That optimizer spreads the transposes around each convolution over the graph, where they no longer merge.
         return onnxruntime.InferenceSession(
-            self._graph.onnx,
-            options,
-            ["CPUExecutionProvider"],
-            disabled_optimizers=set(os.environ.get("OFF", "").split(",")),
+            self._graph.onnx, options, ["CPUExecutionProvider"], disabled_optimizers={"TransposeOptimizer"}
         )
 
     def forget_session(self) -> None:
@@ -79,7 +73,7 @@ class Network:
         except Exception as error:  # ONNX Runtime's kinds have no common base.
             if "alloc" in str(error):
                 raise MemoryError from None
-            raise errors.Error(f"the model's converted networks cannot run: {errors.cause(error)[:2000]}") from None
+            raise errors.Error(f"the model's converted networks cannot run: {errors.cause(error)[:200]}") from None
         return {each.name: result for each, result in zip(session.get_outputs(), results)}
 
 

@@ -19,7 +19,7 @@ cdef class Encoder:
 
     @cython.locals(
         bounds="const wide[::1]", starts="const wide[::1]", position=Py_ssize_t,
-        count=wide, low=wide, size=wide, table=wide, place=wide, start=wide,
+        count=wide, low=wide, size=wide, whole=wide, table=wide, place=wide, start=wide,
     )
     cpdef write(self, const int[::1] places, const int[::1] choices)
 
@@ -35,6 +35,6 @@ cdef class Decoder:
 
     @cython.locals(
         bounds="const wide[::1]", starts="const wide[::1]", position=Py_ssize_t,
-        count=wide, low=wide, size=wide, offset=wide, table=wide, entry=wide, start=wide, end=wide,
+        count=wide, low=wide, size=wide, whole=wide, offset=wide, table=wide, entry=wide, start=wide, end=wide,
     )
     cpdef read(self, int[::1] places, const int[::1] choices)

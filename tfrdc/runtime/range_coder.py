@@ -22,6 +22,7 @@ from collections.abc import Sequence
 from typing import Any
 
 PRECISION = 16
+_WHOLE = 1 << 32
 # An encoder leaves out the zeros at a stream's end. That they are more than this has odds of one in 2**48.
 _MOST_ZEROS_LEFT_OUT = 10
 
@@ -40,7 +41,7 @@ class Tables:
 
 def _closing(low: int, size: int) -> int:
     """The number in the interval that ends in the most zero bytes. It is 2**32 where the interval holds a carry."""
-    unit = 1 << 32
+    unit = _WHOLE
     while (low + unit - 1) // unit * unit >= low + size:
         unit >>= 8
     return (low + unit - 1) // unit * unit
@@ -51,7 +52,7 @@ class Encoder:
 
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
-        self._low, self._size = 0, 1 << 32
+        self._low, self._size = 0, _WHOLE
         self._written = bytearray()
 
     def _carry(self) -> None:
@@ -64,7 +65,7 @@ class Encoder:
     def write(self, places: Any, choices: Any) -> None:
         """Takes two buffers of int32: each symbol's place in its table, and that table's number or -1 to skip it."""
         bounds, starts, count = self._tables.bounds, self._tables.starts, self._tables.count
-        low, size = self._low, self._size
+        low, size, whole = self._low, self._size, _WHOLE
         if len(places) != len(choices):
             raise ValueError("each symbol needs a table")
         for position in range(len(choices)):
@@ -77,8 +78,8 @@ class Encoder:
             start = size * bounds[starts[table] + place] >> 16
             size = (size * bounds[starts[table] + place + 1] >> 16) - start
             low += start
-            if low >> 32:
-                low &= 0xFFFFFFFF
+            if low >= whole:
+                low -= whole
                 self._carry()
             if size <= 0x10000:
                 self._written.append(low >> 24)
@@ -89,7 +90,7 @@ class Encoder:
     def finish(self) -> bytes:
         """The stream."""
         closing = _closing(self._low, self._size)
-        if closing >> 32:
+        if closing == _WHOLE:
             self._carry()
             return bytes(self._written).rstrip(b"\0")
         return bytes(self._written) + int(closing).to_bytes(4, "big").rstrip(b"\0")
@@ -100,7 +101,7 @@ class Decoder:
 
     def __init__(self, tables: Tables, stream: bytes) -> None:
         self._tables, self._stream, self._position = tables, stream, 0
-        self._low, self._size = 0, 1 << 32
+        self._low, self._size = 0, _WHOLE
         self._offset = self._next_word() << 16  # How far the stream's number is above `low`.
         self._offset |= self._next_word()
 
@@ -114,7 +115,7 @@ class Decoder:
     def read(self, places: Any, choices: Any) -> None:
         """Fills `places`, but for those whose table is -1."""
         bounds, starts, count = self._tables.bounds, self._tables.starts, self._tables.count
-        low, size, offset = self._low, self._size, self._offset
+        low, size, offset, whole = self._low, self._size, self._offset, _WHOLE
         if len(places) != len(choices):
             raise ValueError("each symbol needs a table")
         for position in range(len(choices)):
@@ -130,7 +131,7 @@ class Decoder:
                 entry, start = entry + 1, end
                 end = size * bounds[entry] >> 16
             places[position] = entry - starts[table] - 1
-            low, size, offset = (low + start) & 0xFFFFFFFF, end - start, offset - start
+            low, size, offset = (low + start) & (whole - 1), end - start, offset - start
             if size <= 0x10000:
                 low, size, offset = (low & 0xFFFF) << 16, size << 16, offset << 16 | self._next_word()
         self._low, self._size, self._offset = low, size, offset

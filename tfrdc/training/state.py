@@ -9,6 +9,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import bundled, errors
+from tfrdc.architectures import ARCHITECTURES
 from tfrdc.formats import archives, model_folder
 from tfrdc.formats.archives import Arrays
 from tfrdc.models import base, folder, weights
@@ -33,6 +34,9 @@ def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays
         assert settings.architecture is not None
         return folder.new_model(settings.architecture, **settings.config), {}
     model, tables = folder.load_plain(bundled.folder_for(settings.init_from))
+    if settings.architecture is not None and ARCHITECTURES[settings.architecture].grows_from == model.architecture:
+        parent, model = model, folder.new_model(settings.architecture, **model.config)
+        model.grow_from(parent)
     for flag, found in {"architecture": model.architecture, **model.config}.items():
         if getattr(settings, flag) not in (None, found):
             raise errors.Error(

@@ -5,15 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tfrdc.models.compact import entropy, exact
+from tfrdc.runtime.exact_weights import round_weights
 
 
 @given(st.integers(0, 1000), st.integers(-20, 10), st.sampled_from([1, 3]))
 def test_no_input_can_overflow_float32(seed, exponent, size):
     rng = np.random.default_rng(seed)
     kernel, bias = (np.float16(rng.normal(size=shape) * 2.0**exponent) for shape in ((size, size, 48, 5), 5))
-    rounded, rounded_bias = exact.round_weights(kernel, bias, 16)
+    rounded, rounded_bias = round_weights(kernel, bias, 16)
     # The worst input has the largest values that are not multiples of two, with each weight's sign.
-    terms = np.abs(rounded).reshape(-1, 5) * (16 - 1 / exact.UNIT)
+    terms = np.abs(np.float64(rounded)).reshape(-1, 5) * (16 - 1 / exact.UNIT)
     terms = np.vstack([terms, np.abs(rounded_bias)])
     assert np.array_equal(np.cumsum(np.float32(rng.permutation(terms)), 0)[-1], terms.sum(0))
     assert np.abs(rounded / exact.UNIT - kernel).max() <= max(0.05 * np.abs(kernel).max(), 2**-21)
@@ -35,12 +36,11 @@ def test_every_layer_is_fed_whole_units_within_its_bound(stored, log_lmbda):
         return tf.constant(np.rint(rng.normal(size=shape) * 10 ** rng.uniform(-1, 5, shape)), tf.float32)
 
     def code(step, prediction):
-        return nonsense(prediction.mean.shape) * (1 if prediction.mask is None else prediction.mask)
+        return entropy.masked(nonsense(prediction.log_scale.shape), prediction)
 
     rng, arithmetic = np.random.default_rng(0), Watched(layers, exact.make_tables())
     quality = model.quality(arithmetic, tf.constant([log_lmbda]))
-    model.hyper_log_scale(arithmetic, quality)
-    model.walk(arithmetic, nonsense((1, 2, 3, entropy.HYPER_CHANNELS)), [3, 6], quality, code)
+    model.walk(arithmetic, tf.constant([3, 6]), quality, code)
     assert len(fed) == len(layers)
 
 
@@ -52,6 +52,6 @@ def test_a_layer_gives_the_rounded_true_sum(bound):
     layer.kernel.assign(np.float32(np.concatenate([half, -half], 2)))
     layer.bias.assign(np.float16(rng.normal(size=50)).astype(np.float32))
     x = bound - rng.integers(0, 200, (1, 30, 30, 400)) / exact.UNIT
-    kernel, bias = exact.round_weights(layer.kernel.numpy(), layer.bias.numpy(), entropy.ACTIVATION_LIMIT)
+    kernel, bias = round_weights(layer.kernel.numpy(), layer.bias.numpy(), entropy.ACTIVATION_LIMIT)
     found = exact.ExactArithmetic([layer], exact.make_tables()).apply(layer, tf.constant(x, tf.float32))
     assert np.array_equal(found.numpy() * exact.UNIT, np.rint(x @ kernel[0, 0] + bias))

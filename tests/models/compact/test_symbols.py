@@ -1,46 +1,57 @@
+"""The runtime's range coding, with tfc's as the oracle."""
+
 import numpy as np
 import pytest
 import tensorflow as tf
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tfrdc.models.compact import entropy, symbols
+from tfrdc.runtime import symbols as runtime
+from tfrdc.runtime.symbols import LARGEST_SYMBOL
 
 
 @pytest.fixture(scope="module")
 def tables():
     made = symbols.make_tables()
-    return made["cdf"], made["escapes"]
+    return (made["cdf"], made["escapes"]), runtime.Tables(made)
 
 
-VALUES = st.integers(-40, 40) | st.integers(-symbols.LARGEST_SYMBOL, symbols.LARGEST_SYMBOL)
+VALUES = st.integers(-40, 40) | st.integers(-LARGEST_SYMBOL, LARGEST_SYMBOL)
 
 
-@given(st.lists(st.lists(st.tuples(VALUES, st.floats(-12, 12, width=32)), max_size=20), max_size=3))
-@example([[(symbols.LARGEST_SYMBOL, -8), (-symbols.LARGEST_SYMBOL, -8)]])
-def test_outliers_come_back_exactly(tables, batches):
-    batches = [np.float32(batch).reshape(-1, 2).T for batch in batches]
-    writer = symbols.Writer(*tables)
-    for values, log_scales in batches:
-        writer.write(tf.constant(values), tf.constant(log_scales))
-    reader = symbols.Reader(*tables, writer.finish())
-    for values, log_scales in batches:
-        assert np.array_equal(reader.read(tf.constant(log_scales)), values)
-    assert reader.finish()
+@settings(max_examples=150)
+@given(st.lists(st.lists(st.tuples(VALUES, st.floats(-12, 12, width=32), st.integers(0, 1)), max_size=20), max_size=3))
+@example([[(LARGEST_SYMBOL, -8, 1), (-LARGEST_SYMBOL, -8, 1)]])
+def test_both_write_the_same_bytes_and_read_outliers_back(tables, drawn):
+    batches, writer = [], symbols.Writer(*tables[0])
+    for values, log_scales, mask in (np.float32(batch).reshape(-1, 3).T for batch in drawn):
+        batches.append(runtime.Batch(values * mask, symbols.choose_tables(log_scales, mask).numpy()))
+        writer.write(*batches[-1])
+    stream = writer.finish().numpy()
+    assert runtime.write(tables[1], batches) == stream
+    theirs, ours = symbols.Reader(*tables[0], stream), runtime.Reader(tables[1], stream)
+    for values, choices in batches:
+        assert np.array_equal(theirs.read(choices), values) and np.array_equal(ours.read(choices), values)
+    assert theirs.finish() and ours.is_finished()
 
 
 def test_the_size_is_the_entropy(tables):
     rng = np.random.default_rng(0)
-    log_scales = np.float32(rng.uniform(-7, 6, 100_000))
+    log_scales = np.float32(rng.uniform(-7, 6, 300_000))
     values = np.float32(np.rint(rng.logistic(0, entropy.SMALLEST_SCALE + 2**log_scales)))
-    writer = symbols.Writer(*tables)
-    writer.write(tf.constant(values), tf.constant(log_scales))
-    assert 8 * len(writer.finish().numpy()) == pytest.approx(np.sum(entropy.logistic_bits(values, log_scales)), 0.002)
+    batch, writer = runtime.Batch(values, symbols.choose_tables(log_scales).numpy()), symbols.Writer(*tables[0])
+    writer.write(*batch)
+    stream = runtime.write(tables[1], [batch])
+    assert stream == writer.finish().numpy()
+    assert 8 * len(stream) == pytest.approx(np.sum(entropy.logistic_bits(values, log_scales)), 0.002)
 
 
 @given(st.binary(max_size=40))
 @example(b"\xff\xff\0\0")
 @example(b"\xff" * 4000)
-def test_any_bytes_decode_to_bounded_symbols(tables, stream):
-    decoded = symbols.Reader(*tables, tf.constant(stream)).read(tf.linspace(-8.0, 8.0, 500))
-    assert decoded.shape == [500] and np.abs(decoded).max() < 2 * symbols.LARGEST_SYMBOL
+def test_any_bytes_decode_to_the_same_bounded_symbols(tables, stream):
+    choices = symbols.choose_tables(tf.linspace(-8.0, 8.0, 500)).numpy()
+    decoded = runtime.Reader(tables[1], stream).read(choices)
+    assert np.array_equal(decoded, symbols.Reader(*tables[0], stream).read(choices))
+    assert np.abs(decoded).max() < 2 * LARGEST_SYMBOL

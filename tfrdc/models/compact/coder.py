@@ -33,10 +33,6 @@ def _dither(x: tf.Tensor) -> tf.Tensor:
     return _DITHER * (turns - tf.round(turns))
 
 
-def _round(x: tf.Tensor) -> tf.Tensor:
-    return tf.clip_by_value(tf.round(x), -LARGEST_SYMBOL, LARGEST_SYMBOL)
-
-
 class CompactCoder(base.Coder):
     """Codes the side information and the steps into one stream.
 
@@ -53,50 +49,48 @@ class CompactCoder(base.Coder):
         self._rounded = list(self.arithmetic.rounded.values())  # For a SavedModel to find.
         self._cdf, self._escapes = tf.constant(tables["cdf"]), tf.constant(tables["escapes"])
 
-    def side_information(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
-        """The rounded hyper-latent."""
-        # Far below the trained range, the side information of an odd picture can cost more than all the rest.
-        share = tf.minimum((log_lmbda - LOG_LMBDA_RANGE[0]) / _FADING_OCTAVES, 1)
-        hyper = self._model.hyper_latent(latent, self._model.quality(self.arithmetic, log_lmbda))
-        return _round(hyper * share + _dither(hyper))
-
-    def _hyper_tables(self, quality: entropy.Quality, size: tf.Tensor) -> tf.Tensor:
-        choices = symbols.choose_tables(self._model.hyper_log_scale(self.arithmetic, quality))
-        return tf.broadcast_to(choices, [1, (size[0] + 1) // 2, (size[1] + 1) // 2, entropy.HYPER_CHANNELS])
+    def source(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> entropy.Source:
+        """The latent with its side information."""
+        return self._model.source(latent, self._model.quality(self.arithmetic, log_lmbda))
 
     def quantize(
-        self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor, hyper: tf.Tensor | None = None
+        self, source: entropy.Source, log_lmbda: tf.Tensor, trim: tf.Tensor
     ) -> list[tuple[tf.Tensor, tf.Tensor]]:
-        """Each batch's symbols and choices of table. `hyper` is side information to use in place of the latent's."""
-        quality, size, dither = self._model.quality(self.arithmetic, log_lmbda), tf.shape(latent)[1:3], _dither(latent)
-        hyper = self.side_information(latent, log_lmbda) if hyper is None else hyper
-        batches = [(hyper, self._hyper_tables(quality, size))]
+        """Each batch's symbols and choices of table."""
+        batches, dither, side_dither = [], _dither(source.latent), _dither(source.side)
+        # Far below the trained range, the side information of an odd picture can cost more than all the rest.
+        side_share = tf.minimum((log_lmbda - LOG_LMBDA_RANGE[0]) / _FADING_OCTAVES, 1)
 
         def code(step: entropy.Step, prediction: entropy.Prediction) -> tf.Tensor:
-            rounded = _round(base.trimmed(step.residual(latent, prediction), trim) + dither)
-            rounded = rounded if prediction.mask is None else rounded * prediction.mask
+            residual = step.residual(source, prediction)
+            moved = residual * side_share + side_dither if step.is_side else base.trimmed(residual, trim) + dither
+            rounded = entropy.masked(tf.clip_by_value(tf.round(moved), -LARGEST_SYMBOL, LARGEST_SYMBOL), prediction)
             batches.append((rounded, symbols.choose_tables(prediction.log_scale, prediction.mask)))
             return rounded
 
-        self._model.walk(self.arithmetic, hyper, size, quality, code)
+        self._model.walk(
+            self.arithmetic, tf.shape(source.latent)[1:3], self._model.quality(self.arithmetic, log_lmbda), code
+        )
         return batches
 
     def reconstruct(self, read: Callable[[tf.Tensor], tf.Tensor], size: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
-        """The latent. `read` gives each batch's symbols, for its choices of table."""
+        """What the synthesis takes. `read` gives each batch's symbols, for its choices of table."""
         quality = self._model.quality(self.arithmetic, log_lmbda)
-        hyper = read(self._hyper_tables(quality, size))
         return self._model.walk(
-            self.arithmetic, hyper, size, quality, lambda _, p: read(symbols.choose_tables(p.log_scale, p.mask))
+            self.arithmetic, size, quality, lambda _, p: read(symbols.choose_tables(p.log_scale, p.mask))
         )
 
-    def encode(
-        self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0, hyper: tf.Tensor | None = None
-    ) -> tf.Tensor:
+    def encode_source(self, source: entropy.Source, log_lmbda: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
+        """`encode`, for a latent whose side information is given."""
         with tf.device(_DEVICE):
             writer = symbols.Writer(self._cdf, self._escapes)
-            for batch in self.quantize(latent, log_lmbda, trim, hyper):
+            for batch in self.quantize(source, log_lmbda, trim):
                 writer.write(*batch)
             return writer.finish()
+
+    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
+        with tf.device(_DEVICE):
+            return self.encode_source(self.source(latent, log_lmbda), log_lmbda, trim)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         with tf.device(_DEVICE):

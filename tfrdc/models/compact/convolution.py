@@ -78,9 +78,12 @@ class Conv(tf.keras.layers.Layer):
         self.kernel.assign(tf.random.normal(self.kernel.shape, stddev=self._deviation))
 
     def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
+        product = self.product(x, self.kernel, training)
+        return product if self.precise else tf.nn.bias_add(product, self.bias)
+
+    def product(self, x: tf.Tensor, kernel: tf.Tensor, training: bool) -> tf.Tensor:
+        """The convolution alone, with its kernel or a multiple of it."""
         convolve: Callable[..., tf.Tensor] = correlate
         if training and _fast_bfloat16() and self.kernel.shape[2] > 1:
             convolve = _with_bfloat16_gradient if self.precise else _in_bfloat16
-        if self.precise:
-            return convolve(x, self.kernel, self.stride, "VALID")
-        return tf.nn.bias_add(convolve(x, self.kernel, self.stride, "SAME"), self.bias)
+        return convolve(x, kernel, self.stride, "VALID" if self.precise else "SAME")

@@ -10,6 +10,7 @@ from tfrdc.formats.archives import Arrays
 from tfrdc.models import base
 from tfrdc.models.compact import coder, entropy, exact, rate_head, symbols, transforms
 from tfrdc.models.compact.convolution import Conv
+from tfrdc.models.compact.entropy_v1 import EntropyV1
 
 _FEWEST_CHANNELS, _MOST_CHANNELS = 32, 640
 
@@ -26,16 +27,21 @@ class Compact(base.VariableRateModel):
         if not _FEWEST_CHANNELS <= num_filters <= _MOST_CHANNELS:
             raise errors.Error(f"compact takes {_FEWEST_CHANNELS} to {_MOST_CHANNELS} filters, not {num_filters}")
         super().__init__(num_filters=num_filters)
-        self.analysis = transforms.Analysis(num_filters)
-        self.synthesis = transforms.Synthesis(num_filters)
+        self.analysis, self.synthesis, self.entropy = self._parts(num_filters)
         self.spread = tf.Variable(np.ones(num_filters, np.float32), trainable=False, name="spread")
-        self.entropy = entropy.EntropyModel(num_filters)
         self.rate_head = rate_head.RateHead()
 
-    def start(self, patches: tf.Tensor) -> None:
+    def _parts(self, channels: int) -> tuple[transforms.Analysis, transforms.Synthesis, entropy.EntropyModel]:
+        layout = transforms.stages(channels)
+        return transforms.Analysis(layout), transforms.Synthesis(layout), EntropyV1(channels)
+
+    def _randomise(self) -> None:
         for layer in self.submodules:
             if isinstance(layer, Conv):
                 layer.randomise()
+
+    def start(self, patches: tf.Tensor) -> None:
+        self._randomise()
         latent, scale = transforms.start_as_pca(
             self.analysis, self.synthesis, patches / 255 - 0.5, self.spread.shape[0]
         )

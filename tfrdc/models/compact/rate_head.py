@@ -17,6 +17,21 @@ _SMOOTH_CHANNELS = 8
 _NEARBY = (-1.0, 0.0, 1.0)
 _CURVES, _HIDDEN = 3, 32
 SUMMARY_SHAPE = (_CURVES, _POINTS)
+# Magnitudes are counted in bins. This is the rough cost of one in each bin, at each λ.
+_LEAST_OCTAVE, _BINS_PER_OCTAVE, _BINS = -8, 8, 160
+_MAGNITUDES = 2 ** (_LEAST_OCTAVE + np.arange(_BINS) / _BINS_PER_OCTAVE) - 2.0**_LEAST_OCTAVE
+_BITS = np.log2(1 + np.outer(_MAGNITUDES**2, 2 ** (_FIRST + _SPACING * np.arange(_POINTS)))).astype(np.float32)
+
+
+def _histogram(values: tf.Tensor) -> tf.Tensor:
+    """How many of each image's values are in each bin."""
+    batch = tf.shape(values)[0]
+    octaves = tf.math.log(tf.reshape(tf.abs(values), [batch, -1]) + 2.0**_LEAST_OCTAVE) * (
+        _BINS_PER_OCTAVE / math.log(2)
+    )
+    starts = tf.cast(tf.range(batch) * _BINS, tf.float32)[:, None] + (0.5 - _LEAST_OCTAVE * _BINS_PER_OCTAVE)
+    bins = tf.cast(tf.minimum(octaves, _BINS - 1 + _LEAST_OCTAVE * _BINS_PER_OCTAVE) + starts, tf.int32)
+    return tf.reshape(tf.math.unsorted_segment_sum(tf.ones_like(octaves), bins, batch * _BINS), [batch, _BINS])
 
 
 def summarise(scaled: tf.Tensor) -> tf.Tensor:
@@ -29,14 +44,9 @@ def summarise(scaled: tf.Tensor) -> tf.Tensor:
     above = tf.concat([smooth[:, -1:], smooth[:, :-1]], 1)
     left = tf.concat([smooth[:, :, -1:], smooth[:, :, :-1]], 2)
     change = smooth - (above + left) / 2
-    curves = []
-    for energy in (tf.square(detail), tf.square(change), tf.square(smooth)):
-        nats = [
-            tf.reduce_sum(tf.math.log(1 + energy * 2 ** (_FIRST + _SPACING * point)), (1, 2, 3))
-            for point in range(_POINTS)
-        ]
-        curves.append([base.bits_per_pixel(total / math.log(2), scaled) for total in nats])
-    return tf.transpose(tf.convert_to_tensor(curves), [2, 0, 1])
+    counts = tf.stack([_histogram(values) for values in (detail, change, smooth)], 1)
+    bits = tf.reshape(tf.matmul(tf.reshape(counts, [-1, _BINS]), _BITS), [-1, *SUMMARY_SHAPE])
+    return base.bits_per_pixel(bits, scaled)
 
 
 class RateHead(tf.keras.layers.Layer):

@@ -34,16 +34,14 @@ class Tile(NamedTuple):
 
     Attributes:
         pixels: The window's, as far as the image goes: float, of shape [1, height, width, 1 or 3].
-        latent: The tile's, from the analysis.
-        hyper: Its rounded side information.
+        source: The tile's latent, from the analysis, and its side information.
         surround: A decoded latent of the whole window, which stands in for the neighbouring tiles.
         core: The tile's place in the window, as [top, left, rows, columns] in blocks.
         log_lmbda: Of shape [1].
     """
 
     pixels: tf.Tensor
-    latent: tf.Tensor
-    hyper: tf.Tensor
+    source: entropy.Source
     surround: tf.Tensor
     core: tf.Tensor
     log_lmbda: tf.Tensor
@@ -72,9 +70,12 @@ class Refiner:
 
     def __init__(self, model: Compact, coder: CompactCoder) -> None:
         self._model, self._coder = model, coder
-        latent, scalar = tf.TensorSpec([1, None, None, model.latent_channels]), tf.TensorSpec([])
-        hyper, pixels = tf.TensorSpec([1, None, None, entropy.HYPER_CHANNELS]), tf.TensorSpec([1, None, None, None])
-        tile = Tile(pixels, latent, hyper, latent, tf.TensorSpec([4], tf.int32), tf.TensorSpec([1]))
+        latent, side, surround, pixels = (
+            tf.TensorSpec([1, None, None, channels])
+            for channels in (model.latent_channels, entropy.SIDE_CHANNELS, model.decoded_channels, None)
+        )
+        tile = Tile(pixels, entropy.Source(latent, side), surround, tf.TensorSpec([4], tf.int32), tf.TensorSpec([1]))
+        scalar = tf.TensorSpec([])
         self._evaluate = tf.function(self._relaxed, autograph=False).get_concrete_function(
             tile, latent, scalar, scalar, tf.TensorSpec([], tf.int32)
         )
@@ -85,17 +86,18 @@ class Refiner:
         """The bits, the squared error, and their weighted sum's gradient, with the latent `offset` steps away."""
         model, arithmetic = self._model.entropy, entropy.Arithmetic()
         quality = model.quality(arithmetic, tile.log_lmbda)
-        costs = [entropy.total_bits(tile.hyper, model.hyper_log_scale(arithmetic, quality), None)]
+        costs: list[tf.Tensor] = []
         with tf.GradientTape(watch_accessed_variables=False) as tape:
             tape.watch(offset)
-            latent = tile.latent + offset * quality.step
+            source = tile.source._replace(latent=tile.source.latent + offset * quality.step)
 
             def code(step: entropy.Step, prediction: entropy.Prediction) -> tf.Tensor:
-                symbols = annealed_round(step.residual(latent, prediction), temperature, tf.stack([seed, len(costs)]))
-                costs.append(entropy.total_bits(symbols, prediction.log_scale, prediction.mask))
-                return symbols if prediction.mask is None else symbols * prediction.mask
+                residual, own_seed = step.residual(source, prediction), tf.stack([seed, len(costs)])
+                symbols = tf.round(residual) if step.is_side else annealed_round(residual, temperature, own_seed)
+                costs.append(entropy.total_bits(symbols, prediction))
+                return entropy.masked(symbols, prediction)
 
-            decoded = model.walk(arithmetic, tile.hyper, tile.core[2:], quality, code)
+            decoded = model.walk(arithmetic, tile.core[2:], quality, code)
             after = tf.shape(tile.surround)[1:3] - tile.core[:2] - tile.core[2:]
             margins = tf.pad(tf.stack([tile.core[:2], after], 1), [[1, 1], [0, 0]])
             outside = 1 - tf.pad(tf.ones([1, tile.core[2], tile.core[3], 1]), margins)
@@ -110,11 +112,11 @@ class Refiner:
     ) -> Callable[[float], bytes]:
         """As `Engine.refine`."""
         analysed, place = self._model.analyse(np.float32(whole_blocks(pixels)[None])), tf.constant(core)
-        latent, surround = base.crop(analysed, place), self._model.entropy(analysed, log_lmbda)[0]
-        hyper = self._coder.side_information(latent, log_lmbda)
-        tile = Tile(tf.constant(pixels[None], tf.float32), latent, hyper, surround, place, log_lmbda)
-        refined = self.refine(tile, growth, tick)
-        return lambda trim: bytes(self._coder.encode(refined, log_lmbda, float(trim), hyper).numpy())
+        source = self._coder.source(base.crop(analysed, place), log_lmbda)
+        surround = self._model.entropy(analysed, log_lmbda)[0]
+        tile = Tile(tf.constant(pixels[None], tf.float32), source, surround, place, log_lmbda)
+        refined = source._replace(latent=self.refine(tile, growth, tick))
+        return lambda trim: bytes(self._coder.encode_source(refined, log_lmbda, float(trim)).numpy())
 
     def refine(self, tile: Tile, growth: float | None, tick: Callable[[], None]) -> tf.Tensor:
         """A better latent for the tile.
@@ -124,7 +126,7 @@ class Refiner:
             growth: The factor by which its bits should change. With None, its error stays and its bits fall.
             tick: Is called after each of the `STEPS`.
         """
-        offset = tf.Variable(tf.zeros_like(tile.latent))
+        offset = tf.Variable(tf.zeros_like(tile.source.latent))
         schedule = tf.keras.optimizers.schedules.PolynomialDecay(_LEARNING_RATES[0], STEPS, _LEARNING_RATES[1])
         optimizer = tf.keras.optimizers.legacy.Adam(schedule, beta_2=0.99, epsilon=1e-3)
         weight = _FIRST_WEIGHT_FOR_ERROR if growth is None else _FIRST_WEIGHT_FOR_RATE
@@ -144,4 +146,4 @@ class Refiner:
             gradient = evaluate(temperature, step)[2]
             optimizer.apply_gradients([(tf.where(tf.math.is_finite(gradient), gradient, 0.0), offset)])
             tick()
-        return tile.latent + offset * self._model.entropy.quality(entropy.Arithmetic(), tile.log_lmbda).step
+        return tile.source.latent + offset * self._model.entropy.quality(entropy.Arithmetic(), tile.log_lmbda).step

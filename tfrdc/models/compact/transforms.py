@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -105,23 +106,38 @@ class Resampler(tf.keras.layers.Layer):
 
 
 class Block(tf.keras.layers.Layer):
-    """A gated residual block that starts as the identity. Given a level, it adapts to the rate."""
+    """A gated residual block that starts as the identity.
 
-    def __init__(self, channels: int, hidden: int, conditional: bool) -> None:
+    Args:
+        channels: Those of its input and output.
+        hidden: Those between.
+        conditional: Whether it is given a level, and adapts its biases to the rate.
+        scaled: Whether the level also scales what it sees and what it adds, as the quantization's error scales.
+    """
+
+    def __init__(self, channels: int, hidden: int, conditional: bool = False, scaled: bool = False) -> None:
         super().__init__()
         narrow = channels > 2 * hidden
         self.narrow = Conv(channels, hidden, scale=2) if narrow else None
         self.mix = Conv(hidden if narrow else channels, 2 * hidden, 3, scale=2)
         self.level = Conv(1, 2 * hidden, scale=0) if conditional else None
+        self.gains = Conv(1, channels + hidden, scale=0) if scaled else None
         self.out = Conv(hidden, channels, scale=0)
 
-    def call(self, x: tf.Tensor, level: tf.Tensor | None = None) -> tf.Tensor:
-        u = tf.math.softsign(4 * x)
-        u = self.mix(u if self.narrow is None else self.narrow(u))
-        if self.level is not None:
-            u += self.level(level)
-        value, gate = tf.split(u, 2, -1)
-        return x + 0.1 * self.out(value * tf.sigmoid(gate))
+    def call(self, x: tf.Tensor, level: tf.Tensor | None = None, training: bool = False) -> tf.Tensor:
+        # Passes over the large tensors cost as much as the convolutions, so all that can be is done to the weights.
+        seen_gain, hidden_gain = 1.0, None
+        if self.gains is not None:
+            seen_gain, hidden_gain = tf.split(
+                tf.exp(2 * self.gains(level)), [x.shape[-1], self.out.kernel.shape[2]], -1
+            )
+        u = tf.math.softsign(x * (4 * seen_gain))
+        u = u if self.narrow is None else self.narrow(u)
+        bias = self.mix.bias if self.level is None else self.mix.bias + self.level(level)
+        value, gate = tf.split(self.mix.product(u, self.mix.kernel, training) + bias, 2, -1)
+        u = value * tf.sigmoid(gate)
+        u = u if hidden_gain is None else u * hidden_gain
+        return x + (self.out.product(u, 0.1 * self.out.kernel, training) + 0.1 * self.out.bias)
 
 
 class _BoundedIGDN(GDN):
@@ -143,31 +159,40 @@ def _gdn(channels: int, inverse: bool) -> GDN:
 
 
 class Analysis(tf.keras.layers.Layer):
-    """Pixels on the -0.5 to 0.5 scale to the latent. It does not depend on λ, so a search runs it once."""
+    """Pixels on the -0.5 to 0.5 scale to the latent. It does not depend on λ, so a search runs it once.
 
-    def __init__(self, channels: int) -> None:
+    `deep` adds a second block at the finer resolution, and two at the coarser.
+    """
+
+    def __init__(self, layout: Sequence[Stage], deep: bool = False) -> None:
         super().__init__()
-        fine, middle, _ = layout = stages(channels)
+        fine, middle, _ = layout
         self.resamplers = [Resampler(stage, upwards=False) for stage in layout]
         self.gdns = [_gdn(fine.coarse, False), _gdn(middle.coarse, False)]
-        self.block = Block(fine.coarse, 24, False)
+        self.block = Block(fine.coarse, 24)
+        self.more_blocks = (
+            [[Block(fine.coarse, 24)], [Block(middle.coarse, 64) for _ in range(2)]] if deep else [[], []]
+        )
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        x = self.block(self.gdns[0](self.resamplers[0](x)))
-        return self.resamplers[2](self.gdns[1](self.resamplers[1](x)))
+        for index, blocks in enumerate(([self.block, *self.more_blocks[0]], self.more_blocks[1])):
+            x = self.gdns[index](self.resamplers[index](x))
+            for block in blocks:
+                x = block(x)
+        return self.resamplers[2](x)
 
 
 class Synthesis(tf.keras.layers.Layer):
     """The decoded latent to pixels on the -0.5 to 0.5 scale. Its lists run from fine to coarse, like the analysis's."""
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, layout: Sequence[Stage], scaled: bool = False) -> None:
         super().__init__()
-        fine, middle, _ = layout = stages(channels)
+        fine, middle, _ = layout
         self.resamplers = [Resampler(stage, upwards=True) for stage in layout]
         self.gdns = [_gdn(fine.coarse, True), _gdn(middle.coarse, True)]
         self.blocks = [
-            [Block(fine.coarse, 32, True) for _ in range(4)],
-            [Block(middle.coarse, 64, True) for _ in range(3)],
+            [Block(fine.coarse, 32, True, scaled) for _ in range(4)],
+            [Block(middle.coarse, 64, True, scaled) for _ in range(3)],
         ]
 
     def call(self, x: tf.Tensor, level: tf.Tensor) -> tf.Tensor:

@@ -100,7 +100,7 @@ def draw(rng: np.random.Generator, size: int) -> np.ndarray:
         left, top = (zoom * rng.integers(-size // 3, size * 2 // 3 if layer else size // 3, 2)).tolist()
         if layer:
             background = (
-                _background(rng) if rng.random() < 0.5 else _tinted(rng, np.mean(background) + rng.normal(0, 20), 2)
+                _background(rng) if rng.random() < 0.5 else _tinted(rng, sum(background) / 3 + rng.normal(0, 20), 2)
             )
             right, bottom = ((left, top) + zoom * rng.integers(size // 8, size * 3 // 2, 2)).tolist()
             edge = _ink(rng, background, False) if rng.random() < 0.3 else None

@@ -4,7 +4,7 @@ import tensorflow as tf
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from tfrdc.formats import binary
+from tfrdc.models import binary
 
 
 @given(st.binary(max_size=300))

@@ -1,11 +1,10 @@
 import math
 
 import numpy as np
-import tensorflow as tf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tfrdc.rate_control import search
+from tfrdc.codec import search
 
 HIGHEST = 49152
 
@@ -13,17 +12,15 @@ HIGHEST = 49152
 def find(size_at, low, high, first, is_ceiling=True):
     tried = []
 
-    def probe(setting):
+    def write(setting):
         assert 0 <= setting <= HIGHEST
-        tried.append(size_at(int(setting)))
-        return tf.constant(bytes(tried[-1])), tf.constant(math.log(tried[-1]), tf.float64)
+        tried.append(size_at(setting))
+        return bytes(tried[-1])
 
-    window = search.Window(*(tf.constant(math.log(end), tf.float64) for end in (low - 0.5, high + 0.5)), is_ceiling)
-    found = search.search(
-        probe, window, tf.constant(float(first)), lambda measure: (window.high - measure) * 6000, HIGHEST
-    )
+    window = search.size_window(low, high)._replace(is_ceiling=is_ceiling)
+    found = search.search(write, search.log_size, window, first, lambda size: (window.high - size) * 6000, HIGHEST)
     assert found.probes == len(tried) <= search.MOST_PROBES
-    assert len(found.file.numpy()) == size_at(int(found.setting))
+    assert len(found.file) == size_at(found.setting)
     return found, tried
 
 
@@ -51,7 +48,7 @@ def test_the_promise_holds_on_stairs_and_noise(limit, first, stair, noise, is_ce
 
     found, tried = find(rough, *((0.99 * limit, limit) if is_ceiling else (limit, 1.01 * limit)), first, is_ceiling)
     best = max(size for size in tried if size <= limit) if is_ceiling else min(size for size in tried if size >= limit)
-    assert found.kept and len(found.file.numpy()) == best
+    assert found.kept and len(found.file) == best
 
 
 def test_too_small_a_budget_ends_with_the_smallest_file():

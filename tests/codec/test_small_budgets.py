@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+import tfrdc
+from tests import support
+from tfrdc.codec import inspection
+from tfrdc.codec.budget import fit
+from tfrdc.codec.lossy_plane import silent
+from tfrdc.formats.picture import Picture
+
+PHOTO = support.photo(389, 515, "astronaut.png")
+
+
+@pytest.mark.parametrize("budget", [120, 222, 500, 1000])
+def test_it_is_as_good_as_shrinking_by_hand(codec, budget):
+    data = tfrdc.compress(PHOTO, max_bytes=budget)
+    assert budget - 20 <= len(data) <= budget
+    for factor in (1, 2, 4):
+        small = Image.fromarray(PHOTO).resize((515 // factor, 389 // factor), Image.Resampling.LANCZOS)
+        found = fit(codec.engine, Picture(np.asarray(small)), budget, silent)
+        by_hand = Image.fromarray(tfrdc.decompress(found.file)).resize((515, 389), Image.Resampling.LANCZOS)
+        assert not found.kept or support.psnr(tfrdc.decompress(data), PHOTO) > support.psnr(by_hand, PHOTO) - 0.05
+
+
+@pytest.mark.parametrize("channels", [1, 3, 4])
+def test_a_shrunk_picture_comes_back_at_full_size(channels):
+    pixels = np.dstack([PHOTO, PHOTO[::-1, :, 1] | 1])[..., :channels]
+    data = tfrdc.compress(pixels, max_bytes=200)
+    decoded = np.atleast_3d(tfrdc.decompress(data))
+    assert "of the size" in inspection.inspect(data).setting and decoded.shape == pixels.shape
+    assert support.psnr(decoded, pixels) > support.psnr(pixels.mean(), pixels) + 3

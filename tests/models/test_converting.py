@@ -1,0 +1,61 @@
+"""The runtime runs what Keras defines."""
+
+import numpy as np
+import pytest
+import tensorflow as tf
+
+import tfrdc
+from tests import support
+from tfrdc import bundled
+from tfrdc.architectures import ARCHITECTURES
+from tfrdc.engine import Rectangle
+from tfrdc.formats.model_folder import Purpose
+from tfrdc.models import folder
+from tfrdc.rate_control.engine import TensorFlowEngine
+from tfrdc.runtime.engine import RuntimeEngine
+
+PIXELS, CORE = support.photo(144, 208), Rectangle(1, 2, 7, 10)
+
+
+def assert_engines_agree(path):
+    engines = tfrdc.load_model(path).engine, TensorFlowEngine(folder.load(path))
+    assert isinstance(engines[0], RuntimeEngine)
+    prepared, summaries = zip(*(engine.prepare(PIXELS, CORE) for engine in engines))
+    assert engines[0].guess(summaries[0], 0.5) == pytest.approx(engines[1].guess(summaries[1], 0.5), abs=3)
+    for setting in (3000, 22222, 49152):
+        streams = [engine.encode(own, setting, 0.05) for engine, own in zip(engines, prepared)]
+        assert len(streams[0]) == pytest.approx(len(streams[1]), rel=0.003, abs=3)
+        for stream in streams:
+            ours, theirs = (engine.decode(stream, CORE.rows, CORE.columns, setting) for engine in engines)
+            np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-5)
+        np.testing.assert_allclose(*(engine.synthesise(ours, setting) for engine in engines), atol=0.01)
+
+
+@pytest.mark.parametrize("name", bundled.MODELS)
+def test_a_bundled_conversion_agrees_with_keras(name):
+    assert_engines_agree(bundled.model(name))
+
+
+@pytest.mark.parametrize("architecture", [name for name, kind in ARCHITECTURES.items() if kind.all_rates])
+def test_a_new_model_of_another_width_does(architecture, tmp_path):
+    tf.keras.utils.set_random_seed(0)
+    model = folder.new_model(architecture, num_filters=75)
+    model.start(tf.constant(support.photo(400, 592)[None], tf.float32))
+    for variable in model.trainable_variables:  # Layers that start silent would hide a mistake.
+        variable.assign_add(tf.random.normal(variable.shape, stddev=0.003))
+    folder.save(tmp_path, model, Purpose())
+    assert_engines_agree(tmp_path)
+
+
+def test_an_older_folder_codes_on_tensorflow_until_it_is_converted(tmp_path):
+    older = support.without_conversion(bundled.model("compact-v1"), tmp_path / "older")
+    assert isinstance(tfrdc.load_model(older).engine, TensorFlowEngine)
+    data = tfrdc.compress(PIXELS, model=older)
+    assert support.run("tfrdc", "convert", older).returncode == 0
+    assert isinstance(tfrdc.load_model(older).engine, RuntimeEngine)
+    assert np.array_equal(tfrdc.decompress(data, model=older), tfrdc.decompress(data))
+
+
+def test_a_baseline_has_no_conversion():
+    with pytest.raises(tfrdc.Error, match="a bls2017 model runs on TensorFlow only"):
+        folder.convert(support.PINNED / "bls2017" / "model")
