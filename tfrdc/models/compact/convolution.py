@@ -32,6 +32,18 @@ def correlate(x: tf.Tensor, kernel: tf.Tensor, stride: int = 1, padding: str = "
     return tf.reshape(product, [shape[0], shape[1], shape[2], kernel.shape[3]])
 
 
+def extend(x: tf.Tensor, by: int, mirror: bool = False) -> tf.Tensor:
+    """Repeats the edges, or mirrors about them. Unlike zeros, that makes the border look like the inside."""
+
+    def places(side: tf.Tensor) -> tf.Tensor:
+        steps = tf.range(-by, side + by)
+        return tf.clip_by_value(side - 1 - tf.abs(side - 1 - tf.abs(steps)) if mirror else steps, 0, side - 1)
+
+    batch, height, width = (tf.shape(x)[axis] for axis in range(3))
+    positions = (tf.range(batch)[:, None, None] * height + places(height)[:, None]) * width + places(width)
+    return tf.gather(tf.reshape(x, [-1, x.shape[-1]]), positions)
+
+
 def _in_bfloat16(x: tf.Tensor, kernel: tf.Tensor, stride: int, padding: str) -> tf.Tensor:
     return tf.cast(correlate(tf.cast(x, tf.bfloat16), tf.cast(kernel, tf.bfloat16), stride, padding), tf.float32)
 

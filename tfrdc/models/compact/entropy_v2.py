@@ -17,7 +17,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc.models.compact import entropy
-from tfrdc.models.compact.convolution import Conv
+from tfrdc.models.compact.convolution import Conv, extend
 from tfrdc.models.compact.entropy import (
     ACTIVATION_LIMIT,
     Arithmetic,
@@ -30,7 +30,6 @@ from tfrdc.models.compact.entropy import (
 
 HINTS = 64
 _LARGEST_LOCAL_GAIN = 2.0  # In octaves.
-_NEAR_SHARE = 0.25  # A block's mean colour has a large value, so small weights must be found precisely.
 
 
 class _Plan(NamedTuple):
@@ -109,7 +108,10 @@ class _Step(entropy.Step):
         """`context` holds the first channels' values so far."""
         mean, log_scale = tf.split(arithmetic.apply(self.head, features), 2, -1)
         if self.near is not None:
-            mean += _NEAR_SHARE * arithmetic.apply(self.near, channels_of(context, 0, self.near.kernel.shape[2]))
+            # Mirroring keeps each position's phase, so the border has the neighbours that the inside has.
+            margin, known = self.near.kernel.shape[0] // 2, channels_of(context, 0, self.near.kernel.shape[2])
+            linear, size = arithmetic.apply(self.near, extend(known, margin, mirror=True)), tf.shape(known)
+            mean += tf.slice(linear, [0, margin, margin, 0], [-1, size[1], size[2], self.count])
         log_gain = channels_of(log_gain, self.first, self.count)
         step = arithmetic.exp2(-log_gain)
         if self.local_gain is not None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.models.compact.convolution import Conv, correlate
+from tfrdc.models.compact.convolution import Conv, correlate, extend
 from tfrdc.models.layers import GDN
 
 _LARGEST_IGDN_GAIN = 2.5  # Photos seldom pass 2.
@@ -59,14 +59,6 @@ def _add_to_first(x: tf.Tensor, part: tf.Tensor) -> tf.Tensor:
     return x + tf.pad(part, [[0, 0], [0, 0], [0, 0], [0, x.shape[-1] - part.shape[-1]]])
 
 
-def _extend(x: tf.Tensor, by: int) -> tf.Tensor:
-    """Repeats the edges. Unlike zeros, that makes the border look like the inside, even in a small training patch."""
-    batch, height, width = (tf.shape(x)[axis] for axis in range(3))
-    rows, columns = (tf.clip_by_value(tf.range(-by, side + by), 0, side - 1) for side in (height, width))
-    positions = (tf.range(batch)[:, None, None] * height + rows[:, None]) * width + columns
-    return tf.gather(tf.reshape(x, [-1, x.shape[-1]]), positions)
-
-
 class Resampler(tf.keras.layers.Layer):
     """The linear step of a stage, downwards or upwards."""
 
@@ -97,9 +89,9 @@ class Resampler(tf.keras.layers.Layer):
         stage = Stage(*self._stage)
         s = stage.stride
         if not self._upwards:
-            lapped = self.lapped(tf.nn.space_to_depth(_extend(_first(x, stage.lapped_fine), s // 2), s))
+            lapped = self.lapped(tf.nn.space_to_depth(extend(_first(x, stage.lapped_fine), s // 2), s))
             return lapped if stage.all_lapped else _add_to_first(self.within(tf.nn.space_to_depth(x, s)), lapped)
-        lapped = tf.nn.depth_to_space(self.lapped(_extend(_first(x, stage.lapped_coarse), 1)), s)
+        lapped = tf.nn.depth_to_space(self.lapped(extend(_first(x, stage.lapped_coarse), 1)), s)
         size = tf.shape(x)
         lapped = tf.slice(lapped, [0, s // 2, s // 2, 0], [size[0], size[1] * s, size[2] * s, stage.lapped_fine])
         return lapped if stage.all_lapped else _add_to_first(tf.nn.depth_to_space(self.within(x), s), lapped)
