@@ -55,7 +55,9 @@ def test_grey_gains_and_keeps_its_alpha_and_metadata():
 
 
 def test_a_refinement_that_does_harm_is_dropped(monkeypatch):
-    monkeypatch.setattr(refinement.Refiner, "refine", lambda self, tile, growth, tick: tf.reverse(tile.source.latent, [1]))
+    monkeypatch.setattr(
+        refinement.Refiner, "refine", lambda self, tile, growth, tick: tf.reverse(tile.source.latent, [1])
+    )
     for goal in ({"max_bytes": 2200}, {"target_psnr": 32}):
         default, high = both(PHOTO, **goal)
         assert high == default

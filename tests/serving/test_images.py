@@ -6,7 +6,6 @@ import pytest
 import tensorflow as tf
 from PIL import Image
 
-import tfrdc
 from tests import support
 from tests.formats.made_files import exif_block, with_chunks
 from tests.support import encoded, png
@@ -64,7 +63,7 @@ def test_it_reads_the_same_as_a_graph():
 
 def test_a_jpeg_that_is_too_large_for_tensorflow_is_refused_as_such():
     data = encoded(PHOTO, "JPEG").replace(struct.pack(">BHH", 8, 24, 40), struct.pack(">BHH", 8, 12_000, 15_000))
-    with pytest.raises(tfrdc.Error, match="178 megapixels"):
+    with pytest.raises(tf.errors.InvalidArgumentError, match="178 megapixels"):
         images.decode(tf.constant(data), 260_000_000)
 
 
@@ -84,5 +83,5 @@ def test_a_jpeg_that_is_too_large_for_tensorflow_is_refused_as_such():
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_it_cannot_do_it_refuses(data, words):
-    with pytest.raises(tfrdc.Error, match=words):
+    with pytest.raises(tf.errors.InvalidArgumentError, match=words):
         images.decode(tf.constant(data), 10**6)

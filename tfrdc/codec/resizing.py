@@ -5,12 +5,17 @@ from __future__ import annotations
 import numpy as np
 from PIL import Image
 
+from tfrdc.engine import BLOCK
+
 MOST_HALVINGS = 7
 
 
 def shrunk_size(height: int, width: int, halvings: int) -> tuple[int, int]:
-    """The height and the width, rounded up."""
-    return -(-height >> halvings), -(-width >> halvings)
+    """The height and the width, each to the nearest whole block: a part of a block costs as much as a whole one."""
+    if halvings == 0:
+        return height, width
+    rows, columns = (min(max(((side >> halvings) + BLOCK // 2) // BLOCK, 1) * BLOCK, side) for side in (height, width))
+    return rows, columns
 
 
 def _resized(channel: np.ndarray, size: tuple[int, ...]) -> np.ndarray:

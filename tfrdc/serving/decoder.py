@@ -5,6 +5,7 @@ from __future__ import annotations
 import tensorflow as tf
 
 from tfrdc.codec.decoding import OTHER_METHOD, WRONG_MODEL
+from tfrdc.engine import BLOCK
 from tfrdc.formats import methods
 from tfrdc.formats.container import DAMAGED, EXACT_ALPHA, LOSSY_ALPHA, NO_ALPHA, OPAQUE
 from tfrdc.models import binary
@@ -20,7 +21,8 @@ def decode(name: str, traced: Traced, header: container.Header, body: tf.Tensor,
     is_exact = tf.reduce_any(header.method == methods.WITHOUT_MODEL)
     size = checked(size, is_exact | traced.control.reads(header.method), OTHER_METHOD, header.method)
     size = checked(size, ~is_exact | ((header.alpha != LOSSY_ALPHA) & (header.halvings == 0)), DAMAGED)
-    small = tf.bitwise.right_shift(size - 1, header.halvings) + 1
+    blocks = tf.maximum((tf.bitwise.right_shift(size, header.halvings) + BLOCK // 2) // BLOCK, 1)
+    small = tf.where(header.halvings == 0, size, tf.minimum(blocks * BLOCK, size))
     count = tf.where(is_exact, 1, tiles.count(small))
     alpha_count = tf.where(header.alpha == LOSSY_ALPHA, count + 1, tf.cast(header.alpha == EXACT_ALPHA, tf.int32))
     counts = tf.stack([header.metadata, count, alpha_count])

@@ -5,6 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tfrdc.models.compact import entropy, exact
+from tfrdc.models.compact.entropy_v1 import EntropyV1
+from tfrdc.models.compact.entropy_v2 import EntropyV2
 from tfrdc.runtime.exact_weights import round_weights
 
 
@@ -21,10 +23,13 @@ def test_no_input_can_overflow_float32(seed, exponent, size):
 
 
 @pytest.mark.parametrize("log_lmbda", [-18.0, -7.3701171875, 6.0])
-def test_every_layer_is_fed_whole_units_within_its_bound(stored, log_lmbda):
+@pytest.mark.parametrize("kind", [EntropyV1, EntropyV2])
+def test_every_layer_is_fed_whole_units_within_its_bound(kind, log_lmbda):
     """The proof in `round_weights` rests on this, whatever the symbols are."""
-    model, fed = stored.model.entropy, set()
+    model, fed = kind(448), set()
     layers = [layer for layer in model.submodules if isinstance(layer, entropy.BoundedConv)]
+    for layer in layers:
+        layer.kernel.assign(np.float16(np.random.default_rng(1).normal(0, 0.2, layer.kernel.shape)).astype(np.float32))
 
     class Watched(exact.ExactArithmetic):
         def apply(self, layer, x):

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+import tensorflow as tf
+
+from tests import support
+from tfrdc.models import folder
+from tfrdc.models.compact import entropy, entropy_v2
+
+IMAGES, LOG_LMBDA = np.float32(support.photo(80, 112)[None]), tf.constant([-6.0])
+
+
+def test_a_grown_model_has_its_parents_transforms(stored):
+    parent, grown = stored.model, folder.new_model("compact2")
+    grown.grow_from(parent)
+    latent = parent.analyse(IMAGES)
+    np.testing.assert_allclose(grown.analyse(IMAGES), latent, atol=1e-4)
+    decoded = grown.entropy(latent, LOG_LMBDA)[0]
+    assert np.abs(decoded[..., 448:]).max() > 0.1
+    np.testing.assert_allclose(
+        grown.synthesise(decoded, LOG_LMBDA), parent.synthesise(decoded[..., :448], LOG_LMBDA), atol=0.01
+    )
+
+
+@pytest.mark.parametrize(("channels", "size"), [(448, (3, 5)), (32, (1, 1)), (640, (2, 1))])
+def test_each_value_is_coded_once(channels, size):
+    model, arithmetic = entropy_v2.EntropyV2(channels), entropy.Arithmetic()
+    counts = {False: np.zeros((1, *size, channels)), True: np.zeros((1, *entropy.half(np.array(size)), 32))}
+
+    def code(step, prediction):
+        counts[step.is_side][..., step.first : step.first + step.count] += prediction.mask
+        return prediction.mask
+
+    quality = model.quality(arithmetic, LOG_LMBDA)
+    decoded = model.walk(arithmetic, tf.constant(size), quality, code)
+    assert all(np.all(each == 1) for each in counts.values())
+    np.testing.assert_allclose(decoded[..., :channels], quality.step + np.zeros((1, *size, 1)))

@@ -1,0 +1,45 @@
+import io
+
+import numpy as np
+import pytest
+import tensorflow as tf
+from PIL import Image
+
+import tfrdc
+from tests import support
+from tfrdc.evaluation import ssimulacra2
+from tfrdc.training.objectives import distortions, perceptual
+
+PHOTO = support.photo(256, 320, "astronaut.png")
+
+
+@pytest.mark.parametrize("quality", [15, 50, 85])
+def test_it_is_close_to_the_metrics_own_sum(quality):
+    """It leaves out the smallest terms, and does not let the border hide errors."""
+    decoded = np.asarray(Image.open(io.BytesIO(support.encoded(PHOTO, "JPEG", quality=quality))))
+    found = perceptual.weighted_error(*(tf.constant(each[None], tf.float32) for each in (PHOTO, decoded)))
+    assert float(found) == pytest.approx(ssimulacra2.weighted_error(PHOTO, decoded), rel=0.2)
+
+
+@pytest.mark.parametrize(("level", "error"), [(0, 0), (0, -400), (255, 0), (255, 400), (90, 1)])
+def test_its_gradient_is_finite_on_flat_and_wild_patches(level, error):
+    images = tf.fill([1, 16, 48, 3], float(level))
+    reconstructions = tf.Variable(images + error)
+    with tf.GradientTape() as tape:
+        loss = perceptual.distortion(images, reconstructions)
+    assert np.isfinite(tape.gradient(loss, reconstructions)).all() and (float(loss) > 0.2) == (error != 0)
+
+
+def test_going_past_black_or_white_is_free_only_where_the_image_is_so():
+    shown = distortions.as_shown(tf.constant([0.0, 255, 3, 0]), tf.constant([-9.0, 260, -9, 4]))
+    assert shown.numpy().tolist() == [0, 255, -9, 4]
+
+
+def test_training_on_it_raises_the_score(tmp_path):
+    flags = {"patch_size": 128, "steps": 25, "learning_rate": 5e-4}
+    support.train(tmp_path, init_from="compact-v1", lmbda_range=(0.003, 0.02), distortion="perceptual", **flags)
+    before, after = (
+        ssimulacra2.score(PHOTO, tfrdc.decompress(tfrdc.compress(PHOTO, target_rate=0.6, model=model), model=model))
+        for model in ("compact-v1", tmp_path)
+    )
+    assert after > before + 1
