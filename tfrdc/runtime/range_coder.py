@@ -17,6 +17,7 @@ This is plain Python. Where there is a compiler, Cython builds it with the C typ
 from __future__ import annotations
 
 import itertools
+import operator
 from array import array
 from collections.abc import Sequence
 from typing import Any
@@ -32,7 +33,7 @@ class Tables:
 
     def __init__(self, tables: Sequence[Sequence[int]]) -> None:
         for table in tables:
-            if len(table) < 2 or table[0] != 0 or table[-1] != 2**PRECISION or list(table) != sorted(set(table)):
+            if len(table) < 2 or table[0] != 0 or table[-1] != 2**PRECISION or any(map(operator.ge, table, table[1:])):
                 raise ValueError("a coding table does not rise from 0 to 1")
         self.count = len(tables)
         self.bounds = array("q", itertools.chain.from_iterable(tables))

@@ -6,7 +6,7 @@ import tensorflow as tf
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from tfrdc.models.compact import entropy, symbols
+from tfrdc.models.compact import distribution, symbols
 from tfrdc.runtime import symbols as runtime
 from tfrdc.runtime.symbols import LARGEST_SYMBOL
 
@@ -39,12 +39,12 @@ def test_both_write_the_same_bytes_and_read_outliers_back(tables, drawn):
 def test_the_size_is_the_entropy(tables):
     rng = np.random.default_rng(0)
     log_scales = np.float32(rng.uniform(-7, 6, 300_000))
-    values = np.float32(np.rint(rng.logistic(0, entropy.SMALLEST_SCALE + 2**log_scales)))
+    values = np.float32(np.rint(rng.logistic(0, distribution.SMALLEST_SCALE + 2**log_scales)))
     batch, writer = runtime.Batch(values, symbols.choose_tables(log_scales).numpy()), symbols.Writer(*tables[0])
     writer.write(*batch)
     stream = runtime.write(tables[1], [batch])
     assert stream == writer.finish().numpy()
-    assert 8 * len(stream) == pytest.approx(np.sum(entropy.logistic_bits(values, log_scales)), 0.002)
+    assert 8 * len(stream) == pytest.approx(np.sum(distribution.bits(values, log_scales)), 0.002)
 
 
 @given(st.binary(max_size=40))
@@ -55,3 +55,15 @@ def test_any_bytes_decode_to_the_same_bounded_symbols(tables, stream):
     decoded = runtime.Reader(tables[1], stream).read(choices)
     assert np.array_equal(decoded, symbols.Reader(*tables[0], stream).read(choices))
     assert np.abs(decoded).max() < 2 * LARGEST_SYMBOL
+
+
+@pytest.mark.parametrize("shape", [0.25, 1.0, 1.75])
+def test_a_shaped_distribution_is_whole_and_its_table_costs_its_entropy(shape):
+    values = np.arange(-4000, 4001, dtype=np.float32)
+    bits = distribution.bits(values, tf.constant(0.5), tf.constant(shape)).numpy()
+    assert np.exp2(-bits).sum() == pytest.approx(1, abs=1e-4)
+    odds = np.exp2(-np.float64(bits))
+    drawn = np.random.default_rng(0).choice(len(values), 50_000, p=odds / odds.sum())
+    choices = symbols.choose_tables(tf.fill([len(drawn)], 0.5), None, tf.constant(shape)).numpy()
+    stream = runtime.write(runtime.Tables(symbols.make_tables(True)), [runtime.Batch(values[drawn], choices)])
+    assert 8 * len(stream) == pytest.approx(bits[drawn].sum(), 0.002)

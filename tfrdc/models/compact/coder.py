@@ -33,6 +33,10 @@ def _dither(x: tf.Tensor) -> tf.Tensor:
     return _DITHER * (turns - tf.round(turns))
 
 
+def _choices(prediction: entropy.Prediction) -> tf.Tensor:
+    return symbols.choose_tables(prediction.log_scale, prediction.mask, prediction.shape)
+
+
 class CompactCoder(base.Coder):
     """Codes the side information and the steps into one stream.
 
@@ -65,7 +69,7 @@ class CompactCoder(base.Coder):
             residual = step.residual(source, prediction)
             moved = residual * side_share + side_dither if step.is_side else base.trimmed(residual, trim) + dither
             rounded = entropy.masked(tf.clip_by_value(tf.round(moved), -LARGEST_SYMBOL, LARGEST_SYMBOL), prediction)
-            batches.append((rounded, symbols.choose_tables(prediction.log_scale, prediction.mask)))
+            batches.append((rounded, _choices(prediction)))
             return rounded
 
         self._model.walk(
@@ -76,9 +80,7 @@ class CompactCoder(base.Coder):
     def reconstruct(self, read: Callable[[tf.Tensor], tf.Tensor], size: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
         """What the synthesis takes. `read` gives each batch's symbols, for its choices of table."""
         quality = self._model.quality(self.arithmetic, log_lmbda)
-        return self._model.walk(
-            self.arithmetic, size, quality, lambda _, p: read(symbols.choose_tables(p.log_scale, p.mask))
-        )
+        return self._model.walk(self.arithmetic, size, quality, lambda _, prediction: read(_choices(prediction)))
 
     def encode_source(self, source: entropy.Source, log_lmbda: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
         """`encode`, for a latent whose side information is given."""

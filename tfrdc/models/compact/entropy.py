@@ -18,6 +18,7 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_compression as tfc
 
+from tfrdc.models.compact import distribution
 from tfrdc.models.compact.convolution import Conv
 
 _SURVEY_HIDDEN, _SIGNED_TO_SIDE = 96, 8
@@ -25,8 +26,6 @@ SIDE_CHANNELS = 32
 
 # Bounds on what the layers of the exact path take in. `exact` relies on them.
 ACTIVATION_LIMIT, VALUE_LIMIT, LEVEL_LIMIT, SYMBOL_LIMIT, SEEN_LIMIT = 16.0, 256.0, 1.625, 255.0, 6.0
-# A symbol's logistic distribution has the scale SMALLEST_SCALE + 2**log_scale, in quantization steps.
-SMALLEST_SCALE, LOG_SCALE_LIMIT = 0.04, 8.0
 
 
 class BoundedConv(Conv):
@@ -88,6 +87,7 @@ class Prediction(NamedTuple):
         log_scale: The spread of the symbols around it.
         step: The quantization step.
         mask: 1 where this step codes a symbol, or None for all.
+        shape: The shape of their distribution, in a model that has shapes.
     """
 
     features: tf.Tensor | None
@@ -95,6 +95,7 @@ class Prediction(NamedTuple):
     log_scale: tf.Tensor
     step: tf.Tensor
     mask: tf.Tensor | None
+    shape: tf.Tensor | None = None
 
 
 def level_of(log_lmbda: tf.Tensor) -> tf.Tensor:
@@ -219,16 +220,6 @@ def masked(values: tf.Tensor, prediction: Prediction) -> tf.Tensor:
 
 def total_bits(values: tf.Tensor, prediction: Prediction) -> tf.Tensor:
     """Each image's bits for a step."""
-    return tf.reduce_sum(masked(logistic_bits(values, prediction.log_scale), prediction), (1, 2, 3))
-
-
-def logistic_bits(values: tf.Tensor, log_scale: tf.Tensor) -> tf.Tensor:
-    """The cost of the unit interval around each value, in a form that stays finite far into the tails."""
-    inverse = 1 / (SMALLEST_SCALE + tf.exp(tfc.upper_bound(log_scale, LOG_SCALE_LIMIT) * math.log(2)))
-    distance = tf.abs(values)
-    nats = (
-        tf.nn.softplus((distance - 0.5) * inverse)
-        + tf.nn.softplus(-(distance + 0.5) * inverse)
-        - tf.math.log(-tf.math.expm1(-inverse))
+    return tf.reduce_sum(
+        masked(distribution.bits(values, prediction.log_scale, prediction.shape), prediction), (1, 2, 3)
     )
-    return nats / math.log(2)

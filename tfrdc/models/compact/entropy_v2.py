@@ -88,7 +88,7 @@ class _Step(entropy.Step):
         first, last = np.flatnonzero(coded.any(0))[[0, -1]].tolist()
         super().__init__(first, last + 1 - first, plan.state, is_side)
         count, self.phases = self.count, coded[:, first : last + 1].astype(np.float32)
-        self.head = BoundedConv(ACTIVATION_LIMIT, plan.state, 2 * count, scale=0)
+        self.head = BoundedConv(ACTIVATION_LIMIT, plan.state, 3 * count, scale=0)
         self.local_gain = None if is_side else BoundedConv(ACTIVATION_LIMIT, plan.state, 1, scale=0)
         self.near = None
         if number > 0 and first < plan.linear:
@@ -106,7 +106,7 @@ class _Step(entropy.Step):
         self, arithmetic: Arithmetic, features: tf.Tensor, context: tf.Tensor, log_gain: tf.Tensor, phases: tf.Tensor
     ) -> Prediction:
         """`context` holds the first channels' values so far."""
-        mean, log_scale = tf.split(arithmetic.apply(self.head, features), 2, -1)
+        mean, log_scale, shape = tf.split(arithmetic.apply(self.head, features), 3, -1)
         if self.near is not None:
             # Mirroring keeps each position's phase, so the border has the neighbours that the inside has.
             margin, known = self.near.kernel.shape[0] // 2, channels_of(context, 0, self.near.kernel.shape[2])
@@ -119,7 +119,7 @@ class _Step(entropy.Step):
             local = tf.clip_by_value(local, -_LARGEST_LOCAL_GAIN, _LARGEST_LOCAL_GAIN)
             log_gain, step = log_gain + local, step * arithmetic.exp2(-local)
         mask = tf.gather(self.phases, phases)
-        return Prediction(features, mean, 2 * log_scale + log_gain, step, mask)
+        return Prediction(features, mean, 2 * log_scale + log_gain, step, mask, 1 + shape / 2)
 
     def change(self, arithmetic: Arithmetic, features: tf.Tensor, seen: tf.Tensor) -> tf.Tensor:
         """What to add to the state."""

@@ -22,6 +22,7 @@ class Compact(base.VariableRateModel):
     stored_dtype = "float16"
     reach = 5
     summary_shape = rate_head.SUMMARY_SHAPE
+    _has_shapes = False
 
     def __init__(self, num_filters: int = 448) -> None:
         if not _FEWEST_CHANNELS <= num_filters <= _MOST_CHANNELS:
@@ -83,7 +84,7 @@ class Compact(base.VariableRateModel):
         return self.rate_head(summary, rate)
 
     def make_tables(self) -> Arrays:
-        return {**exact.make_tables(), **symbols.make_tables()}
+        return {**exact.make_tables(), **symbols.make_tables(self._has_shapes)}
 
     def make_coder(self, tables: Arrays) -> base.Coder:
         return coder.CompactCoder(self.entropy, tables)

@@ -33,6 +33,7 @@ class Compact2(Compact):
     """It starts from a `compact` model, whose transforms it computes until it has learned better."""
 
     architecture = "compact2"
+    _has_shapes = True
 
     @property
     def decoded_channels(self) -> int:
