@@ -78,7 +78,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path, compiler):
     assert built.returncode == 0, built.stderr
     shutil.rmtree(source)
     script = (
-        "import tfrdc, tfrdc.bundled as b; print(b.MODEL); print(len(b.samples()));"
+        "import tfrdc, tfrdc.bundled as b; print(b.model()); print(len(b.samples()));"
         "from tfrdc.cli import main; import sys;"
         "sys.argv[1:] = ['compress', str(b.samples()[0]), 'a.tfci']; main.main()"
     )

@@ -109,7 +109,7 @@ def test_too_small_a_budget_writes_nothing():
         ("compress b.png a.png", "an image's name cannot be the output"),
         ("compress a.png link.tfci", "would replace an input"),
         ("compress .", "give --output_dir"),
-        ("decompress . --output_dir=out", "no file of the right kind"),
+        ("decompress empty --output_dir=out", "no file of the right kind"),
         ("compress a.png --max_bytes=lots", "a size such as"),
         ("compress a.png .", "is a folder"),
         ("compress a.png none/a.tfci", "folder does not exist"),
@@ -124,6 +124,7 @@ def test_too_small_a_budget_writes_nothing():
 )
 def test_mistakes_are_answered_without_tensorflow(here, arguments, words):
     os.symlink("a.png", "link.tfci")
+    os.mkdir("empty")
     (here / "tensorflow.py").write_text("raise SystemExit('imported')")
     assert_refused(run("tfrdc", *arguments.split(), env={"PYTHONPATH": str(here)}), words)
 

@@ -16,9 +16,10 @@ PHOTO = support.photo(256, 320, "astronaut.png")
 @pytest.mark.parametrize("quality", [15, 50, 85])
 def test_it_is_close_to_the_metrics_own_sum(quality):
     """It leaves out the smallest terms, and does not let the border hide errors."""
-    decoded = np.asarray(Image.open(io.BytesIO(support.encoded(PHOTO, "JPEG", quality=quality))))
-    found = perceptual.weighted_error(*(tf.constant(each[None], tf.float32) for each in (PHOTO, decoded)))
-    assert float(found) == pytest.approx(ssimulacra2.weighted_error(PHOTO, decoded), rel=0.2)
+    photo = support.photo(512, 512, "astronaut.png")
+    decoded = np.asarray(Image.open(io.BytesIO(support.encoded(photo, "JPEG", quality=quality))))
+    found = perceptual.weighted_error(*(tf.constant(each[None], tf.float32) for each in (photo, decoded)))
+    assert float(found) == pytest.approx(ssimulacra2.weighted_error(photo, decoded), rel=0.2)
 
 
 @pytest.mark.parametrize(("level", "error"), [(0, 0), (0, -400), (255, 0), (255, 400), (90, 1)])

@@ -5,6 +5,7 @@ import pytest
 import tensorflow as tf
 
 from tests import support
+from tfrdc.architectures import ARCHITECTURES
 from tfrdc.models import folder
 from tfrdc.training import settings, state, step
 from tfrdc.training.objectives import heuristic, target_rate
@@ -88,11 +89,18 @@ def test_a_round_waits_for_a_stationary_rate():
     assert over == [False, False, True]
 
 
-@pytest.mark.parametrize("architecture", settings.ARCHITECTURES)
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_objective_gives_every_architecture_a_gradient(architecture, stored):
-    model = stored.model if architecture == "compact" else folder.new_model(architecture, num_filters=4)
+    kind = ARCHITECTURES[architecture]
+    model = (
+        stored.model
+        if architecture == "compact"
+        else folder.new_model(architecture, num_filters=448 if kind.grows_from else 4)
+    )
+    if kind.grows_from:
+        model.grow_from(stored.model)
     images, learned = tf.constant(support.photo(32, 32)[None]), model.analysis.trainable_variables
-    for name, distortion in zip(settings.OBJECTIVES, settings.DISTORTIONS * 3):
+    for name, distortion in zip(settings.OBJECTIVES, [*settings.DISTORTIONS] * 2):
         objective = state.make_objective(settings.Settings(target_rate=0.5, objective=name), model)
         with tf.GradientTape() as tape:
             loss = step.evaluate(model, objective, images, True, distortion).loss

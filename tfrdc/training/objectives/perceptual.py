@@ -13,7 +13,7 @@ _SQUARED_ERROR_SHARE = 0.25
 _ERROR_SCALE = 7.0
 _LEAST_WEIGHT = 0.01  # Most of the metric's terms are below this, and are left out.
 # Roots have no finite slope at zero.
-_CUBE_ROOT_FLOOR, _UNDER_FOURTH_ROOT = 1e-3, 1e-14
+_CUBE_ROOT_FLOOR, _FOURTH_ROOT_FLOOR = 1e-3, 1e-4
 
 
 def _linear(images: tf.Tensor) -> tf.Tensor:
@@ -65,7 +65,9 @@ def _channel_error(first: tf.Tensor, second: tf.Tensor, weights: np.ndarray) -> 
         if ssimulacra2.NORMS[norm] == 1:
             size = tf.reduce_mean(errors, (1, 2))
         else:
-            size = (tf.reduce_mean(tf.square(tf.square(errors)), (1, 2)) + _UNDER_FOURTH_ROOT) ** 0.25
+            size = (
+                tf.reduce_mean(tf.square(tf.square(errors)), (1, 2)) + _FOURTH_ROOT_FLOOR**4
+            ) ** 0.25 - _FOURTH_ROOT_FLOOR
         total += float(weights[norm, kind]) * size
     return total
 
