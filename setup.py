@@ -18,13 +18,13 @@ LIGHT = [
     f'pi-heif>=1.1,<1.2; python_version < "3.10" and {WHERE_HEIC_RUNS}',
     f'pi-heif>=1.1; python_version >= "3.10" and python_version < "3.15" and {WHERE_HEIC_RUNS}',
     "pillow>=11.3",
-    "scipy>=1.9",
     "tqdm>=4.60",
 ]
 # For training, the baselines, high effort and the SavedModel. They are installed wherever tfc has wheels.
 WITH_TENSORFLOW = [
     "numpy<2",
     "onnx>=1.16,<1.18",
+    "scipy>=1.9",
     "tensorflow~=2.14.0",
     "tensorflow-compression==2.14.1",
     # Later versions of these install, and then fail at import on TensorFlow 2.14's protobuf.

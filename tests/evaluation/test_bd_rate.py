@@ -28,3 +28,14 @@ def test_there_is_none_without_two_curves_that_overlap(other):
 
 def test_a_point_that_a_cheaper_one_beats_is_left_out():
     assert bd_rate(CURVE, [(0.7, 20), (3, 33), *CURVE]) == pytest.approx(0)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_cubics_are_scipys(seed):
+    interpolate, rng = pytest.importorskip("scipy.interpolate"), np.random.default_rng(seed)
+    curves = [np.cumsum(rng.uniform(0.05, 2, (count, 2)), 0) for count in (2 + seed, 6)]
+    low, high = max(each[0, 1] for each in curves), min(each[-1, 1] for each in curves)
+    first, second = (
+        interpolate.PchipInterpolator(each[:, 1], np.log(each[:, 0])).integrate(low, high) for each in curves
+    )
+    assert bd_rate(*curves) == pytest.approx(np.expm1((second - first) / (high - low)))

@@ -5,18 +5,46 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from scipy import interpolate
+import numpy as np
 
 Point = tuple[float, float]
 
 
-def _log_rate(points: Iterable[Point]) -> interpolate.PchipInterpolator | None:
-    """Log rate as a function of quality, through the points that no cheaper one beats."""
+def _curve(points: Iterable[Point]) -> np.ndarray:
+    """The qualities and the log rates of the points that no cheaper one beats. Both rise."""
     kept: list[Point] = []
     for rate, quality in sorted(points, key=lambda point: (point[0], -point[1])):
         if math.isfinite(quality) and (not kept or quality > kept[-1][0]):
             kept.append((quality, math.log(rate)))
-    return interpolate.PchipInterpolator(*zip(*kept)) if len(kept) > 1 else None
+    return np.reshape(kept, (-1, 2)).T
+
+
+def _slopes(widths: np.ndarray, chords: np.ndarray) -> np.ndarray:
+    """Those of PCHIP (Fritsch and Butland, 1984) at each point. SciPy has it, but takes 140 MB."""
+    if len(chords) == 1:
+        return np.repeat(chords, 2)
+    before, after = 2 * widths[1:] + widths[:-1], widths[1:] + 2 * widths[:-1]
+    first, last = (
+        max(chords[end] + (chords[end] - chords[inner]) * widths[end] / (widths[end] + widths[inner]), 0)
+        for end, inner in ((0, 1), (-1, -2))
+    )
+    return np.array([first, *((before + after) / (before / chords[:-1] + after / chords[1:])), last])
+
+
+def _integral(curve: np.ndarray, low: float, high: float) -> float:
+    """That of the log rate, between two qualities."""
+    (qualities, rates), widths = curve, np.diff(curve[0])
+    chords = np.diff(rates) / widths
+    slopes = _slopes(widths, chords)
+    square, cube = 3 * chords - 2 * slopes[:-1] - slopes[1:], slopes[:-1] + slopes[1:] - 2 * chords
+
+    def up_to(quality: float) -> float:
+        t = np.clip((quality - qualities[:-1]) / widths, 0, 1)
+        return float(
+            np.sum(widths * (rates[:-1] * t + widths * (slopes[:-1] * t**2 / 2 + square * t**3 / 3 + cube * t**4 / 4)))
+        )
+
+    return up_to(high) - up_to(low)
 
 
 def bd_rate(anchor: Iterable[Point], test: Iterable[Point]) -> float | None:
@@ -24,8 +52,10 @@ def bd_rate(anchor: Iterable[Point], test: Iterable[Point]) -> float | None:
 
     Points are (rate, quality). The mean is over the qualities that both curves cover. None if there are none.
     """
-    first, second = _log_rate(anchor), _log_rate(test)
-    if first is None or second is None:
+    first, second = _curve(anchor), _curve(test)
+    if min(first.shape[1], second.shape[1]) < 2:
         return None
-    low, high = max(first.x[0], second.x[0]), min(first.x[-1], second.x[-1])
-    return math.expm1((second.integrate(low, high) - first.integrate(low, high)) / (high - low)) if low < high else None
+    low, high = max(first[0, 0], second[0, 0]), min(first[0, -1], second[0, -1])
+    return (
+        math.expm1((_integral(second, low, high) - _integral(first, low, high)) / (high - low)) if low < high else None
+    )
