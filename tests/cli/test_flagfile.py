@@ -3,9 +3,9 @@ import re
 import pytest
 
 import tfrdc
+from tests import support
 from tfrdc import bundled
 from tfrdc.cli import flagfile, train
-from tfrdc.training.objectives import target_rate
 
 TEXT = """# λ or not
 --steps=10
@@ -55,7 +55,10 @@ def test_a_bad_file_is_refused(tmp_path, content, words):
 
 @pytest.mark.parametrize("architecture", ["bls2017", "mbt2018_mean"])
 @pytest.mark.parametrize("rate", [0.06, 0.12, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0])
+@support.needs_tensorflow
 def test_the_thesis_has_a_file_for_each_model_and_its_comments_work(architecture, rate):
+    from tfrdc.training.objectives import target_rate
+
     path = bundled.DATA / "thesis" / f"{architecture}-{rate}.flags"
     runs = []
     for added in ["", *re.findall(r"add: +(.*)", path.read_text())]:

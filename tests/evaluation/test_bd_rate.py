@@ -33,7 +33,8 @@ def test_a_point_that_a_cheaper_one_beats_is_left_out():
 @pytest.mark.parametrize("seed", range(8))
 def test_the_cubics_are_scipys(seed):
     interpolate, rng = pytest.importorskip("scipy.interpolate"), np.random.default_rng(seed)
-    curves = [np.cumsum(rng.uniform(0.05, 2, (count, 2)), 0) for count in (2 + seed, 6)]
+    curves = [np.cumsum(rng.uniform(0.3, 2, (count, 2)), 0) for count in (2 + seed, 6)]
+    curves[1][:, 1] += curves[0][0, 1] - curves[1][0, 1] + 0.1  # So that they overlap.
     low, high = max(each[0, 1] for each in curves), min(each[-1, 1] for each in curves)
     first, second = (
         interpolate.PchipInterpolator(each[:, 1], np.log(each[:, 0])).integrate(low, high) for each in curves

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import gc
 import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
@@ -22,13 +24,22 @@ class UsageError(errors.Error):
     """The command line itself is wrong."""
 
 
+@functools.cache
+def _bar_class() -> type[tqdm.tqdm[Any]]:
+    """Is imported late, since most commands show no bar and are over in a moment."""
+    import tqdm
+
+    tqdm.tqdm.set_lock(threading.RLock())  # Its own is a semaphore for processes, which Python may report as leaked.
+    return tqdm.tqdm
+
+
 def say(line: str, stream: TextIO | None = None) -> None:
     """Prints one line above any progress bar. Control characters, as a file's name may hold, are spelled out."""
     stream = stream or sys.stdout
     text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
     text = text.encode(stream.encoding, "backslashreplace").decode(stream.encoding)
-    if "tqdm" in sys.modules:
-        sys.modules["tqdm"].tqdm.write(text, stream)
+    if _bar_class.cache_info().currsize:
+        _bar_class().write(text, stream)
     else:
         print(text, file=stream)
     stream.flush()
@@ -41,10 +52,8 @@ def warn(line: str) -> None:
 
 def bar(**options: Any) -> tqdm.tqdm[Any]:
     """A progress bar on standard error. In a log it is redrawn seldom."""
-    import tqdm  # Only now, since most commands show no bar and are over in a moment.
-
     terminal = sys.stderr.isatty()
-    return tqdm.tqdm(mininterval=0.2 if terminal else 10, miniters=0, dynamic_ncols=terminal, **options)
+    return _bar_class()(mininterval=0.2 if terminal else 10, miniters=0, dynamic_ncols=terminal, **options)
 
 
 def _relaunch_with_tensorflow() -> None:
