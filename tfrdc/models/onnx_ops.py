@@ -12,19 +12,15 @@ import tensorflow as tf
 # A TensorFlow tensor, the name of an ONNX value, or a constant.
 Value = Union[tf.Tensor, str, np.ndarray, list[int]]
 _END = 2**62
+_SAME_NAME = "Abs Exp Floor Log Mul Neg Pow Range Relu Round Shape Sigmoid Sign Softsign Sub Tanh"
 _SAME_INPUTS = {
-    **{
-        name: name for name in ("Abs", "Exp", "Floor", "Less", "Log", "Mul", "Neg", "Range", "Relu", "Reshape", "Round")
-    },
-    **{name: name for name in ("Sigmoid", "Sign", "Softsign", "Sqrt", "Sub", "Tanh", "Tile", "Shape")},
+    **{name: name for name in _SAME_NAME.split()},
     "AddN": "Sum",
     "AddV2": "Add",
     "BiasAdd": "Add",
-    "BroadcastTo": "Expand",
     "FloorDiv": "Div",  # Only of integers that are not negative.
     "FloorMod": "Mod",
     "RealDiv": "Div",
-    "Pow": "Pow",
 }
 _UNCHANGED = ("Identity", "IdentityN", "EnsureShape", "StopGradient")
 
@@ -161,6 +157,8 @@ def _index(builder: Builder, operation: tf.Operation, x: tf.Tensor, *bounds: tf.
         for mask in ("begin", "end", "new_axis", "shrink_axis")
     )
     assert np.all(steps == 1) and not operation.get_attr("ellipsis_mask")
+    if dropped.tolist() == [True]:
+        return builder.add("Gather", x, starts[0])
     result = builder.add("Unsqueeze", x, np.flatnonzero(added)) if added.any() else x
     to_the_end = whole_end | added | (dropped & (starts == -1))
     result = builder.add("Slice", result, np.where(whole_start | added, 0, starts), np.where(to_the_end, _END, ends))
@@ -209,6 +207,15 @@ def _matrix_product(builder: Builder, operation: tf.Operation, first: tf.Tensor,
     return builder.add("MatMul", first, second)
 
 
+def _reshape(builder: Builder, operation: tf.Operation, x: tf.Tensor, shape: tf.Tensor) -> str:
+    """A 1x1 convolution is traced as a product between two reshapes. ONNX needs neither, and nodes slow a start."""
+    if x.op.type == "MatMul" and x.op.inputs[0].op.type == "Reshape":
+        image = x.op.inputs[0].op.inputs[0]
+        if image.shape.rank == operation.outputs[0].shape.rank == 4:
+            return builder.add("MatMul", image, x.op.inputs[1])
+    return builder.add("Reshape", x, shape)
+
+
 _TRANSLATIONS: dict[str, Callable[..., str | list[str]]] = {
     "BatchMatMulV2": _matrix_product,
     "Cast": lambda b, op, x: b.add("Cast", x, to=element_type(op.outputs[0].dtype)),
@@ -227,6 +234,7 @@ _TRANSLATIONS: dict[str, Callable[..., str | list[str]]] = {
         "Concat", *(b.add("Unsqueeze", x, [op.get_attr("axis")]) for x in xs), axis=op.get_attr("axis")
     ),
     "Pad": lambda b, op, x, margins: b.add("Pad", x, _known(margins)[::2] + _known(margins)[1::2]),
+    "Reshape": _reshape,
     "Slice": _slice,
     "SpaceToDepth": _regroup,
     "Split": lambda b, op, axis, x: _split(b, op, x, axis),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import functools
 import importlib
@@ -17,20 +18,32 @@ from tfrdc import errors, threads
 from tfrdc.runtime.conversion import Graph
 
 _FATAL_ONLY = 4
+# The first spreads the transposes around each convolution over the graph, where they no longer merge. The second puts
+# back the reshapes around each matrix product.
+_UNWANTED = {"TransposeOptimizer", "MatMulAddFusion"}
 _NO_TELEMETRY, _IMPORTING = "ORT_DISABLE_TELEMETRY", threading.Lock()
+
+
+def _import_quietly() -> Any:
+    """Recent versions report their use to Microsoft, unless a variable forbids it while they are imported."""
+    if _NO_TELEMETRY in os.environ:
+        return importlib.import_module("onnxruntime")
+    os.environ[_NO_TELEMETRY] = "1"
+    try:
+        return importlib.import_module("onnxruntime")
+    finally:
+        del os.environ[_NO_TELEMETRY]
 
 
 @functools.cache
 def _onnxruntime() -> Any:
-    """Recent versions report their use to Microsoft, unless a variable forbids it while they are imported."""
+    """The module, with one pool of memory for the sessions that ask for it. Each would otherwise keep its own peak."""
     with _IMPORTING:
-        if _NO_TELEMETRY in os.environ:
-            return importlib.import_module("onnxruntime")
-        os.environ[_NO_TELEMETRY] = "1"
-        try:
-            return importlib.import_module("onnxruntime")
-        finally:
-            del os.environ[_NO_TELEMETRY]
+        module = _import_quietly()
+        memory = module.OrtMemoryInfo("Cpu", module.OrtAllocatorType.ORT_ARENA_ALLOCATOR, 0, module.OrtMemType.DEFAULT)
+        with contextlib.suppress(RuntimeError):  # The host has made one.
+            module.create_and_register_allocator(memory, module.OrtArenaCfg({}))
+        return module
 
 
 class Network:
@@ -47,13 +60,13 @@ class Network:
         options.log_severity_level = _FATAL_ONLY
         options.intra_op_num_threads = threads.count()
         options.add_session_config_entry("session.force_spinning_stop", "1")  # Between calls, its threads sleep.
+        options.add_session_config_entry("session.use_env_allocators", "1")
         options.enable_mem_pattern = False  # It would hold a second set of buffers.
         arrays = [self._weight(name) for name in self._graph.weights]  # They must live until the session is made.
         values = [onnxruntime.OrtValue.ortvalue_from_numpy(array) for array in arrays]
         options.add_external_initializers(self._graph.weights, values)
-        # That optimizer spreads the transposes around each convolution over the graph, where they no longer merge.
         return onnxruntime.InferenceSession(
-            self._graph.onnx, options, ["CPUExecutionProvider"], disabled_optimizers={"TransposeOptimizer"}
+            self._graph.onnx, options, ["CPUExecutionProvider"], disabled_optimizers=_UNWANTED
         )
 
     def forget_session(self) -> None:
