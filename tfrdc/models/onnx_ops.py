@@ -73,8 +73,9 @@ class Builder:
     def add(self, kind: str, *inputs: Value, **attributes: Any) -> str:
         """Adds a node, and returns its output."""
         names = [self.name_of(each) for each in inputs]
-        self.nodes.append(onnx.helper.make_node(kind, names, [f"v{len(self.nodes)}"], **attributes))
-        return self.nodes[-1].output[0]
+        name = f"v{len(self.nodes)}"  # For the node too: ONNX Runtime 1.19 cannot merge nodes that have none.
+        self.nodes.append(onnx.helper.make_node(kind, names, [name], name, **attributes))
+        return name
 
     def in_planes(self, kind: str, x: Value, *others: Value, **attributes: Any) -> str:
         """Adds a node that wants its channels first. ONNX Runtime merges the transposes into what is around them."""
