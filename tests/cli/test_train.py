@@ -94,6 +94,8 @@ def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
         ("--lmbda=1 --objective=search", "--objective needs --target_rate"),
         ("--target_rate=1 --objective=search --beta=9", "--beta is for --objective=fixed|"),
         ("--target_rate=1 --smoothing=1", "below 1"),
+        ("--target_rate=1 --objective=best_strategy --decay_cap=0.5", "at least --target_rate"),
+        ("--lmbda=1 --dataset=clic,", "empty name"),
         ("--lmbda=1 --dataset=clic --train_glob=a", "not both"),
         ("--lmbda=1 --data_dir=photos", "give --train_glob"),
         ("--lmbda_range=0.1,1 --rate_control=modnet", "needs --init_from"),

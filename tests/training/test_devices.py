@@ -46,9 +46,9 @@ with mirrored.strategy.scope():
     model = folder.new_model("bls2017", num_filters=4)
 alone = folder.new_model("bls2017", num_filters=4)
 weights.from_arrays(alone, weights.to_arrays(model))
-objective = target_rate.StraightThrough(0.5, 0.5, 100)
+objective = target_rate.StraightThrough(0.5, 100, rate_error="batch")
 images = tf.constant(support.photo(128, 32).reshape(4, 32, 32, 3))
-with tf.GradientTape() as tape:
+with tf.GradientTape(persistent=True) as tape:
     expected = step.evaluate(alone, objective, images, True)
 gradient = tape.gradient(expected.loss, alone.synthesis.stages[-1].bias_parameter)
 train = step.Step(model, objective)
@@ -56,6 +56,8 @@ loss, outcome = train(images, 1e-3)
 assert np.allclose(loss, expected.loss, rtol=1e-4)
 assert np.allclose(outcome.distortion, expected.outcome.distortion, rtol=1e-4)
 assert np.allclose(train.optimizer.slots["synthesis/stages/4/bias_parameter"].mean, 0.1 * gradient, rtol=1e-3)
+rate_gradient = tape.gradient(expected.loss, alone.analysis.stages[0].bias_parameter)
+assert np.allclose(train.optimizer.slots["analysis/stages/0/bias_parameter"].mean, 0.1 * rate_gradient, rtol=1e-2)
 first, second = model.synthesis.stages[-1].bias_parameter.values
 assert np.array_equal(first, second) and np.all(first.numpy() != 0)
 support.train(sys.argv[1], architecture="bls2017", num_filters=4, target_rate=0.5, steps=2)

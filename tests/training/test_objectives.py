@@ -19,8 +19,19 @@ def test_rate_plus_lambda_distortion():
 
 def test_the_target_loss_is_for_each_image():
     """The mean of these rates is on target, and still both are pulled."""
-    loss = target_rate.TargetRate(0.5, 0.5, 1000).loss(outcome([0.25, 0.75]), None)
+    loss = target_rate.TargetRate(0.5, 1000).loss(outcome([0.25, 0.75]), None)
     assert loss.numpy() == pytest.approx([280, 280])
+
+
+def test_the_target_loss_of_a_batch_is_one_square_of_its_mean_rate():
+    rates = tf.constant([0.25, 1.0])
+    with tf.GradientTape(persistent=True) as tape:
+        tape.watch(rates)
+        objective = target_rate.TargetRate(0.5, 1000, rate_error="batch")
+        loss = tf.reduce_mean(objective.loss(Outcome(rates, None, 30.0, None), None))
+        expected = 30 + 1000 * ((0.5 - tf.reduce_mean(rates)) / 0.5) ** 2
+    assert float(loss) == pytest.approx(float(expected))
+    assert tape.gradient(loss, rates).numpy() == pytest.approx(tape.gradient(expected, rates).numpy())
 
 
 def test_lambdas_cover_their_range():
@@ -35,7 +46,7 @@ def test_the_target_loss_pulls_the_rate_head_back(stored, offset, sign):
     bias.assign_add([offset])
     try:
         with tf.GradientTape() as tape:
-            loss = step.evaluate(stored.model, target_rate.TargetRate(0.5, 0.5, 9000), images, training=False).loss
+            loss = step.evaluate(stored.model, target_rate.TargetRate(0.5, 9000), images, training=False).loss
         assert np.sign(tape.gradient(loss, bias)) == sign
     finally:
         bias.assign(before)

@@ -7,7 +7,8 @@ import tensorflow_datasets as tfds
 
 import tfrdc
 from tests import support
-from tfrdc.training.data import tfds_images
+from tfrdc.training.data import sources, tfds_images
+from tfrdc.training.settings import Settings
 
 PHOTOS = [support.photo(40 + number, 50) for number in range(7)]
 
@@ -73,11 +74,22 @@ def test_the_images_come_whole_and_in_a_new_order_each_time(data_dir, monkeypatc
     assert sorted(heights[:5]) == sorted(heights[5:]) == [40, 41, 42, 43, 44] and heights[:5] != heights[5:]
 
 
-def test_the_command_trains_on_a_set_and_validates_on_its_split(data_dir, tmp_path):
-    flags = "--dataset=photos --architecture=bls2017 --num_filters=4 --target_rate=1 --patch_size=32 --steps=2"
+def test_several_sets_are_shuffled_together(data_dir):
+    images = sources.open_all(Settings(lmbda=1, dataset="floats, photos", data_dir=data_dir))
+    passes = itertools.islice(images.training.shuffled(np.random.default_rng(0)), 60)
+    is_grey = np.reshape([np.ptp(pixels, 2).max() == 0 for pixels in passes], (10, 6))
+    assert is_grey.sum(1).tolist() == [1] * 10 and len(set(is_grey.argmax(1))) > 2
+
+
+def test_a_sets_own_arguments_are_not_taken_for_other_sets():
+    assert Settings(lmbda=1, dataset="a/x=1,y=2,b/c:1.0.0,d/z=3").datasets == ["a/x=1,y=2", "b/c:1.0.0", "d/z=3"]
+
+
+def test_the_command_trains_on_sets_and_validates_on_their_splits(data_dir, tmp_path):
+    flags = "--dataset=floats,photos --architecture=bls2017 --num_filters=4 --target_rate=1 --patch_size=32 --steps=2"
     result = support.run("tfrdc_train", *flags.split(), f"--data_dir={data_dir}", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
-    assert "on 5 images of photos" in result.stdout and "Coded 2 validation images" in result.stdout
+    assert "on 6 images of floats,photos" in result.stdout and "Coded 2 validation images" in result.stdout
 
 
 @pytest.mark.parametrize(

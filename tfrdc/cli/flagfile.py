@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from tfrdc import errors
 
@@ -18,6 +19,13 @@ _MARKS = (
 )
 _LINE = re.compile(r"(--?[\w-]+)(?:(?:\s*=\s*|\s+)(.*))?")
 _QUOTED = re.compile(r"""(["'])(.*)\1(?:\s+#.*)?""")
+
+
+class Argument(NamedTuple):
+    """One argument, and the flag file that holds it. That is None for the command line."""
+
+    text: str
+    origin: Path | None
 
 
 def _text(path: Path) -> str:
@@ -49,16 +57,16 @@ def _arguments(path: Path) -> Iterator[str]:
         yield f"{flag}={value}" if value or "=" in line.split("#")[0] else flag
 
 
-def expand(arguments: Iterable[str], within: tuple[Path, ...] = ()) -> list[str]:
+def expand(arguments: Iterable[str], within: tuple[Path, ...] = ()) -> list[Argument]:
     """Puts each flag file's lines in its place. One that names another looks for it beside itself first."""
-    expanded: list[str] = []
-    rest = iter(arguments)
+    expanded: list[Argument] = []
+    rest, origin = iter(arguments), within[-1] if within else None
     for argument in rest:
         flag, equals, value = argument.partition("=")
         if argument == "--":
-            return [*expanded, argument, *rest]
+            return [*expanded, *(Argument(text, origin) for text in (argument, *rest))]
         if flag not in ("--flagfile", "-flagfile"):
-            expanded.append(argument)
+            expanded.append(Argument(argument, origin))
             continue
         value = value if equals else next(rest, "")
         if not value:

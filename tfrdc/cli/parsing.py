@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import textwrap
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from absl import flags
 
@@ -20,12 +21,14 @@ class Parser:
 
     Attributes:
         values: The flags, as attributes.
+        origins: Each given flag's file, or None for the command line, in the order of the flags' last use.
     """
 
     def __init__(self, command: str, usage: str) -> None:
         self._command, self._usage = command, textwrap.dedent(usage).strip()
         self._help: list[tuple[str, str]] = []
         self.values = flags.FlagValues()
+        self.origins: dict[str, Path | None] = {}
 
     def add(self, spelling: str, text: str, kind: type | Sequence[str] = str, default: object = None) -> None:
         """Defines a flag. `spelling` is how the help shows it, as in "steps=N".
@@ -75,7 +78,12 @@ class Parser:
             print(self.help())
             return None
         with self.checking():
-            return list(self.values([self._command, *flagfile.expand(arguments)])[1:])
+            expanded = flagfile.expand(arguments)
+            for text, origin in expanded:
+                if text.startswith("-") and (name := text.lstrip("-").partition("=")[0]) in self.values:
+                    self.origins.pop(name, None)
+                    self.origins[name] = origin
+            return list(self.values([self._command, *(each.text for each in expanded)])[1:])
 
     @contextlib.contextmanager
     def checking(self) -> Iterator[None]:

@@ -9,7 +9,7 @@ import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import tqdm
 
@@ -40,10 +40,15 @@ def _add_objectives(parser: parsing.Parser) -> None:
         "objective=NAME",
         f"How --target_rate is reached. Default: {training_settings.DEFAULT_OBJECTIVE}; with --rate_param, fixed; "
         "with --beta alone, rate_adaptation.",
-        training_settings.OBJECTIVES,
+        tuple(training_settings.OBJECTIVES),
+    )
+    parser.add(
+        "rate_error=NAME",
+        "Whether the loss squares each image's error of rate, or that of the batch's mean. Default: image.",
+        training_settings.RATE_ERRORS,
     )
     parser.add("rate_param=P", "P of the loss D + β((P - R)/P)², where it is fixed. Default: the target rate.", float)
-    parser.add("beta=B", "β of that loss, or its first value. Default: the thesis's for the target rate.", float)
+    parser.add("beta=B", "β of that loss, or its first value. Default: the thesis's for the rate and model.", float)
     parser.add("beta_step=D", "How far the search moves β. Default: 20000 at 0.06 bpp, down to 500 at 2.", float)
     parser.add(
         "rate_spread=S",
@@ -53,8 +58,21 @@ def _add_objectives(parser: parsing.Parser) -> None:
     )
     parser.add(
         "smoothing=A",
-        f"The weight of P's old value at each step. Default: {training_settings.DEFAULT_SMOOTHING}, "
-        "and 0 for rate_adaptation. In adaptive_beta it applies to P's correction alone.",
+        f"The weight of P's old value at each step. Default: {training_settings.DEFAULT_SMOOTHING}; "
+        "less for best_strategy in under 20,000 steps, and 0 for rate_adaptation. In adaptive_beta it applies to P's "
+        "correction alone.",
+        float,
+    )
+    parser.add(
+        "decay_factor=F",
+        f"best_strategy's aim starts at F times the target. Default: {training_settings.DEFAULT_DECAY_FACTOR:g}; "
+        "above 0.5 bpp there is no decay unless one of its three flags is given.",
+        float,
+    )
+    parser.add("decay_cap=BPP", f"But no higher than this. Default: {training_settings.DEFAULT_DECAY_CAP:g}.", float)
+    parser.add(
+        "decay_share=S",
+        f"And comes down over this share of the run. Default: {training_settings.DEFAULT_DECAY_SHARE:g}.",
         float,
     )
     parser.add("distortion=NAME", "What D measures.", tuple(training_settings.DISTORTIONS), "mse")
@@ -75,7 +93,7 @@ def _parser() -> parsing.Parser:
     parser.add("init_from=DIR", "Start from the weights in this model folder, or of this bundled model.")
     parser.add("train_glob=GLOB", "The training images: a quoted pattern, in which ** crosses folders, or a folder.")
     parser.add("validation_glob=GLOB", "The images to code at the end. Default: some of the training images.")
-    parser.add("dataset=NAME", "Train on a set of tensorflow-datasets, such as clic. It is downloaded if need be.")
+    parser.add("dataset=NAMES", "Train on sets of tensorflow-datasets, such as clic,div2k. Downloaded if need be.")
     parser.add("data_dir=DIR", "Where those sets are kept. Default: ~/tensorflow_datasets.")
     parser.add("augment", "Vary the patches in scale, direction and colour, and mix in drawn text and line art.", bool)
     parser.add("steps=N", "The run's length. A larger number carries a finished run on.", int)
@@ -88,11 +106,22 @@ def _parser() -> parsing.Parser:
     return parser
 
 
+def _drop_replaced(values: dict[str, Any], origins: dict[str, Path | None]) -> None:
+    """Drops each flag of a flag file that a later flag, from somewhere else, rules out."""
+    names = [name for name in origins if name in values]
+    for place, name in reversed(list(enumerate(names))):
+        if values[name] is not None:
+            for earlier in training_settings.ruled_out_by(name, values[name]).intersection(names[:place]):
+                if origins[earlier] not in (None, origins[name]):
+                    values[earlier] = None
+
+
 def _settings(parser: parsing.Parser, stray: Sequence[str]) -> Settings:
     with parser.checking():
         if stray:
             raise errors.Error(f"unexpected argument {stray[0]!r}; if the shell expanded a glob, put it in quotes")
         values = {field.name: parser.values[field.name].value for field in dataclasses.fields(Settings)}
+        _drop_replaced(values, parser.origins)
         if values["lmbda_range"] is not None:
             with contextlib.suppress(ValueError):
                 return Settings(**{**values, "lmbda_range": tuple(map(float, values["lmbda_range"]))})
@@ -177,6 +206,10 @@ def _train(arguments: Sequence[str]) -> int:
     from tfrdc.training.records import run_folder
 
     if place.rank == 0:
+        if settings.rate_error == "batch" and parser.origins["rate_error"] and run_folder.squares_images(settings):
+            # The thesis's flag files had no --rate_error at first, and the runs that they started must resume.
+            console.say(f"{settings.folder} began with --rate_error=image, and keeps it.")
+            settings = dataclasses.replace(settings, rate_error=None)
         run_folder.check(settings)
     if place.workers > 1 or settings.dataset:
         tensorflow_gate.enter("training")

@@ -110,6 +110,7 @@ class _Coder(base.Coder):
         self._script = script
 
     def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
+        # The script's signatures take and give 8 bits alone, so a scaled image is rounded on both sides.
         pixels = tf.saturate_cast(tf.round(tf.nn.depth_to_space(latent, BLOCK)[0]), tf.uint8)
         streams = tf.concat(self._script.loaded.compress(pixels)[: self._script.streams], 0)
         return binary.write_varints(tf.strings.length(streams)[:-1]) + tf.strings.reduce_join(streams)

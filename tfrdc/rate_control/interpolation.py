@@ -16,7 +16,11 @@ from tfrdc.rate_control.fixed_rate import IGNORED, FixedRateControl
 
 
 class Interpolation(FixedRateControl):
-    """Each setting runs the analysis again. Between two anchors the weights are linear in λ, as in the paper."""
+    """Each setting runs the analysis again.
+
+    Between two anchors the weights are linear in the λ of R + λD. The paper's are linear in that of (1 − λ)R + λD,
+    which depends on the units of D. Both give the same mixtures, and differ only in which λ they call each one.
+    """
 
     method = INTERPOLATION
     prepared_channels = 3

@@ -4,16 +4,40 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tfrdc import errors
 from tfrdc.architectures import ARCHITECTURES
 from tfrdc.codec.goal import check_positive
 from tfrdc.engine import BLOCK
 
-OBJECTIVES = ("fixed", "search", "rate_adaptation", "best_strategy", "straight_through", "adaptive_beta")
+
+class TargetObjective(NamedTuple):
+    """A way to reach a target rate.
+
+    Attributes:
+        place: Its class, as `pkgutil.resolve_name` takes it.
+        flags: Those that mean something to it. Its class takes them by name, after the target.
+    """
+
+    place: str
+    flags: tuple[str, ...]
+
+
+_DECAY = ("decay_share", "decay_factor", "decay_cap")
+_THESIS = "tfrdc.training.objectives.target_rate:"
+OBJECTIVES = {
+    "fixed": TargetObjective(_THESIS + "TargetRate", ("rate_param", "beta")),
+    "search": TargetObjective("tfrdc.training.objectives.heuristic:HeuristicSearch", ("beta_step", "rate_spread")),
+    "rate_adaptation": TargetObjective(_THESIS + "RateAdaptation", ("beta", "smoothing")),
+    "best_strategy": TargetObjective(_THESIS + "BestStrategy", ("beta", "smoothing", *_DECAY)),
+    "straight_through": TargetObjective(_THESIS + "StraightThrough", ("rate_param", "beta")),
+    "adaptive_beta": TargetObjective(_THESIS + "AdaptiveBeta", ("beta", "smoothing", "rate_spread")),
+}
 DEFAULT_OBJECTIVE = "adaptive_beta"
+RATE_ERRORS = ("image", "batch")
 # Each one's function, as `pkgutil.resolve_name` takes it.
 DISTORTIONS = {
     "mse": "tfrdc.training.objectives.distortions:squared_error",
@@ -22,17 +46,30 @@ DISTORTIONS = {
 }
 RATE_CONTROLS = ("interpolation", "modnet")
 DEFAULT_ANCHORS, DEFAULT_SPREAD, DEFAULT_SMOOTHING = 5, 0.075, 0.99
-_CONFIG = ("num_filters", "gdn_alpha", "gdn_epsilon")
+DEFAULT_DECAY_SHARE, DEFAULT_DECAY_FACTOR, DEFAULT_DECAY_CAP = 150_000 / 750_000, 50.0, 3.0
+_GDN = ("gdn_alpha", "gdn_epsilon")
+_CONFIG = ("num_filters", *_GDN)
 _SIZES = ("steps", "max_minutes", "batch_size", "patch_size", "learning_rate")
 PATHS = ("init_from", "train_glob", "validation_glob", "data_dir", "model_dir")
-# The objectives that each flag means something to.
-_USED_BY = {
-    "rate_param": ("fixed", "straight_through"),
-    "beta": ("fixed", "rate_adaptation", "best_strategy", "straight_through", "adaptive_beta"),
-    "beta_step": ("search",),
-    "rate_spread": ("search", "adaptive_beta"),
-    "smoothing": ("rate_adaptation", "best_strategy", "adaptive_beta"),
-}
+_AIMS = ("target_rate", "lmbda", "lmbda_range")
+_OBJECTIVES_FLAGS = tuple(dict.fromkeys(flag for each in OBJECTIVES.values() for flag in each.flags))
+_FOR_TARGET_RATE = ("objective", "rate_error", *_OBJECTIVES_FLAGS)
+_FOR_LMBDA_RANGE = ("rate_control", "anchors")
+
+
+def ruled_out_by(flag: str, value: Any) -> set[str]:
+    """The flags that cannot be given together with this one."""
+    if flag in _AIMS:
+        belonging = {"target_rate": _FOR_TARGET_RATE, "lmbda_range": _FOR_LMBDA_RANGE}.get(flag, ())
+        return {*_AIMS, *_FOR_TARGET_RATE, *_FOR_LMBDA_RANGE} - {flag, *belonging}
+    if flag == "objective":
+        return set(_OBJECTIVES_FLAGS) - set(OBJECTIVES[value].flags)
+    if flag == "architecture":
+        kind = ARCHITECTURES[value]
+        return {*(() if kind.choice_of_gdn else _GDN), *(_FOR_LMBDA_RANGE if kind.all_rates else ())}
+    if flag == "rate_control":
+        return set() if value == "interpolation" else {"anchors"}
+    return {"dataset": {"train_glob"}, "train_glob": {"dataset", "data_dir"}}.get(flag, set())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +85,10 @@ class Settings:
     beta_step: float | None = None
     rate_spread: float | None = None
     smoothing: float | None = None
+    rate_error: str | None = None
+    decay_share: float | None = None
+    decay_factor: float | None = None
+    decay_cap: float | None = None
     distortion: str = "mse"
     rate_control: str | None = None
     anchors: int | None = None
@@ -70,14 +111,26 @@ class Settings:
     model_dir: str | None = None
 
     def __post_init__(self) -> None:
-        if sum(value is not None for value in (self.target_rate, self.lmbda, self.lmbda_range)) != 1:
+        if sum(getattr(self, name) is not None for name in _AIMS) != 1:
             raise errors.Error("give exactly one of --target_rate, --lmbda and --lmbda_range")
-        for name in ("target_rate", "lmbda", "rate_param", "beta", "beta_step", "rate_spread", *_CONFIG, *_SIZES):
+        for name in (
+            "target_rate",
+            "lmbda",
+            "rate_param",
+            "beta",
+            "beta_step",
+            "rate_spread",
+            *_DECAY,
+            *_CONFIG,
+            *_SIZES,
+        ):
             if getattr(self, name) is not None:
                 check_positive(f"--{name}", getattr(self, name))
         for name in (*PATHS, "dataset"):
             if getattr(self, name) == "":
                 raise errors.Error(f"--{name} is empty")
+        if "" in self.datasets:
+            raise errors.Error(f"--dataset={self.dataset} has an empty name")
         if self.dataset and self.train_glob:
             raise errors.Error("give --dataset or --train_glob, not both")
         if self.data_dir and not self.dataset:
@@ -92,12 +145,19 @@ class Settings:
             raise errors.Error(f"--seed must be 0 or more, not {self.seed}")
 
     def _check_objective(self) -> None:
-        for name in ("objective", *_USED_BY):
+        for name in _FOR_TARGET_RATE:
             if getattr(self, name) is not None and self.target_rate is None:
                 raise errors.Error(f"--{name} needs --target_rate")
-        for name, users in _USED_BY.items():
+        for name in _OBJECTIVES_FLAGS:
+            users = [objective for objective, kind in OBJECTIVES.items() if name in kind.flags]
             if getattr(self, name) is not None and self.chosen_objective not in users:
                 raise errors.Error(f"--{name} is for --objective={'|'.join(users)}, not {self.chosen_objective}")
+        if self.decay_share is not None and self.decay_share >= 1:
+            raise errors.Error(f"--decay_share must be below 1, not {self.decay_share:g}")
+        if self.decay_factor is not None and self.decay_factor < 1:
+            raise errors.Error(f"--decay_factor must be at least 1, not {self.decay_factor:g}")
+        if self.decay_cap and self.target_rate and self.decay_cap < self.target_rate:
+            raise errors.Error(f"--decay_cap must be at least --target_rate, not {self.decay_cap:g}")
         if self.smoothing is not None and not 0 <= self.smoothing < 1:
             raise errors.Error(f"--smoothing must be at least 0 and below 1, not {self.smoothing}")
 
@@ -133,6 +193,11 @@ class Settings:
         return "fixed" if self.rate_param else "rate_adaptation" if self.beta else DEFAULT_OBJECTIVE
 
     @property
+    def datasets(self) -> list[str]:
+        """Their names. A comma before `key=` belongs to a name, as tensorflow-datasets writes a set's arguments."""
+        return [name.strip() for name in re.split(",(?![^,/]*=)", self.dataset)] if self.dataset else []
+
+    @property
     def config(self) -> dict[str, Any]:
         """The given flags that shape the model."""
         return {name: getattr(self, name) for name in _CONFIG if getattr(self, name) is not None}
@@ -155,9 +220,10 @@ class Settings:
         free = {"steps", "max_minutes", "model_dir", "validation_glob", "data_dir"}
         if self.rate_control == "interpolation":  # The run's length says which anchor a step belongs to.
             free.remove("steps" if self.steps else "max_minutes")
+        settled = {"objective": self.chosen_objective, "rate_error": "batch" if self.rate_error == "batch" else None}
         return {
             name: list(value) if isinstance(value, tuple) else value
-            for name, value in {**dataclasses.asdict(self), "objective": self.chosen_objective}.items()
+            for name, value in {**dataclasses.asdict(self), **settled}.items()
             if name not in free
         }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import pkgutil
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from tfrdc.models import base, folder, weights
 from tfrdc.models.anchors import Anchors
 from tfrdc.models.modnet import ModNet
 from tfrdc.training import settings as defaults
-from tfrdc.training.objectives import heuristic, rate_distortion, target_rate
+from tfrdc.training.objectives import rate_distortion, target_rate
 from tfrdc.training.objectives.base import Objective
 from tfrdc.training.records import run_folder
 from tfrdc.training.schedule import Schedule
@@ -76,20 +77,12 @@ def make_objective(settings: Settings, model: base.Model) -> Objective:
         return rate_distortion.AllRates(*settings.lmbda_range)
     if settings.lmbda is not None:
         return rate_distortion.RateDistortion(settings.lmbda)
-    name, target = settings.chosen_objective, settings.target_rate
-    assert target is not None
-    beta, spread = settings.beta or target_rate.thesis_beta(target), settings.rate_spread or defaults.DEFAULT_SPREAD
-    smoothing = defaults.DEFAULT_SMOOTHING if settings.smoothing is None else settings.smoothing
-    if name == "search":
-        return heuristic.HeuristicSearch(target, settings.beta_step or heuristic.thesis_beta_step(target), spread)
-    if name == "rate_adaptation":
-        return target_rate.RateAdaptation(target, beta, settings.smoothing or 0.0)
-    if name == "best_strategy":
-        return target_rate.BestStrategy(target, beta, smoothing)
-    if name == "adaptive_beta":
-        return target_rate.AdaptiveBeta(target, beta, smoothing, spread)
-    kind = target_rate.StraightThrough if name == "straight_through" else target_rate.TargetRate
-    return kind(target, settings.rate_param or target, beta)
+    assert settings.chosen_objective is not None and settings.target_rate is not None
+    kind = defaults.OBJECTIVES[settings.chosen_objective]
+    given = {flag: value for flag in (*kind.flags, "rate_error") if (value := getattr(settings, flag)) is not None}
+    if "beta" in kind.flags:
+        given.setdefault("beta", target_rate.thesis_beta(settings.target_rate, model.architecture))
+    return pkgutil.resolve_name(kind.place)(settings.target_rate, **given)
 
 
 @dataclasses.dataclass

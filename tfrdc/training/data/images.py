@@ -27,13 +27,13 @@ class Images(abc.ABC):
         self.skipped: dict[str, str] = {}
 
     @abc.abstractmethod
-    def _files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, str | bytes]]:
+    def files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, str | bytes]]:
         """Each image's name, and its path or its file's bytes: in order, or shuffled."""
 
     def read(self, rng: np.random.Generator | None = None) -> Iterator[np.ndarray]:
         """Each image's RGB pixels, once."""
         usable = False
-        for name, source in self._files(rng):
+        for name, source in self.files(rng):
             if name not in self.skipped:
                 try:
                     with errors.about(name) if isinstance(source, bytes) else contextlib.nullcontext():

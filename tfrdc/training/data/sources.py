@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import itertools
 import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -32,9 +33,23 @@ class Files(Images):
         super().__init__(len(paths))
         self.paths = paths
 
-    def _files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, str]]:
+    def files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, str]]:
         for index in range(self.count) if rng is None else rng.permutation(self.count):
             yield self.paths[index], self.paths[index]
+
+
+class Joined(Images):
+    """Several collections as one. Shuffled, each image is as likely as any other to come next."""
+
+    def __init__(self, parts: Sequence[Images]) -> None:
+        super().__init__(sum(part.count for part in parts))
+        self._parts = parts
+
+    def files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, str | bytes]]:
+        files = [part.files(rng) for part in self._parts]
+        turns = np.repeat(np.arange(len(files)), [part.count for part in self._parts])
+        for turn in turns if rng is None else rng.permutation(turns):
+            yield from itertools.islice(files[turn], 1)
 
 
 class Sources(NamedTuple):
@@ -64,10 +79,10 @@ def open_all(settings: Settings) -> Sources:
     if settings.dataset:
         from tfrdc.training.data import tfds_images
 
-        training, held_out = tfds_images.splits(settings.dataset, settings.data_dir)
-        _usable(training, f"--dataset={settings.dataset}")
-        if validation is None and held_out is not None:
-            validation = _usable(held_out, f"--dataset={settings.dataset}")
+        sets = {f"--dataset={name}": tfds_images.splits(name, settings.data_dir) for name in settings.datasets}
+        training = Joined([_usable(split, flag) for flag, (split, _) in sets.items()])
+        if validation is None and (held_out := [_usable(split, flag) for flag, (_, split) in sets.items() if split]):
+            validation = Joined(held_out)
     elif pattern := settings.train_glob:
         training = _usable(Files(find(pattern)), pattern)
     else:

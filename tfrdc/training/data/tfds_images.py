@@ -134,7 +134,7 @@ class Split(Images):
     def _all_files(self) -> list[tuple[str, bytes]]:
         return list(self._stream(None))
 
-    def _files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, bytes]]:
+    def files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, bytes]]:
         if self.count > _HELD_FILES:
             return self._stream(rng)
         # Opening a set takes far longer than a pass over a small one.
@@ -159,7 +159,7 @@ class Split(Images):
             if rng is not None:
                 examples = examples.shuffle(_HELD_FILES, seed)
             for number, example in enumerate(examples.as_numpy_iterator()):
-                name = example["tfds_id"].decode() if self._path else f"{split} image {number}"
+                name = example["tfds_id"].decode() if self._path else f"{self._builder.name}'s {split} image {number}"
                 file = functools.reduce(operator.getitem, self._path, example)
                 yield name, _float_file(file) if self._holds_floats else file
 

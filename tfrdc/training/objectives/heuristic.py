@@ -10,6 +10,7 @@ import tensorflow as tf
 
 from tfrdc.formats.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base
+from tfrdc.training import settings
 from tfrdc.training.objectives import target_rate
 from tfrdc.training.objectives.base import Outcome
 from tfrdc.training.schedule import Schedule
@@ -17,11 +18,12 @@ from tfrdc.training.schedule import Schedule
 MOST_ROUNDS = 12
 # The mean rounded rate is taken over windows, each a share of the run. A round ends when two in a row agree. The noisy
 # rate would not do: it follows P at once, long before the model has settled.
-_WINDOW_SHARE, _MOST_WINDOWS, _STATIONARY = 1 / 50, 4, 0.02
+_WINDOW_SHARE, _MOST_WINDOWS, _STATIONARY = 1 / 60, 4, 0.02
 _TOLERANCE = 0.02
 # The rate that a pair gives drifts as the model improves. So one that is found before this share of the run must pass
 # a second round there, or the search goes on.
-_SECOND_LOOK = 2 / 3
+_SECOND_LOOK = 0.45
+_LAST_START = 0.6  # No round starts later, so a third of the run is left to train with the pair.
 _BETA_STEPS = {0.06: 20000, 2.0: 500}
 
 
@@ -52,7 +54,7 @@ def rounded_rates(model: base.Model, images: Iterable[np.ndarray], target: float
 
 
 class HeuristicSearch(target_rate.TargetRate):
-    """Trains in rounds from P = r and β = 1, and then goes on with the pair that it found.
+    """Trains in rounds from P = r and β = 1, and then goes on with the best pair that it measured.
 
     Whenever `round_is_over`, the run must measure the validation images and call `end_round`.
 
@@ -60,9 +62,15 @@ class HeuristicSearch(target_rate.TargetRate):
         allowed_variance: σ².
     """
 
-    def __init__(self, target: float, beta_step: float, spread: float) -> None:
-        super().__init__(target, target, 1.0)
-        self._beta_step, self.allowed_variance = beta_step, (spread * target) ** 2
+    def __init__(
+        self,
+        target: float,
+        beta_step: float | None = None,
+        rate_spread: float = settings.DEFAULT_SPREAD,
+        rate_error: str = "image",
+    ) -> None:
+        super().__init__(target, 1.0, rate_error=rate_error)
+        self._beta_step, self.allowed_variance = beta_step or thesis_beta_step(target), (rate_spread * target) ** 2
         self.history = target_rate.variable(np.zeros((MOST_ROUNDS, len(Round._fields))))
         # The sum of rates, the steps, and the run's progress at its start.
         self.window = target_rate.variable(np.zeros(3))
@@ -74,18 +82,22 @@ class HeuristicSearch(target_rate.TargetRate):
         """Those that have ended."""
         return [Round(*map(float, row)) for row in self.history.numpy() if row[0] > 0]
 
-    @property
-    def succeeded(self) -> bool:
-        """Whether the last round's mean was on target, with no more than the allowed variance."""
-        return any(
-            abs(last.mean / self.target - 1) <= _TOLERANCE and last.variance <= self.allowed_variance
-            for last in self.past_rounds[-1:]
+    def _miss(self, measured: Round) -> float:
+        """The mean's error or the deviation, whichever is the larger multiple of what is allowed."""
+        return max(
+            abs(measured.mean / self.target - 1) / _TOLERANCE, (measured.variance / self.allowed_variance) ** 0.5
         )
 
     @property
+    def succeeded(self) -> bool:
+        """Whether the last round's mean was on target, with no more than the allowed variance."""
+        return any(self._miss(last) <= 1 for last in self.past_rounds[-1:])
+
+    @property
     def searching(self) -> bool:
-        """Whether there will be another round."""
-        return not self.succeeded and len(self.past_rounds) < MOST_ROUNDS
+        """Whether a round is under way, or about to start."""
+        too_late = self.window[2] >= _LAST_START and not self.means.numpy().any()
+        return not self.succeeded and len(self.past_rounds) < MOST_ROUNDS and not too_late
 
     @property
     def round_is_over(self) -> bool:
@@ -112,17 +124,22 @@ class HeuristicSearch(target_rate.TargetRate):
         self.means.assign(tf.ones_like(self.means))
 
     def end_round(self, mean: float, variance: float) -> None:
-        """Records the validation images' figures, and moves the pair unless it is found."""
+        """Records the validation images' figures, and moves the pair or else settles on one."""
         parameter, beta = float(self.parameter), float(self.beta)
         history = self.history.numpy()
         history[len(self.past_rounds)] = Round(parameter, beta, mean, variance)
         self.history.assign(history)
         self.means.assign(tf.zeros_like(self.means))
-        if not self.succeeded:
+        if self.searching:
             # At β = 1 the rate can be many times r, and the printed rule would make P negative.
             self.parameter.assign(max(parameter - (mean - self.target), self.target / 2))
             # A whole step down could bring β back to 1, where the rate no longer answers to P.
             self.beta.assign(max(beta + np.sign(variance - self.allowed_variance) * self._beta_step, beta / 2, 1))
+        elif not self.succeeded:
+            # Passing rounds that a second look overturned are out of date.
+            best = min((each for each in reversed(self.past_rounds) if self._miss(each) > 1), key=self._miss)
+            self.parameter.assign(best.rate_param)
+            self.beta.assign(best.beta)
 
     def news(self) -> list[str]:
         """What to tell the user after a round."""
@@ -132,7 +149,7 @@ class HeuristicSearch(target_rate.TargetRate):
             f"mean {last.mean:.4f} bpp, variance {last.variance:.3g} (allowed {self.allowed_variance:.3g})"
         ]
         if not self.searching:
-            why = "Found the pair" if self.succeeded else f"No pair met both aims in {MOST_ROUNDS} rounds"
+            why = "Found the pair" if self.succeeded else "No pair met both aims, and this came nearest"
             lines.append(f"{why}: training on with P {float(self.parameter):.4f} and β {float(self.beta):.0f}.")
         return lines
 

@@ -7,11 +7,14 @@ import math
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.architectures import ARCHITECTURES
+from tfrdc.training import settings
 from tfrdc.training.objectives.base import Objective, Outcome
 from tfrdc.training.schedule import Schedule
 
-# The thesis's β at each of its rates, for its parametric model (table 5.3).
-_THESIS_BETAS = {0.06: 60000, 0.12: 55000, 0.25: 30000, 0.5: 9000, 0.75: 6500, 1.0: 5500, 1.5: 5000, 2.0: 2500}
+# The thesis's β at each of its rates (table 5.3).
+_PARAMETRIC_BETAS = {0.06: 60000, 0.12: 55000, 0.25: 30000, 0.5: 9000, 0.75: 6500, 1.0: 5500, 1.5: 5000, 2.0: 2500}
+_FACTORIZED_BETAS = {0.06: 55000, 0.12: 55000, 0.25: 25000, 0.5: 9000, 0.75: 6000, 1.0: 5500, 1.5: 3000, 2.0: 1500}
 
 
 def between(rate: float, values: dict[float, int]) -> float:
@@ -19,9 +22,9 @@ def between(rate: float, values: dict[float, int]) -> float:
     return float(np.exp(np.interp(np.log(rate), np.log(list(values)), np.log(list(values.values())))))
 
 
-def thesis_beta(rate: float) -> float:
-    """The thesis's β, interpolated between its rates."""
-    return between(rate, _THESIS_BETAS)
+def thesis_beta(rate: float, architecture: str = "mbt2018_mean") -> float:
+    """The thesis's β for that kind of model, interpolated between its rates."""
+    return between(rate, _FACTORIZED_BETAS if ARCHITECTURES[architecture].factorized else _PARAMETRIC_BETAS)
 
 
 def variable(value: object) -> tf.Variable:
@@ -29,8 +32,17 @@ def variable(value: object) -> tf.Variable:
     return tf.Variable(value, dtype=tf.float32, trainable=False)
 
 
+def _as_batch_mean(rates: tf.Tensor) -> tf.Tensor:
+    """Each image's rate moved to the mean over all devices, with its own gradient.
+
+    The images' mean loss then has the value and the gradient of one square for the whole batch.
+    """
+    own = tf.stop_gradient(rates)
+    return tf.distribute.get_replica_context().all_reduce("MEAN", tf.reduce_mean(own)) + (rates - own)
+
+
 class TargetRate(Objective):
-    """D + β·((P − R)/P)², for each image (equation 5.14).
+    """D + β·((P − R)/P)² (equation 5.14). `rate_error` says whether R is each image's rate, or the batch's mean.
 
     Attributes:
         target: r, the rate that files should have.
@@ -38,10 +50,10 @@ class TargetRate(Objective):
         beta: β.
     """
 
-    def __init__(self, target: float, parameter: float, beta: float) -> None:
+    def __init__(self, target: float, beta: float, rate_param: float | None = None, rate_error: str = "image") -> None:
         super().__init__()
-        self.target = target
-        self.parameter, self.beta = variable(parameter), variable(beta)
+        self.target, self._of_batch = target, rate_error == "batch"
+        self.parameter, self.beta = variable(rate_param or target), variable(beta)
 
     @property
     def aim(self) -> tf.Tensor:
@@ -50,6 +62,8 @@ class TargetRate(Objective):
 
     def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
         rate = outcome.rounded_rate if self.rounds else outcome.noisy_rate
+        if self._of_batch:
+            rate = _as_batch_mean(rate)
         return outcome.distortion + self.beta * tf.square((self.parameter - rate) / self.parameter)
 
     def curves(self) -> dict[str, float]:
@@ -72,8 +86,8 @@ class RateAdaptation(TargetRate):
     `smoothing` is the weight of P's old value in each update.
     """
 
-    def __init__(self, target: float, beta: float, smoothing: float) -> None:
-        super().__init__(target, target, beta)
+    def __init__(self, target: float, beta: float, smoothing: float = 0.0, rate_error: str = "image") -> None:
+        super().__init__(target, beta, rate_error=rate_error)
         self._smoothing = smoothing
 
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
@@ -82,12 +96,33 @@ class RateAdaptation(TargetRate):
 
 
 class BestStrategy(RateAdaptation):
-    """Rate Adaptation in which a low target is reached from above, over the first fifth of the run (section 6.2.6)."""
+    """Rate Adaptation with smoothing, in which a low target is reached from above (section 6.2.6).
 
-    _LOW_TARGET, _HIGHEST_RATE, _FACTOR, _SHARE = 0.5, 3.0, 50.0, 150_000 / 750_000
+    The aim starts `decay_factor` times as high, but at most at `decay_cap`, and comes down over `decay_share` of the
+    run. A target above 0.5 bpp decays only if one of the three is given.
 
-    def __init__(self, target: float, beta: float, smoothing: float) -> None:
-        super().__init__(target, beta, smoothing)
+    The thesis's smoothing remembers 100 steps, which in a short run would keep P high long after the decay. So by
+    default it remembers at most a two-hundredth of the run.
+    """
+
+    _LOW_TARGET, _MEMORIES_IN_A_RUN = 0.5, 200
+
+    def __init__(
+        self,
+        target: float,
+        beta: float,
+        smoothing: float | None = None,
+        decay_share: float | None = None,
+        decay_factor: float | None = None,
+        decay_cap: float | None = None,
+        rate_error: str = "image",
+    ) -> None:
+        super().__init__(target, beta, smoothing or 0.0, rate_error)
+        self._scales_smoothing = smoothing is None
+        decays = target <= self._LOW_TARGET or any((decay_share, decay_factor, decay_cap))
+        self._factor = (decay_factor or settings.DEFAULT_DECAY_FACTOR) if decays else 1.0
+        self._share = decay_share or settings.DEFAULT_DECAY_SHARE
+        self._cap = max(decay_cap or settings.DEFAULT_DECAY_CAP, target)
         self.decayed = variable(self._decayed(0))
         self.parameter.assign(self.decayed)
 
@@ -96,12 +131,14 @@ class BestStrategy(RateAdaptation):
         return tf.convert_to_tensor(self.decayed)
 
     def _decayed(self, progress: float) -> float:
-        if self.target > self._LOW_TARGET:
-            return self.target
-        return min(self._HIGHEST_RATE, self.target * self._FACTOR ** max(0, 1 - progress / self._SHARE))
+        return min(self._cap, self.target * self._factor ** max(0, 1 - progress / self._share))
 
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
-        self.decayed.assign(self._decayed(schedule.progress))
+        # Progress falls back when a run is made longer, and the aim must not rise again.
+        self.decayed.assign(min(self._decayed(schedule.progress), float(self.decayed)))
+        if self._scales_smoothing:
+            fresh = self._MEMORIES_IN_A_RUN * schedule.progress / schedule.step
+            self._smoothing = float(np.clip(1 - fresh, 0, settings.DEFAULT_SMOOTHING))
         super().observe(outcome, schedule)
 
 
@@ -121,9 +158,16 @@ class AdaptiveBeta(TargetRate):
     _PACE, _LARGEST_STEP = 40.0, 0.02
     _BOUNDS = (0.01, 10.0)  # As shares of the thesis's β.
 
-    def __init__(self, target: float, beta: float, smoothing: float, spread: float) -> None:
-        super().__init__(target, target, beta)
-        self._spread, self._aim_pace, self.corrected = spread, 1 - smoothing, variable(target)
+    def __init__(
+        self,
+        target: float,
+        beta: float,
+        smoothing: float = settings.DEFAULT_SMOOTHING,
+        rate_spread: float = settings.DEFAULT_SPREAD,
+        rate_error: str = "image",
+    ) -> None:
+        super().__init__(target, beta, rate_error=rate_error)
+        self._spread, self._aim_pace, self.corrected = rate_spread, 1 - smoothing, variable(target)
         self._lowest, self._highest = (share * thesis_beta(target) for share in self._BOUNDS)
 
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:

@@ -42,6 +42,12 @@ def check(settings: Settings) -> None:
             )
 
 
+def squares_images(settings: Settings) -> bool:
+    """Whether the folder holds a run that has the default `rate_error`."""
+    path = settings.folder / SETTINGS
+    return path.exists() and archives.read_settings(path, FORMAT).get("rate_error") is None
+
+
 @contextlib.contextmanager
 def claim(settings: Settings) -> Iterator[None]:
     """Makes the folder, and keeps other runs out of it. The system drops the lock when a run is killed."""
