@@ -53,3 +53,20 @@ def test_after_forgetting_it_moves_as_a_new_one():
     optimizer.apply([gradient(kernel) * 1e4], 0.0)
     optimizer.forget()
     assert descend(kernel, optimizer, 10) == descend(other, new, 10)
+
+
+def test_a_spectral_kernel_is_turned_by_its_inputs_and_outputs():
+    """With one frequency, it is a plain matrix."""
+    (kernel, optimizer), spectral = make(rotate=True), tf.Variable(tf.zeros((12, 6, 1, 1)))
+    other = Optimizer({"kernel/real": spectral}, [1.0], [0.0], rotate=True)
+    descend(kernel, optimizer, 12)
+    for _ in range(12):
+        other.apply([gradient(spectral[..., 0, 0])[..., None, None]], 0.1)
+        other.refresh_if_due()
+    assert np.allclose(spectral[..., 0, 0], kernel, atol=1e-4)
+
+
+def test_each_of_a_spectral_kernels_values_follows_its_own_gradient():
+    spectral, slope = tf.Variable(tf.zeros((4, 3, 5, 2))), np.float32(RNG.normal(size=(4, 3, 5, 2)))
+    Optimizer({"kernel/imag": spectral}, [1.0], [0.0], rotate=True).apply([tf.constant(slope)], 0.1)
+    assert np.allclose(spectral, -0.1 * np.sign(slope), atol=1e-4)

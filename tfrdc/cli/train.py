@@ -101,6 +101,11 @@ def _parser() -> parsing.Parser:
     parser.add("batch_size=N", "Patches in each step, on all devices together.", int)
     parser.add("patch_size=N", "A patch's side, a multiple of 16.", int)
     parser.add("learning_rate=R", "The peak of the schedule.", float)
+    parser.add(
+        "optimizer=NAME",
+        "Default: adam for a baseline, as in its paper, and else soap, which needs far fewer steps.",
+        training_settings.OPTIMIZERS,
+    )
     parser.add("seed=N", "For the first weights, the patches and the noise.", int, 0)
     parser.add("model_dir=DIR", "The model folder. Default: a name such as tfrdc-0.5bpp, in the current folder.")
     return parser

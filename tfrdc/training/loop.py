@@ -91,7 +91,8 @@ class Run:
         self._recipe = flags.recipe(settings, model.architecture, devices.replicas)
         seconds = settings.max_minutes and 60 * settings.max_minutes
         schedule = Schedule(self._recipe.steps, seconds, state.stages(settings, model))
-        self._state = state.State(model, objective, step.Step(model, objective, settings.distortion), schedule)
+        stepper = step.Step(model, objective, settings.distortion, settings.optimizer)
+        self._state = state.State(model, objective, stepper, schedule)
         self._recorder = Recorder(settings, self._state, writes=devices.is_chief)
 
     def _check_workers_agree(self) -> None:

@@ -16,37 +16,54 @@ _EARLY_REFRESHES, _REFRESH_PERIOD = (1, 10, 25, 50, 150, 250), 100
 
 
 class _Side(tf.Module):
-    """The rows (axis 0) or the columns (axis 1) of a kernel that is seen as a matrix."""
+    """The rows (axis 0) or the columns (axis 1) of a kernel that is seen as a matrix with `length` of them."""
 
     def __init__(self, axis: int, length: int) -> None:
         super().__init__()
-        self.axis = axis
+        self.axis, self._shape = axis, (-1, length) if axis else (length, -1)
         self.covariance = tf.Variable(tf.zeros((length, length)), trainable=False)
         self.basis = tf.Variable(tf.eye(length), trainable=False)
 
-    def turn(self, matrix: tf.Tensor, rotation: tf.Tensor, back: bool = False) -> tf.Tensor:
+    def turn(self, values: tf.Tensor, rotation: tf.Tensor, back: bool = False) -> tf.Tensor:
+        matrix = tf.reshape(values, self._shape)
         if self.axis:
-            return tf.matmul(matrix, rotation, transpose_b=back)
-        return tf.matmul(rotation, matrix, transpose_a=not back)
+            return tf.reshape(tf.matmul(matrix, rotation, transpose_b=back), values.shape)
+        return tf.reshape(tf.matmul(rotation, matrix, transpose_a=not back), values.shape)
 
     def observe(self, gradient: tf.Tensor) -> None:
-        product = tf.matmul(gradient, gradient, transpose_a=bool(self.axis), transpose_b=not self.axis)
+        matrix = tf.reshape(gradient, self._shape)
+        product = tf.matmul(matrix, matrix, transpose_a=bool(self.axis), transpose_b=not self.axis)
         self.covariance.assign(_COVARIANCE_DECAY * self.covariance + product)
 
 
 class _Slot(tf.Module):
-    """One variable's moments, held in its sides' bases."""
+    """One variable's moments, held in its sides' bases.
 
-    def __init__(self, shape: Sequence[int], rotate: bool) -> None:
+    A `spectral` kernel is [inputs, outputs, frequency, frequency]. Its sides are its inputs and its outputs.
+    """
+
+    def __init__(self, shape: Sequence[int], rotate: bool, spectral: bool) -> None:
         super().__init__()
-        matrix = (math.prod(shape[:-1]), shape[-1])
+        self._shape, self._spectral = tuple(shape), spectral and rotate
+        outputs = shape[1] if self._spectral else shape[-1]
+        matrix = (math.prod(shape) // outputs, outputs)
         self.mean = tf.Variable(tf.zeros(matrix), trainable=False)
         self.square = tf.Variable(tf.zeros(matrix), trainable=False)
         self.sides = [
             _Side(axis, length)
-            for axis, length in enumerate(matrix)
+            for axis, length in enumerate(shape[:2] if self._spectral else matrix)
             if rotate and min(matrix) > 1 and length <= _LONGEST_ROTATED_SIDE
         ]
+
+    def to_matrix(self, values: tf.Tensor) -> tf.Tensor:
+        if self._spectral:
+            values = tf.transpose(values, [0, 2, 3, 1])
+        return tf.reshape(values, self.mean.shape)
+
+    def from_matrix(self, matrix: tf.Tensor) -> tf.Tensor:
+        if self._spectral:
+            matrix = tf.transpose(tf.reshape(matrix, [self._shape[0], -1, self._shape[1]]), [0, 2, 1])
+        return tf.reshape(matrix, self._shape)
 
     def direction(self, gradient: tf.Tensor, decay: float) -> tf.Tensor:
         for side in self.sides:
@@ -85,7 +102,10 @@ class Optimizer(tf.Module):
         super().__init__()
         self._decay = 0.99 if rotate else 0.999
         self.steps = tf.Variable(0, dtype=tf.int64, trainable=False)
-        self.slots = {name: _Slot(variable.shape, rotate) for name, variable in variables.items()}
+        self.slots = {
+            name: _Slot(variable.shape, rotate, spectral=name.endswith(("/real", "/imag")))
+            for name, variable in variables.items()
+        }
         # References keep the model's weights out of this module's own state.
         self._targets = tuple(
             (name, variable.ref(), share, decay)
@@ -100,8 +120,8 @@ class Optimizer(tf.Module):
         observed = []
         for (name, reference, share, decay), gradient in zip(self._targets, gradients):
             slot, variable = self.slots[name], reference.deref()
-            gradient = tf.reshape(gradient, slot.mean.shape)
-            direction = tf.reshape(slot.direction(gradient, self._decay), variable.shape)
+            gradient = slot.to_matrix(gradient)
+            direction = slot.from_matrix(slot.direction(gradient, self._decay))
             change = direction * (learning_rate * share * unbiased)
             variable.assign_sub(change + variable * (learning_rate * share * decay) if decay else change)
             observed += [(side, gradient) for side in slot.sides]

@@ -44,6 +44,7 @@ DISTORTIONS = {
     "ms_ssim": "tfrdc.training.objectives.distortions:dissimilarity",
     "perceptual": "tfrdc.training.objectives.perceptual:distortion",
 }
+OPTIMIZERS = ("adam", "soap")
 RATE_CONTROLS = ("interpolation", "modnet")
 DEFAULT_ANCHORS, DEFAULT_SPREAD, DEFAULT_SMOOTHING = 5, 0.075, 0.99
 DEFAULT_DECAY_SHARE, DEFAULT_DECAY_FACTOR, DEFAULT_DECAY_CAP = 150_000 / 750_000, 50.0, 3.0
@@ -107,6 +108,7 @@ class Settings:
     batch_size: int | None = None
     patch_size: int | None = None
     learning_rate: float | None = None
+    optimizer: str | None = None
     seed: int = 0
     model_dir: str | None = None
 

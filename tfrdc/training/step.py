@@ -93,7 +93,9 @@ def without_grappler() -> Iterator[None]:
 class Step:
     """Holds the optimizer, and runs one traced step for each call. The model must be of the devices' strategy."""
 
-    def __init__(self, model: base.Model, objective: Objective, distortion: str = "mse") -> None:
+    def __init__(
+        self, model: base.Model, objective: Objective, distortion: str = "mse", optimizer: str | None = None
+    ) -> None:
         self.evaluate = functools.partial(evaluate, model, objective, distortion=distortion)
         self._devices = devices.of_process()
         learner = model.learner()
@@ -103,9 +105,11 @@ class Step:
         shares = [_SLOW_SHARE if variable.ref() in slow else 1.0 for variable in self._variables]
         decaying = {variable.ref() for variable in model.decaying_weights()}
         decays = [_WEIGHT_DECAY if variable.ref() in decaying else 0.0 for variable in self._variables]
-        # The baselines learn as in tensorflow-compression: by plain Adam, with no clipping.
+        # The baselines learn as in tensorflow-compression: with no clipping, and unless told otherwise by Adam.
         self._plain = learner is model and not isinstance(model, base.VariableRateModel)
-        self.optimizer = Optimizer(variables, shares, decays, rotate=not self._plain)
+        self.optimizer = Optimizer(
+            variables, shares, decays, rotate=optimizer == "soap" if optimizer else not self._plain
+        )
         self._traced = tf.function(self._run, autograph=False)
 
     def _on_device(self, images: tf.Tensor) -> tuple[tuple[tf.Tensor, list[tf.Tensor]], Outcome]:
