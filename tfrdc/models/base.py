@@ -58,6 +58,7 @@ class Model(tf.keras.Model, abc.ABC):
         stored_dtype: The precision of the weights in a model folder.
         reach: How many blocks away a transform still looks. Tiles overlap by this much.
         clips_input: Whether it takes in no value above 255.
+        longest_rotated_side: SOAP keeps no eigenbasis for a longer side of a kernel. Checkpoints depend on it.
         config: The constructor's arguments.
         plug_in: A `plug_in.PlugIn` that makes a fixed-rate model follow λ, or None.
     """
@@ -66,6 +67,7 @@ class Model(tf.keras.Model, abc.ABC):
     stored_dtype: ClassVar[str] = "float32"
     reach: ClassVar[int]
     clips_input: ClassVar[bool] = False
+    longest_rotated_side: ClassVar[int] = 400
 
     def __init__(self, **config: float) -> None:
         super().__init__(name=self.architecture)

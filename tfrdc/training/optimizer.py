@@ -9,7 +9,6 @@ import numpy as np
 import tensorflow as tf
 
 _MOMENTUM = 0.9
-_LONGEST_ROTATED_SIDE = 400
 _COVARIANCE_DECAY, _COVARIANCE_PERIOD, _EARLY_STEPS = 0.98, 4, 25
 # New eigenbases cost as much as three steps, and they change more slowly as training goes on.
 _EARLY_REFRESHES, _REFRESH_PERIOD = (1, 10, 25, 50, 150, 250), 100
@@ -42,9 +41,9 @@ class _Slot(tf.Module):
     A `spectral` kernel is [inputs, outputs, frequency, frequency]. Its sides are its inputs and its outputs.
     """
 
-    def __init__(self, shape: Sequence[int], rotate: bool, spectral: bool) -> None:
+    def __init__(self, shape: Sequence[int], longest_side: int, spectral: bool) -> None:
         super().__init__()
-        self._shape, self._spectral = tuple(shape), spectral and rotate
+        self._shape, self._spectral = tuple(shape), spectral and longest_side > 0
         outputs = shape[1] if self._spectral else shape[-1]
         matrix = (math.prod(shape) // outputs, outputs)
         self.mean = tf.Variable(tf.zeros(matrix), trainable=False)
@@ -52,7 +51,7 @@ class _Slot(tf.Module):
         self.sides = [
             _Side(axis, length)
             for axis, length in enumerate(shape[:2] if self._spectral else matrix)
-            if rotate and min(matrix) > 1 and length <= _LONGEST_ROTATED_SIDE
+            if min(matrix) > 1 and length <= longest_side
         ]
 
     def to_matrix(self, values: tf.Tensor) -> tf.Tensor:
@@ -94,16 +93,22 @@ class Optimizer(tf.Module):
         shares: Each one's share of the learning rate.
         decays: Each one's weight decay, as in AdamW.
         rotate: Whether to use the eigenbases.
+        longest_side: A kernel's side that is longer has none.
     """
 
     def __init__(
-        self, variables: Mapping[str, tf.Variable], shares: Sequence[float], decays: Sequence[float], rotate: bool
+        self,
+        variables: Mapping[str, tf.Variable],
+        shares: Sequence[float],
+        decays: Sequence[float],
+        rotate: bool,
+        longest_side: int = 400,
     ) -> None:
         super().__init__()
         self._decay = 0.99 if rotate else 0.999
         self.steps = tf.Variable(0, dtype=tf.int64, trainable=False)
         self.slots = {
-            name: _Slot(variable.shape, rotate, spectral=name.endswith(("/real", "/imag")))
+            name: _Slot(variable.shape, longest_side if rotate else 0, spectral=name.endswith(("/real", "/imag")))
             for name, variable in variables.items()
         }
         # References keep the model's weights out of this module's own state.

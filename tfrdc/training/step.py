@@ -107,9 +107,8 @@ class Step:
         decays = [_WEIGHT_DECAY if variable.ref() in decaying else 0.0 for variable in self._variables]
         # The baselines learn as in tensorflow-compression: with no clipping, and unless told otherwise by Adam.
         self._plain = learner is model and not isinstance(model, base.VariableRateModel)
-        self.optimizer = Optimizer(
-            variables, shares, decays, rotate=optimizer == "soap" if optimizer else not self._plain
-        )
+        rotate = optimizer == "soap" if optimizer else not self._plain
+        self.optimizer = Optimizer(variables, shares, decays, rotate, model.longest_rotated_side)
         self._traced = tf.function(self._run, autograph=False)
 
     def _on_device(self, images: tf.Tensor) -> tuple[tuple[tf.Tensor, list[tf.Tensor]], Outcome]:

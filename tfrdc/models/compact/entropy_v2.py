@@ -1,4 +1,4 @@
-"""The entropy model of `compact2`, in which every channel group sees neighbours of its own.
+"""The entropy model of `compact2`, in which the strong channels see neighbours of their own.
 
 Positions fall into four phases by their place in a 2×2 block:
 
@@ -6,7 +6,8 @@ Positions fall into four phases by their place in a 2×2 block:
     3 1
 
 A plan says, for each group, at which step each phase is coded. Groups overlap: while one is coded at its later phases,
-the next is coded at its earlier ones. So twelve steps give the context that would otherwise take twenty-one.
+the next is coded at its earlier ones. So twelve steps give the context that would otherwise take nineteen. The wide
+groups at the end are coded whole: the state is too narrow to tell their channels' neighbours apart.
 """
 
 from __future__ import annotations
@@ -68,9 +69,10 @@ _LATENT = _Plan(
         44: (5, 5, 6, 6),
         72: (6, 6, 7, 7),
         112: (7, 7, 8, 8),
-        176: (8, 8, 9, 9),
-        288: (9, 9, 10, 10),
-        448: (10, 10, 11, 11),
+        144: (8, 8, 8, 8),
+        208: (9, 9, 9, 9),
+        304: (10, 10, 10, 10),
+        448: (11, 11, 11, 11),
     },
     state=144,
     hidden=48,
@@ -118,7 +120,7 @@ class _Step(entropy.Step):
             local = arithmetic.apply(self.local_gain, features) / 4
             local = tf.clip_by_value(local, -_LARGEST_LOCAL_GAIN, _LARGEST_LOCAL_GAIN)
             log_gain, step = log_gain + local, step * arithmetic.exp2(-local)
-        mask = tf.gather(self.phases, phases)
+        mask = None if self.phases.all() else tf.gather(self.phases, phases)
         return Prediction(features, mean, 2 * log_scale + log_gain, step, mask, 1 + shape / 2)
 
     def change(self, arithmetic: Arithmetic, features: tf.Tensor, seen: tf.Tensor) -> tf.Tensor:
@@ -150,7 +152,7 @@ class _Walk(tf.keras.layers.Layer):
         for step in self.steps:
             features = activate(state)
             prediction = step.predict(arithmetic, features, context, log_gain, phases)
-            symbols, mean = code(step, prediction), prediction.mean * prediction.mask
+            symbols, mean = code(step, prediction), entropy.masked(prediction.mean, prediction)
             values = symbols * prediction.step + mean
             for (start, end), parts in groups.items():
                 if step.first <= start < step.first + step.count:

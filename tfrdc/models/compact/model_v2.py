@@ -33,6 +33,8 @@ class Compact2(Compact):
     """It starts from a `compact` model, whose transforms it computes until it has learned better."""
 
     architecture = "compact2"
+    # Where a layer's inputs are all positive and have no eigenbasis, its weights move in step and its ReLUs die.
+    longest_rotated_side = 800
     _has_shapes = True
 
     @property
