@@ -126,6 +126,12 @@ def _convolution(builder: Builder, operation: tf.Operation, x: tf.Tensor, kernel
     return builder.in_planes("Conv", x, builder.add("Transpose", kernel, perm=[3, 2, 0, 1]), strides=strides, **padding)
 
 
+def _max_pool(builder: Builder, operation: tf.Operation, x: tf.Tensor) -> str:
+    size = operation.get_attr("ksize")[1]
+    assert operation.get_attr("padding") == b"SAME" and set(operation.get_attr("strides")) == {1} and size % 2
+    return builder.in_planes("MaxPool", x, kernel_shape=[size, size], pads=[size // 2] * 4)
+
+
 def _regroup(builder: Builder, operation: tf.Operation, x: tf.Tensor) -> str:
     """Between space and depth. ONNX's own ops want the channels first; with them last, whole rows of them move."""
     block, channels = operation.get_attr("block_size"), x.shape[3]
@@ -228,6 +234,7 @@ _TRANSLATIONS: dict[str, Callable[..., str | list[str]]] = {
     "GatherV2": _gather,
     "Log1p": lambda b, op, x: b.add("Log", b.add("Add", x, np.float32(1))),
     "MatMul": _matrix_product,
+    "MaxPool": _max_pool,
     "Maximum": _maximum,
     "Minimum": _minimum,
     "OnesLike": lambda b, op, x: b.add("Expand", np.float32(1), b.add("Shape", x)),

@@ -4,7 +4,7 @@ import tensorflow as tf
 
 from tests import support
 from tfrdc.models import folder
-from tfrdc.models.compact import entropy, entropy_v2
+from tfrdc.models.compact import entropy, entropy_v2, limiter
 
 IMAGES, LOG_LMBDA = np.float32(support.photo(80, 112)[None]), tf.constant([-6.0])
 
@@ -27,10 +27,19 @@ def test_each_value_is_coded_once(channels, size):
     counts = {False: np.zeros((1, *size, channels)), True: np.zeros((1, *entropy.half(np.array(size)), 32))}
 
     def code(step, prediction):
-        counts[step.is_side][..., step.first : step.first + step.count] += prediction.mask
-        return prediction.mask
+        ones = entropy.masked(tf.ones_like(prediction.mean), prediction)
+        counts[step.is_side][..., step.first : step.first + step.count] += ones
+        return ones
 
     quality = model.quality(arithmetic, LOG_LMBDA)
     decoded = model.walk(arithmetic, tf.constant(size), quality, code)
     assert all(np.all(each == 1) for each in counts.values())
     np.testing.assert_allclose(decoded[..., :channels], quality.step + np.zeros((1, *size, 1)))
+
+
+def test_the_limiter_takes_the_ringing_off_an_edge_at_the_end_that_pulls():
+    edge = np.float32([0] * 6 + [0.1, -0.1, 1.1, 0.9] + [1] * 6)
+    layer = limiter.Limiter(2)
+    layer.control.bias.assign([0] * 6 + [20, 0])
+    limited = layer(np.tile(edge[:, None], (1, 8, 1, 3)), tf.zeros([1, 2, 4, 2]))
+    np.testing.assert_allclose(limited[0, 3, :, 1], np.maximum(edge, 0), atol=1e-6)

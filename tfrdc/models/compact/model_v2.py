@@ -49,7 +49,8 @@ class Compact2(Compact):
             second._replace(fine=fine, coarse=middle),
             third._replace(fine=middle, coarse=channels + HINTS),
         )
-        return transforms.Analysis(layout, deep=True), transforms.Synthesis(wider, scaled=True), EntropyV2(channels)
+        synthesis = transforms.Synthesis(wider, scaled=True, limited=True)
+        return transforms.Analysis(layout, deep=True), synthesis, EntropyV2(channels)
 
     def start(self, patches: tf.Tensor) -> None:
         parent = Compact(self.latent_channels)

@@ -9,6 +9,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc.models.compact.convolution import Conv, correlate, extend
+from tfrdc.models.compact.limiter import Limiter
 from tfrdc.models.layers import GDN
 
 _LARGEST_IGDN_GAIN = 2.5  # Photos seldom pass 2.
@@ -177,7 +178,7 @@ class Analysis(tf.keras.layers.Layer):
 class Synthesis(tf.keras.layers.Layer):
     """The decoded latent to pixels on the -0.5 to 0.5 scale. Its lists run from fine to coarse, like the analysis's."""
 
-    def __init__(self, layout: Sequence[Stage], scaled: bool = False) -> None:
+    def __init__(self, layout: Sequence[Stage], scaled: bool = False, limited: bool = False) -> None:
         super().__init__()
         fine, middle, _ = layout
         self.resamplers = [Resampler(stage, upwards=True) for stage in layout]
@@ -186,14 +187,15 @@ class Synthesis(tf.keras.layers.Layer):
             [Block(fine.coarse, 32, True, scaled) for _ in range(4)],
             [Block(middle.coarse, 64, True, scaled) for _ in range(3)],
         ]
+        self.limiter = Limiter(fine.coarse) if limited else None
 
     def call(self, x: tf.Tensor, level: tf.Tensor) -> tf.Tensor:
         x = self.resamplers[-1](x)
         for index in (1, 0):
             for block in self.blocks[index]:
                 x = block(x, level)
-            x = self.resamplers[index](self.gdns[index](x))
-        return x
+            features, x = x, self.resamplers[index](self.gdns[index](x))
+        return x if self.limiter is None else self.limiter(x, features)
 
 
 def start_as_pca(
