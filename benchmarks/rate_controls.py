@@ -1,6 +1,7 @@
-"""Input scaling, weight interpolation and ModNet on one small bls2017, against separately trained models.
+"""Input scaling, weight interpolation and ModNet on a high-rate bmshj2018, against separately trained models.
 
-All three start from the separate model with the highest λ. All figures are of real files. Run it again to resume.
+All three start from the separate model with the highest λ. Input scaling is also measured with a factorized prior, on
+some of thesis.py's models. All figures are of real files. Run it again to resume.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 import small_models
 import tensorflow as tf
+import thesis_runs
 
 import tfrdc
 from tfrdc.codec import budget
@@ -29,10 +31,11 @@ from tfrdc.rate_control import input_scaling, rate_model
 from tfrdc.rate_control.engine import TensorFlowEngine
 from tfrdc.rate_control.rate_model import RateModel
 
-LMBDAS = (0.0015, 0.0045, 0.0135, 0.04)
-TARGETS = (0.25, 0.4, 0.55)
+LMBDAS = (0.0027, 0.009, 0.03, 0.1)
+TARGETS = (0.3, 0.5, 0.75)
 SCALES = (1, 1.1, 1.2, 1.41)
-_SIZES = {"batch_size": 4, "patch_size": 128, "learning_rate": 1e-3}
+_FACTORIZED_RATES = (0.12, 0.25, 0.5, 0.75, 1.0)
+_STEPS, _SIZES = 1200, {"batch_size": 2, "patch_size": 192}
 _POINTS = 7  # Every other one lies halfway between two anchors.
 
 
@@ -53,16 +56,14 @@ def _setting(codec: Codec, lmbda: float) -> int:
 
 def _sweep(path: Path, originals: list[Picture]) -> dict[str, Any]:
     codec = tfrdc.load_model(path)
-    # Input scaling goes down to s = 0.1, as in its paper.
-    lmbdas = np.geomspace(LMBDAS[-1] / 100 if codec.engine.purpose.lmbda else LMBDAS[0], LMBDAS[-1], _POINTS)
+    own = codec.engine.purpose.lmbda  # Input scaling goes down to s = 0.1, as in its paper.
+    lmbdas = np.geomspace(own / 100, own, _POINTS) if own else np.geomspace(LMBDAS[0], LMBDAS[-1], _POINTS)
     settings = [_setting(codec, lmbda) for lmbda in lmbdas]
-    ends = 0, codec.engine.control.highest
-    points = {setting: _point(codec, originals, setting) for setting in {*settings, *ends}}
-    return {
-        "lmbdas": list(lmbdas),
-        "curve": [points[each] for each in settings],
-        "ends": [points[each] for each in ends],
-    }
+    return {"lmbdas": list(lmbdas), "curve": [_point(codec, originals, setting) for setting in settings]}
+
+
+def _sweep_of(path: Path, originals: list[Picture]) -> Any:
+    return small_models.remembered(path / "sweep.json", functools.partial(_sweep, path, originals))
 
 
 def _steering(path: Path, originals: list[Picture], fitted: bool) -> list[tuple[float, float, int]]:
@@ -87,13 +88,15 @@ def _own_point(path: Path, originals: list[Picture]) -> tuple[float, float]:
 
 
 def _train(options: argparse.Namespace) -> tuple[list[Path], dict[str, Path]]:
-    start, train = small_models.start(options, "bls2017"), functools.partial(small_models.train, options)
-    separate = [train(f"controls/lmbda{each}", 3000, init_from=start, lmbda=each, **_SIZES) for each in LMBDAS]
-    flags = {"init_from": separate[-1], "lmbda_range": f"{LMBDAS[0]},{LMBDAS[-1]}", **_SIZES}
+    start, train = small_models.start(options, "bmshj2018"), functools.partial(small_models.train, options)
+    sizes = {**_SIZES, **small_models.SOAP, "learning_rate": 4e-3}
+    separate = [train(f"bmshj2018/lmbda{each}", _STEPS, init_from=start, lmbda=each, **sizes) for each in LMBDAS]
+    flags = {"init_from": separate[-1], "lmbda_range": f"{LMBDAS[0]},{LMBDAS[-1]}"}
+    chain = {"rate_control": "interpolation", "anchors": len(LMBDAS), **flags, **sizes}
     return separate, {
         "Input scaling": separate[-1],
-        "Weight interpolation": train("controls/chain", 6000, rate_control="interpolation", anchors=4, **flags),
-        "ModNet": train("controls/modnet", 3000, rate_control="modnet", **flags),
+        "Weight interpolation": train("bmshj2018/chain", _STEPS * len(LMBDAS), **chain),
+        "ModNet": train("bmshj2018/modnet", 2000, rate_control="modnet", **flags, **_SIZES),
     }
 
 
@@ -101,19 +104,27 @@ def _megabytes(*paths: Path) -> str:
     return f"{sum((path / model_folder.WEIGHTS).stat().st_size for path in paths) / 1e6:.1f}"
 
 
-def _print_quality(reference: np.ndarray, separate: list[Path], methods: dict[str, Path], sweeps: Any) -> None:
+def _compare(prior: str, separate: list[Path], methods: dict[str, Path], originals: list[Picture]) -> list[Any]:
+    """Prints how the methods do against the separate models, and returns every point."""
+    reference = np.array(
+        [
+            small_models.remembered(path / "point.json", functools.partial(_own_point, path, originals))
+            for path in separate
+        ]
+    )
+    points = [(prior, "Separate models", *point) for point in reference]
     rows = [["Separate models", f"{reference[0, 0]:.2f} to {reference[-1, 0]:.2f}", "", "", _megabytes(*separate)]]
     for name, path in methods.items():
-        curve, (lowest, highest) = np.array(sweeps[name]["curve"])[:, :2], sweeps[name]["ends"]
-        inside = reference[(reference[:, 0] >= 0.9 * curve[0, 0]) & (reference[:, 0] <= 1.1 * curve[-1, 0])]
+        curve = np.array(_sweep_of(path, originals)["curve"])[:, :2]
+        inside = reference[(reference[:, 0] >= 0.95 * curve[0, 0]) & (reference[:, 0] <= 1.05 * curve[-1, 0])]
         losses = inside[:, 1] - np.interp(np.log(inside[:, 0]), np.log(curve[:, 0]), curve[:, 1])
         lost = ", ".join(f"{loss:.2f} at {rate:.2f}" for loss, rate in zip(losses, inside[:, 0]))
         share = bd_rate(map(tuple, reference), map(tuple, curve))
         bd = "n/a" if share is None else f"{share:+.1%}"
-        rows.append([name, f"{lowest[0]:.2f} to {highest[0]:.2f}", bd, lost, _megabytes(path)])
-    small_models.print_table(["Method", "Mean bpp", "BD-rate", "dB lost at each separate model's bpp", "MB"], rows)
-    chain = list(map(tuple, np.array(sweeps["Weight interpolation"]["curve"])[:, :2]))
-    print(f"\nBD-rate of the mixed weights against the anchors: {bd_rate(chain[::2], chain[1::2]):+.1%}")
+        rows.append([name, f"{curve[0, 0]:.2f} to {curve[-1, 0]:.2f}", bd, lost, _megabytes(path)])
+        points += [(prior, name, *point) for point in curve]
+    small_models.print_table([prior, "Mean bpp", "BD-rate", "dB lost at each separate model's bpp", "MB"], rows)
+    return points
 
 
 def _print_fits(sweeps: Any) -> None:
@@ -154,19 +165,22 @@ def _print_scales(path: Path, originals: list[Picture]) -> None:
 
 
 def main() -> None:
-    """Prints Markdown tables."""
+    """Prints Markdown tables, and writes every point into the work folder's rate-control.csv."""
     options = small_models.parser(__doc__).parse_args()
     separate, methods = _train(options)
-    originals, remembered = small_models.pictures(options.test_glob), small_models.remembered
-    reference = [remembered(path / "point.json", functools.partial(_own_point, path, originals)) for path in separate]
-    sweeps = {
-        name: remembered(path / "sweep.json", functools.partial(_sweep, path, originals))
-        for name, path in methods.items()
-    }
-    _print_quality(np.array(reference), separate, methods, sweeps)
+    originals = small_models.pictures(options.test_glob)
+    points = _compare("bmshj2018", separate, methods, originals)
+    sweeps = {name: _sweep_of(path, originals) for name, path in methods.items()}
+    chain = list(map(tuple, np.array(sweeps["Weight interpolation"]["curve"])[:, :2]))
+    print(f"\nBD-rate of the mixed weights against the anchors: {bd_rate(chain[::2], chain[1::2]):+.1%}")
     _print_fits(sweeps)
     _print_steering(methods, originals)
     _print_scales(separate[1], small_models.pictures(options.validation_glob))
+    cases = [thesis_runs.Case("bls2017", target, thesis_runs.PLAIN) for target in _FACTORIZED_RATES]
+    factorized = [thesis_runs.train(options, case) for case in cases]
+    points += _compare("bls2017", factorized, {"Input scaling": factorized[-1]}, originals)
+    rows = [dict(zip(("architecture", "method", "bpp", "psnr"), point)) for point in points]
+    small_models.write_csv(options.work_dir / "rate-control.csv", rows)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import json
 import os
 import subprocess
@@ -16,8 +17,14 @@ from tfrdc.formats import atomic, picture, reading
 from tfrdc.formats.picture import Picture
 from tfrdc.training.data import sources
 
-# Each architecture's width, and the steps of its first checkpoint.
-STARTS = {"bls2017": (64, 16_000), "mbt2018_mean": (48, 12_000)}
+# Each architecture's width, and the steps and the λ of its first checkpoint.
+STARTS = {
+    "bls2017": (64, 8000, 0.02),
+    "mbt2018_mean": (48, 7000, 0.02),
+    "residual": (24, 3000, 0.005),
+    "bmshj2018": (96, 9000, 0.1),
+}
+SOAP = {"optimizer": "soap", "learning_rate": 8e-3}
 _ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -27,7 +34,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     flags.add_argument("--train_glob", required=True)
     flags.add_argument("--validation_glob", required=True, help="the images that every choice is made on")
     flags.add_argument("--test_glob", required=True, help="the images to report on, such as Kodak")
-    flags.add_argument("--work_dir", type=Path, default=Path("runs/thesis"), help="the models and their figures")
+    flags.add_argument("--work_dir", type=Path, default=Path("runs/papers"), help="the models and their figures")
     flags.add_argument("--scale", type=float, default=1.0, help="multiplies the steps of every run")
     return flags
 
@@ -51,9 +58,9 @@ def train(options: argparse.Namespace, name: str, steps: int, **flags: object) -
 
 def start(options: argparse.Namespace, architecture: str) -> Path:
     """The checkpoint that all of an architecture's variants descend from."""
-    filters, steps = STARTS[architecture]
+    filters, steps, lmbda = STARTS[architecture]
     flags = {"architecture": architecture, "num_filters": filters, "batch_size": 4, "patch_size": 128}
-    return train(options, f"{architecture}/start", steps, lmbda=0.01, learning_rate=2e-3, **flags)
+    return train(options, f"{architecture}/start", steps, lmbda=lmbda, **SOAP, **flags)
 
 
 def remembered(path: Path, measure: Callable[[], Any]) -> Any:
@@ -63,9 +70,9 @@ def remembered(path: Path, measure: Callable[[], Any]) -> Any:
     return json.loads(path.read_text())
 
 
-def pictures(pattern: str) -> list[Picture]:
+def pictures(pattern: str, most: int | None = None) -> list[Picture]:
     """The images that a glob or a folder names."""
-    return [reading.read(path) for path in sources.find(pattern)]
+    return [reading.read(path) for path in sources.find(pattern)[:most]]
 
 
 def rate_and_psnr(data: bytes, original: Picture, decode: Callable[[bytes], Picture]) -> tuple[float, float]:
@@ -75,6 +82,17 @@ def rate_and_psnr(data: bytes, original: Picture, decode: Callable[[bytes], Pict
         file.seek(0)
         data = file.read()
     return picture.bits_per_pixel(data, original), picture.psnr(original, decode(data))
+
+
+def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+    """A cell that a row lacks is empty."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list({name: None for row in rows for name in row}), lineterminator="\n")
+        writer.writeheader()
+        for row in rows:
+            writer.writerow(
+                {name: f"{value:.5g}" if isinstance(value, float) else value for name, value in row.items()}
+            )
 
 
 def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,166 +1,130 @@
 """The thesis's claims at the scale of two cores. Run it again to resume.
 
-For each architecture and rate, one checkpoint is trained with R + λD, and every other objective is fine-tuned from it.
 All figures are of real files, coded in a single pass. To use both cores, run one process for each --architecture, and
-then one without that flag for the table and the plot.
+then one without that flag for the report. thesis_published.csv has the thesis's own figures for Kodak, from its tables
+5.2, 5.6, 5.7 and 6.2 to 6.6.
 """
 
 from __future__ import annotations
 
-import argparse
-import json
+import csv
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import small_models
+import thesis_runs
 from matplotlib.figure import Figure
+from thesis_runs import PLAIN, Case, Run
 
-import tfrdc
-from tfrdc.codec.goal import Goal
 from tfrdc.evaluation import plots
 from tfrdc.training.records.report import ON_TARGET
 
-RATE_DISTORTION = "R + λD"
-# The λ that gives about each rate.
-LMBDAS = {0.5: 0.0125, 0.12: 0.0012}
-OBJECTIVES = ("fixed", "search", "rate_adaptation", "best_strategy", "straight_through", "adaptive_beta")
-_SIZES = {"steps": 1200, "batch_size": 2, "patch_size": 256}
-# The thesis's mean rate, its standard deviation and the PSNR on Kodak: tables 5.6, 5.7 and 6.2 to 6.4.
-THESIS = {
-    ("bls2017", 0.12): {
-        "search": "0.120, 0.003, 25.40",
-        "rate_adaptation": "0.119, 0.006, 25.91",
-        "best_strategy": "0.119, 0.003, 25.94",
-        "straight_through": "0.180, –, 19.27",
-    },
-    ("bls2017", 0.5): {
-        "search": "0.485, 0.024, 30.30",
-        "rate_adaptation": "0.505, 0.019, 30.51",
-        "best_strategy": "0.508, 0.024, 30.59",
-        "straight_through": "0.512, –, 29.59",
-    },
-    ("mbt2018_mean", 0.12): {
-        "search": "0.118, 0.004, 26.08",
-        "rate_adaptation": "0.118, 0.003, 25.60",
-        "best_strategy": "0.119, 0.007, 26.24",
-        "straight_through": "0.116, –, 22.36",
-    },
-    ("mbt2018_mean", 0.5): {
-        "search": "0.490, 0.027, 30.76",
-        "rate_adaptation": "0.498, 0.029, 30.74",
-        "best_strategy": "0.496, 0.029, 30.93",
-        "straight_through": "0.531, –, 29.64",
-    },
-}
+Runs = dict[Case, Run]
+_AT_ALL_RATES = ("bls2017", "mbt2018_mean")
 
 
-class Run(NamedTuple):
-    """A trained model's figures. Each set of images has a row of rates and a row of PSNRs."""
-
-    architecture: str
-    target: float
-    objective: str
-    validation: np.ndarray
-    test: np.ndarray
-    parameters: str
+def _published() -> dict[tuple[str, float, str], dict[str, str]]:
+    with Path(__file__).with_name("thesis_published.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    return {(row.pop("architecture"), float(row.pop("target")), row.pop("objective")): row for row in rows}
 
 
-def _measure(folder: Path, pattern: str) -> list[tuple[float, float]]:
-    codec, originals = tfrdc.load_model(folder), small_models.pictures(pattern)
-    files = [codec.encode(original, Goal(single_pass=True)).data for original in originals]
-    return [small_models.rate_and_psnr(data, original, codec.decode) for data, original in zip(files, originals)]
-
-
-def _figures(options: argparse.Namespace, folder: Path, architecture: str, target: float, objective: str) -> Run:
-    patterns = options.validation_glob, options.test_glob
-    sets = small_models.remembered(folder / "figures.json", lambda: [_measure(folder, each) for each in patterns])
-    with np.load(folder / "checkpoint.npz") as state:
-        parameters = f"λ {LMBDAS[target]}"
-        if objective != RATE_DISTORTION:
-            parameters = f"{state['objective/parameter']:.3f}, {state['objective/beta']:.0f}"
-    if objective == "search":
-        search = json.loads((folder / "search.json").read_text())
-        parameters += f" ({len(search['rounds'])} rounds{'' if search['found'] else ', not found'})"
-    return Run(architecture, target, objective, np.transpose(sets[0]), np.transpose(sets[1]), parameters)
-
-
-def _runs(options: argparse.Namespace, architecture: str) -> list[Run]:
-    runs, start = [], small_models.start(options, architecture)
-    for target, lmbda in LMBDAS.items():
-        name = f"{architecture}/{target}bpp"
-        shared = small_models.train(
-            options, f"{name}/shared", init_from=start, lmbda=lmbda, learning_rate=1e-3, **_SIZES
-        )
-        runs.append(_figures(options, shared, architecture, target, RATE_DISTORTION))
-        for objective in OBJECTIVES:
-            flags = {"init_from": shared, "target_rate": target, "objective": objective, "learning_rate": 5e-4}
-            folder = small_models.train(options, f"{name}/{objective}", **flags, **_SIZES)
-            runs.append(_figures(options, folder, architecture, target, objective))
-    return runs
-
-
-def _cost(run: Run, runs: list[Run], images: str) -> float:
-    """The dB lost to R + λD at the same mean rate, on the line in log rate through its two models."""
-    plain = [each for each in runs if (each.architecture, each.objective) == (run.architecture, RATE_DISTORTION)]
-    rates, psnrs = np.transpose([getattr(each, images).mean(1) for each in plain])
-    rate, psnr = getattr(run, images).mean(1)
-    return float(np.polyval(np.polyfit(np.log(rates), psnrs, 1), np.log(rate)) - psnr)
+def _lost(case: Case, runs: Runs) -> np.ndarray:
+    """The PSNR, SSIM and MS-SSIM lost to R + λD at the same mean rate, on a line through its two nearest models."""
+    plain = [run.test.mean(1) for each, run in runs.items() if each == Case(case.architecture, each.target, PLAIN)]
+    rate, *scores = runs[case].test.mean(1)
+    plain.sort(key=lambda means: means[0])
+    above = int(np.clip(np.searchsorted([means[0] for means in plain], rate), 1, len(plain) - 1))
+    low, high = plain[above - 1 : above + 1]
+    share = np.log(rate / low[0]) / np.log(high[0] / low[0])
+    return np.asarray((low + share * (high - low))[1:] - scores)
 
 
 def _on_target(rates: np.ndarray, target: float) -> int:
     return int(np.sum(np.abs(rates / target - 1) <= ON_TARGET))
 
 
-def _print_tables(runs: list[Run]) -> None:
-    heading = ["Model", "r", "Objective", "Last P, β", "Mean bpp", "Deviation", "Within ±15%", "PSNR", "dB lost"]
-    rows = []
-    for run in runs:
-        rates, psnrs = run.test
-        mean = f"{rates.mean():.3f} ({rates.mean() / run.target - 1:+.1%})"
-        cost = "" if run.objective == RATE_DISTORTION else f"{_cost(run, runs, 'test'):.2f}"
-        thesis = THESIS[run.architecture, run.target].get(run.objective, "")
-        figures = mean, f"{rates.std():.4f}", _on_target(rates, run.target), f"{psnrs.mean():.2f}", cost, thesis
-        rows.append([f"`{run.architecture}`", run.target, run.objective, run.parameters, *figures])
-    small_models.print_table([*heading, "The thesis's mean, deviation, PSNR"], rows)
-    rows = []
-    for objective in OBJECTIVES:
-        own = [run for run in runs if run.objective == objective]
-        worst = max(abs(run.validation[0].mean() / run.target - 1) for run in own)
-        near = sum(_on_target(run.validation[0], run.target) for run in own)
-        cost = np.mean([_cost(run, runs, "validation") for run in own])
-        rows.append(
-            [objective, f"{worst:.1%}", f"{near} of {sum(run.validation[0].size for run in own)}", f"{cost:.2f}"]
-        )
-    small_models.print_table(["On the validation images", "Worst mean", "Within ±15%", "Mean dB lost"], rows)
+def _row(case: Case, runs: Runs, published: dict[str, str]) -> dict[str, Any]:
+    run = runs[case]
+    rates, *scores = run.test
+    names, is_plain = ("psnr", "ssim", "ms_ssim"), case.objective == PLAIN
+    row = {**case._asdict(), "rate_error": None if is_plain else case.rate_error, "beta": run.beta}
+    row.update(rate_param=run.rate_param, rounds=run.rounds, found=run.found)
+    row.update(mean_bpp=rates.mean(), deviation=rates.std(), on_target=_on_target(rates, case.target))
+    row.update(zip(names, np.mean(scores, 1)))
+    row.update(zip((f"{name}_lost" for name in names), _lost(case, runs)))
+    for name, others in (("validation", run.validation), ("large", run.large)):
+        if others.size:
+            row.update({f"{name}_mean_bpp": others.mean(), f"{name}_deviation": others.std()})
+            row[f"{name}_on_target"] = _on_target(others, case.target)
+    return {**row, **{f"thesis_{name}": value for name, value in published.items()}}
 
 
-def _plot(runs: list[Run]) -> Figure:
-    architectures, names = list(dict.fromkeys(run.architecture for run in runs)), [RATE_DISTORTION, *OBJECTIVES]
-    figure = Figure(figsize=(9, 2.8 * len(architectures)), layout="constrained")
-    grid = figure.subplots(len(architectures), len(LMBDAS), sharey=True, sharex="col", squeeze=False)
-    for run in runs:
-        axes = grid[architectures.index(run.architecture), sorted(LMBDAS).index(run.target)]
-        row, rates = names.index(run.objective), run.test[0]
-        if row == 0:
-            axes.axvspan(run.target * (1 - ON_TARGET), run.target * (1 + ON_TARGET), color="0.9")
-            axes.axvline(run.target, color="0.5", linewidth=0.8)
-            axes.set(title=f"{run.architecture}, {run.target} bpp", yticks=range(len(names)), yticklabels=names)
-        axes.plot(rates, row + np.linspace(-0.25, 0.25, len(rates)), linestyle="", alpha=0.7, **plots.style(row))
-    grid[0, 0].invert_yaxis()
-    figure.supxlabel("Each image's bits per pixel. The band is the target ±15%.", fontsize="medium")
+def _print_rates(runs: Runs, architecture: str) -> None:
+    rows = []
+    for objective in thesis_runs.AT_ALL_RATES:
+        own = [Case(architecture, target, objective) for target in thesis_runs.LMBDAS]
+        cells = {
+            "mean, deviation": [f"{runs[case].test[0].mean():.3f}, {runs[case].test[0].std():.3f}" for case in own],
+            "PSNR": [f"{runs[case].test[1].mean():.2f}" for case in own],
+        }
+        if objective != PLAIN:
+            cells["dB lost"] = [f"{_lost(case, runs)[0]:.2f}" for case in own]
+        rows += [[f"{objective}: {name}", *values] for name, values in cells.items()]
+    small_models.print_table([f"`{architecture}` at", *map(str, thesis_runs.LMBDAS)], rows)
+
+
+def _plot_rates(runs: Runs) -> Figure:
+    figure = Figure(figsize=(9, 5), layout="constrained")
+    for axes, architecture in zip(figure.subplots(2, sharex=True, sharey=True), _AT_ALL_RATES):
+        axes.axhspan(100 * (1 - ON_TARGET), 100 * (1 + ON_TARGET), color="0.9")
+        for index, objective in enumerate(thesis_runs.AT_ALL_RATES):
+            shares = [runs[Case(architecture, target, objective)].test[0] / target for target in thesis_runs.LMBDAS]
+            places = np.arange(len(shares))[:, None] + (index - 1) / 4 + np.linspace(-0.07, 0.07, len(shares[0]))
+            style = plots.style(index)
+            axes.plot(places.ravel(), 100 * np.ravel(shares), linestyle="", alpha=0.6, label=objective, **style)
+        axes.set(title=architecture, ylabel="Rate (% of the target)")
+        axes.set_xticks(range(len(thesis_runs.LMBDAS)), map(str, thesis_runs.LMBDAS))
+    axes.set_xlabel("Target (bits per pixel). Each point is an image, and the band is ±15%.")
+    axes.legend(ncols=3, fontsize="small")
+    return figure
+
+
+def _plot_sweep(runs: Runs, published: dict[str, str]) -> Figure:
+    figure, target = Figure(figsize=(9, 3.4), layout="constrained"), thesis_runs.SWEPT[1]
+    spread, quality = figure.subplots(1, 2, sharex=True)
+    for index, error in enumerate(("batch", "image")):
+        own = [Case(*thesis_runs.SWEPT, error, beta) for beta in thesis_runs.SWEPT_BETAS]
+        betas, style = [runs[case].beta for case in own], {"label": f"--rate_error={error}", **plots.style(index)}
+        spread.plot(betas, [runs[case].test[0].std() for case in own], **style)
+        quality.plot(betas, [_lost(case, runs)[0] for case in own], **style)
+    plain = runs[Case(thesis_runs.SWEPT[0], target, PLAIN)]
+    spread.axhline(plain.test[0].std(), color="0.5", linestyle="--", label=PLAIN)
+    spread.plot(runs[Case(*thesis_runs.SWEPT)].beta, float(published["deviation"]), "k*", label="The thesis")
+    spread.set(xscale="log", xlabel="β", ylabel="Standard deviation of the rate (bpp)", ylim=(0, None))
+    quality.set(xlabel="β", ylabel=f"dB lost to {PLAIN} at the same mean rate")
+    spread.legend(fontsize="small")
     return figure
 
 
 def main() -> None:
-    """Prints Markdown tables, and writes thesis.png into the work folder."""
+    """Prints Markdown tables, and writes thesis.csv, thesis.png and beta.png into the work folder."""
     parser = small_models.parser(__doc__)
-    parser.add_argument("--architecture", choices=list(small_models.STARTS), help="only this one")
+    parser.add_argument("--large_glob", required=True, help="images much larger than the test images, not trained on")
+    parser.add_argument("--architecture", choices=thesis_runs.ARCHITECTURES, help="only train and measure this one")
     options = parser.parse_args()
-    architectures = [options.architecture] if options.architecture else list(small_models.STARTS)
-    runs = [run for architecture in architectures for run in _runs(options, architecture)]
-    _print_tables(runs)
-    (options.work_dir / "thesis.png").write_bytes(plots.render(_plot(runs), "png"))
+    architectures = [options.architecture] if options.architecture else thesis_runs.ARCHITECTURES
+    runs = {case: thesis_runs.run(options, case) for each in architectures for case in thesis_runs.cases(each)}
+    if options.architecture:
+        return
+    published, ordered = _published(), sorted(runs, key=lambda case: case[:2])
+    rows = [_row(case, runs, published.get(case[:3], {}) if case.beta is None else {}) for case in ordered]
+    small_models.write_csv(options.work_dir / "thesis.csv", rows)
+    for architecture in _AT_ALL_RATES:
+        _print_rates(runs, architecture)
+    for name, figure in (("thesis", _plot_rates(runs)), ("beta", _plot_sweep(runs, published[thesis_runs.SWEPT]))):
+        (options.work_dir / f"{name}.png").write_bytes(plots.render(figure, "png"))
 
 
 if __name__ == "__main__":

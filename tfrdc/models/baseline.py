@@ -41,6 +41,10 @@ class Baseline(base.Model):
     synthesis: tf.keras.layers.Layer
     bottleneck: Bottleneck
 
+    def slow_weights(self) -> list[tf.Variable]:
+        """The transforms run away at a rate that suits the entropy model."""
+        return [*self.analysis.trainable_variables, *self.synthesis.trainable_variables]
+
     def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.analysis(images / 255)
 

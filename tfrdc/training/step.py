@@ -101,13 +101,14 @@ class Step:
         learner = model.learner()
         variables = {name: value for name, value in weights.named_variables(learner).items() if value.trainable}
         self._variables = list(variables.values())
-        slow = {variable.ref() for variable in model.slow_weights()}
+        is_baseline = learner is model and not isinstance(model, base.VariableRateModel)
+        rotate = optimizer == "soap" if optimizer else not is_baseline
+        # A baseline on Adam learns as in tensorflow-compression: at one rate, and with no clipping.
+        self._plain = is_baseline and not rotate
+        slow = set() if self._plain else {variable.ref() for variable in model.slow_weights()}
         shares = [_SLOW_SHARE if variable.ref() in slow else 1.0 for variable in self._variables]
         decaying = {variable.ref() for variable in model.decaying_weights()}
         decays = [_WEIGHT_DECAY if variable.ref() in decaying else 0.0 for variable in self._variables]
-        # The baselines learn as in tensorflow-compression: with no clipping, and unless told otherwise by Adam.
-        self._plain = learner is model and not isinstance(model, base.VariableRateModel)
-        rotate = optimizer == "soap" if optimizer else not self._plain
         self.optimizer = Optimizer(variables, shares, decays, rotate, model.longest_rotated_side)
         self._traced = tf.function(self._run, autograph=False)
 

@@ -1,0 +1,135 @@
+"""The runs behind thesis.py: how each is trained, and what is measured of it.
+
+Each architecture has one first checkpoint, and from that one for each rate, both trained with R + λD and SOAP. Every
+run that is reported, R + λD's too, then takes the same number of steps from there with Adam, as the thesis trains.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import small_models
+
+import tfrdc
+from tfrdc.codec.goal import Goal
+from tfrdc.evaluation import metrics
+from tfrdc.formats import picture
+from tfrdc.formats.picture import Picture
+
+PLAIN = "R + λD"
+ARCHITECTURES = ("bls2017", "mbt2018_mean", "residual")
+# The λ that gives about each of the thesis's rates.
+LMBDAS = {0.06: 0.0003, 0.12: 0.0008, 0.25: 0.003, 0.5: 0.012, 0.75: 0.035, 1.0: 0.09, 1.5: 0.6, 2.0: 4.0}
+TWO_RATES = (0.12, 0.5)
+AT_ALL_RATES = (PLAIN, "search", "best_strategy")
+AT_TWO_RATES = ("fixed", "rate_adaptation", "straight_through", "adaptive_beta")
+SWEPT, SWEPT_BETAS = ("bls2017", 0.5, "rate_adaptation"), (100, 500, 2000, None, 40_000)
+SEEDED = ("bls2017", 0.12)
+_SCORES = (metrics.PSNR, metrics.SSIM, metrics.MS_SSIM)
+_SIZES = {"batch_size": 8, "patch_size": 128}
+_MOST_LARGE = 8
+
+
+class Case(NamedTuple):
+    """What tells one run from another. With no `beta`, the default applies."""
+
+    architecture: str
+    target: float
+    objective: str
+    rate_error: str = "batch"
+    beta: float | None = None
+    seed: int = 0
+
+
+class Run(NamedTuple):
+    """A trained model's figures.
+
+    Attributes:
+        test: Rows of each test image's rate, PSNR, SSIM and MS-SSIM.
+        validation: The validation images' rates.
+        large: The large images' rates, for Best Strategy.
+        rate_param: The last P.
+        beta: The last β.
+        rounds: The search's.
+        found: Whether the search met both of its aims.
+    """
+
+    test: np.ndarray
+    validation: np.ndarray
+    large: np.ndarray
+    rate_param: float | None = None
+    beta: float | None = None
+    rounds: int | None = None
+    found: bool | None = None
+
+
+def cases(architecture: str) -> list[Case]:
+    """All of an architecture's."""
+    if architecture == "residual":
+        return [Case(architecture, target, name) for target in TWO_RATES for name in (PLAIN, "best_strategy")]
+    listed = [Case(architecture, target, name) for target in TWO_RATES for name in (*AT_ALL_RATES, *AT_TWO_RATES)]
+    listed += [Case(architecture, target, "rate_adaptation", "image") for target in TWO_RATES]
+    listed += [Case(architecture, target, name) for target in LMBDAS for name in AT_ALL_RATES]
+    if architecture == SWEPT[0]:
+        listed += [Case(*SWEPT, error, beta) for error in ("batch", "image") for beta in SWEPT_BETAS]
+    if architecture == SEEDED[0]:
+        listed += [Case(*SEEDED, name, seed=1) for name in (*AT_ALL_RATES, "rate_adaptation")]
+    return list(dict.fromkeys(listed))
+
+
+def _checkpoint(options: argparse.Namespace, architecture: str, target: float) -> Path:
+    start, name = small_models.start(options, architecture), f"{architecture}/{target}bpp/shared"
+    return small_models.train(options, name, 400, init_from=start, lmbda=LMBDAS[target], **small_models.SOAP, **_SIZES)
+
+
+def train(options: argparse.Namespace, case: Case) -> Path:
+    """The run's model folder."""
+    flags: dict[str, object] = {"lmbda": LMBDAS[case.target]}
+    name = "plain"
+    if case.objective != PLAIN:
+        flags = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
+        name = f"{case.objective}-{case.rate_error}"
+    if case.beta:
+        flags["beta"], name = case.beta, f"{name}-beta{case.beta}"
+    flags.update(init_from=_checkpoint(options, *case[:2]), seed=case.seed + 1, learning_rate=5e-4, **_SIZES)
+    return small_models.train(options, f"{case.architecture}/{case.target}bpp/{name}-seed{case.seed}", 800, **flags)
+
+
+def _measure(options: argparse.Namespace, folder: Path, with_large: bool) -> dict[str, list[object]]:
+    codec = tfrdc.load_model(folder)
+
+    def coded(original: Picture) -> bytes:
+        return codec.encode(original, Goal(single_pass=True)).data
+
+    def rate(original: Picture) -> float:
+        return picture.bits_per_pixel(coded(original), original)
+
+    def figures(original: Picture) -> list[float]:
+        data = coded(original)
+        decoded = codec.decode(data)
+        return [picture.bits_per_pixel(data, original), *(each.measure(original, decoded) for each in _SCORES)]
+
+    large = small_models.pictures(options.large_glob, _MOST_LARGE) if with_large else []
+    return {
+        "test": list(map(figures, small_models.pictures(options.test_glob))),
+        "validation": list(map(rate, small_models.pictures(options.validation_glob))),
+        "large": list(map(rate, large)),
+    }
+
+
+def run(options: argparse.Namespace, case: Case) -> Run:
+    """Trains and measures, unless that has been done."""
+    folder, with_large = train(options, case), case.objective == "best_strategy"
+    sets = small_models.remembered(folder / "figures.json", lambda: _measure(options, folder, with_large))
+    found = Run(np.transpose(sets["test"]), np.array(sets["validation"]), np.array(sets["large"]))
+    if case.objective != PLAIN:
+        with np.load(folder / "checkpoint.npz") as state:
+            found = found._replace(rate_param=float(state["objective/parameter"]), beta=float(state["objective/beta"]))
+    if case.objective == "search":
+        search = json.loads((folder / "search.json").read_text())
+        found = found._replace(rounds=len(search["rounds"]), found=search["found"])
+    return found
