@@ -124,9 +124,14 @@ class Engine(abc.ABC):
             pixels: The window as far as the picture goes, with one channel or three.
             core: The tile's place in it.
             setting: The file's.
-            growth: The factor by which its size should change. With None, its error stays and its size falls.
+            growth: The factor by which its size should change. The model's own distortion then falls. With None,
+                its squared error stays and its size falls.
             tick: Is called after each of the `refining_steps`.
         """
+        raise NotImplementedError
+
+    def distortion(self, original: np.ndarray, decoded: np.ndarray) -> float:
+        """What `refine` minimises, for a tile's uint8 pixels of one channel or three."""
         raise NotImplementedError
 
     def decode_script_file(self, file: script_files.ScriptFile) -> np.ndarray:

@@ -35,6 +35,15 @@ def test_a_target_rate_fine_tunes_the_bundled_model_and_prints_a_command_that_wo
     assert {"loss", "bpp", "psnr", "learning_rate", "original_and_reconstruction"} <= set(tags)
 
 
+def test_a_run_that_began_before_its_flag_file_had_a_rate_error_resumes(here):
+    support.train("m", architecture="bls2017", num_filters=4, target_rate=0.5, steps=1)
+    (here / "flags").write_text("--rate_error=batch")
+    flags = "--architecture=bls2017 --num_filters=4 --target_rate=0.5 --patch_size=32 --batch_size=2 --model_dir=m"
+    assert_refused(run("tfrdc_train", *flags.split(), "--rate_error=batch"), "other settings")
+    result = run("tfrdc_train", *flags.split(), "--flagfile=flags", "--steps=2")
+    assert "began with --rate_error=image" in result.stdout and saved_step() == 2
+
+
 def saved_step():
     return int(np.load("m/checkpoint.npz")["step"]) if os.path.exists("m/checkpoint.npz") else -1
 

@@ -1,3 +1,6 @@
+import json
+import shutil
+
 import numpy as np
 import pytest
 import tensorflow as tf
@@ -5,7 +8,9 @@ from PIL import Image
 
 import tfrdc
 from tests import support
+from tfrdc import bundled
 from tfrdc.codec import inspection
+from tfrdc.evaluation import ssimulacra2
 from tfrdc.models.compact import refinement
 
 PHOTO = support.photo(90, 140)
@@ -29,6 +34,16 @@ def test_a_better_picture_fills_the_same_budget_and_is_the_same_each_time():
 def test_without_a_budget_the_file_does_not_grow():
     default, high = both(PHOTO, lmbda=0.01)
     assert len(high) <= len(default) and quality(high) > quality(default) + 0.15
+
+
+def test_it_minimises_the_distortion_that_the_model_was_trained_on(tmp_path):
+    folder = shutil.copytree(bundled.model("compact-v1"), tmp_path / "model")
+    description = json.loads((folder / "model.json").read_text())
+    (folder / "model.json").write_text(json.dumps({**description, "distortion": "perceptual"}))
+    photo = support.photo(160, 192)
+    files = [tfrdc.compress(photo, max_bytes=1800, effort="high", model=model) for model in ("compact-v1", folder)]
+    squared, perceptual = (ssimulacra2.score(photo, tfrdc.decompress(file)) for file in files)
+    assert perceptual > squared + 3 and quality(files[1], photo) < quality(files[0], photo)
 
 
 def test_a_psnr_is_reached_in_fewer_bytes():

@@ -6,6 +6,8 @@ import tfrdc
 from tests import support
 from tfrdc.codec import inspection
 from tfrdc.codec.budget import fit
+from tfrdc.codec.draft import Draft
+from tfrdc.codec.goal import Goal
 from tfrdc.codec.lossy_plane import silent
 from tfrdc.formats.picture import Picture
 
@@ -30,3 +32,11 @@ def test_a_shrunk_picture_comes_back_at_full_size(channels):
     decoded = np.atleast_3d(tfrdc.decompress(data))
     assert "of the size" in inspection.inspect(data).setting and decoded.shape == pixels.shape
     assert support.psnr(decoded, pixels) > support.psnr(pixels.mean(), pixels) + 3
+
+
+def test_the_probes_at_every_size_are_counted(codec, monkeypatch):
+    write, halvings = Draft.write, []
+    monkeypatch.setattr(
+        Draft, "write", lambda self, *given: halvings.append(self.header.halvings) or write(self, *given)
+    )
+    assert codec.encode(Picture(PHOTO), Goal(max_bytes=500)).probes == len(halvings) and len(set(halvings)) > 1

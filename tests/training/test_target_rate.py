@@ -7,6 +7,7 @@ import tensorflow as tf
 from tests import support
 from tfrdc.architectures import ARCHITECTURES
 from tfrdc.models import folder
+from tfrdc.models.distortions import DISTORTIONS
 from tfrdc.training import settings, state, step
 from tfrdc.training.objectives import heuristic, target_rate
 from tfrdc.training.objectives.base import Outcome
@@ -141,7 +142,7 @@ def test_every_objective_gives_every_architecture_a_gradient(architecture, store
     if kind.grows_from:
         model.grow_from(stored.model)
     images, learned = tf.constant(support.photo(32, 32)[None]), model.analysis.trainable_variables
-    for name, distortion in zip(settings.OBJECTIVES, [*settings.DISTORTIONS] * 2):
+    for name, distortion in zip(settings.OBJECTIVES, [*DISTORTIONS] * 2):
         objective = state.make_objective(settings.Settings(target_rate=0.5, objective=name), model)
         with tf.GradientTape() as tape:
             loss = step.evaluate(model, objective, images, True, distortion).loss

@@ -16,6 +16,7 @@ import tqdm
 from tfrdc import bundled, errors, tensorflow_gate
 from tfrdc.architectures import ARCHITECTURES
 from tfrdc.cli import console, parsing
+from tfrdc.models.distortions import DISTORTIONS
 from tfrdc.training import cluster
 from tfrdc.training import settings as training_settings
 from tfrdc.training.schedule import Schedule
@@ -75,7 +76,7 @@ def _add_objectives(parser: parsing.Parser) -> None:
         f"And comes down over this share of the run. Default: {training_settings.DEFAULT_DECAY_SHARE:g}.",
         float,
     )
-    parser.add("distortion=NAME", "What D measures.", tuple(training_settings.DISTORTIONS), "mse")
+    parser.add("distortion=NAME", "What D measures.", tuple(DISTORTIONS), "mse")
 
 
 def _parser() -> parsing.Parser:

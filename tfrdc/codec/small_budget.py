@@ -61,13 +61,13 @@ def best_size(engine: Engine, picture: Picture, most: int, whole: search.Found, 
         return _error(picture, decoding.decode(engine, found.file, progress=progress)) if found.kept else np.inf
 
     height, width, _ = picture.pixels.shape
-    best, best_error = whole, error_of(whole)
+    best, best_error, probes = whole, error_of(whole), whole.probes
     for halvings in range(1, resizing.MOST_HALVINGS + 1):
         one_block_before = max(resizing.shrunk_size(height, width, halvings - 1)) <= BLOCK
         if one_block_before or (best.kept and _least_error(picture, halvings) >= best_error):
             break
         found = budget.fit(engine, picture, most, progress, halvings)
-        error = error_of(found)
+        error, probes = error_of(found), probes + found.probes
         if error < best_error or (not best.kept and len(found.file) < len(best.file)):
             best, best_error = found, error
-    return best
+    return best._replace(probes=probes)

@@ -22,6 +22,7 @@ FORMAT = 1
 DESCRIPTION, WEIGHTS, CONVERSION, EARLIER = "model.json", "weights.npz", "runtime.npz", "earlier"
 SAVED_MODEL = "saved_model.pb"
 TABLES = "tables/"
+SQUARED_ERROR = "mse"
 NOT_TRAINABLE = "a SavedModel can code, but cannot be trained on"
 _PLUG_IN, _UNFINISHED = "plug_in/", "unfinished"
 # Bundled weights go by a short name wherever they are loaded from. Other weights in their folder do not get it.
@@ -32,12 +33,14 @@ _BUNDLED_NAMES = {"compact-8eb4bcd0": "compact-v1"}
 class Purpose:
     """What a model was trained for, and so what it does when it is given no target. All rates, if neither is set.
 
-    `rate_model` is α and β of the R-λ model that was fitted to it, if one was.
+    `rate_model` is α and β of the R-λ model that was fitted to it, if one was. `distortion` is what its training
+    minimised, and so what high effort does.
     """
 
     target_rate: float | None = None
     lmbda: float | None = None
     rate_model: tuple[float, float] | None = None
+    distortion: str = SQUARED_ERROR
 
 
 @dataclasses.dataclass(frozen=True)
@@ -131,7 +134,8 @@ def read_description(folder: Path) -> Description:
         if stored["architecture"] not in ARCHITECTURES:
             raise errors.Error(f"this tfrdc does not know the architecture {stored['architecture']!r}")
         target_rate, lmbda = (stored[key] and float(stored[key]) for key in ("target_rate", "lmbda"))
-        purpose = Purpose(target_rate, lmbda, _rate_model(stored.get("rate_model")))
+        distortion = str(stored.get("distortion", SQUARED_ERROR))
+        purpose = Purpose(target_rate, lmbda, _rate_model(stored.get("rate_model")), distortion)
         return Description(stored["architecture"], dict(stored["config"]), purpose, stored.get("plug_in"))
 
 

@@ -13,6 +13,7 @@ from tfrdc import engine, errors, tensorflow_gate
 from tfrdc.engine import Rectangle
 from tfrdc.formats import container
 from tfrdc.formats.script_files import ScriptFile
+from tfrdc.models import distortions
 from tfrdc.models.compact import refinement
 from tfrdc.models.folder import Stored
 from tfrdc.models.imported import Imported
@@ -83,13 +84,18 @@ class TensorFlowEngine(engine.Engine):
 
     @functools.cached_property
     def _refiner(self) -> refinement.Refiner:
-        return refinement.Refiner(self.control.model, self.control.coder)
+        return refinement.Refiner(self.control.model, self.control.coder, self.purpose.distortion)
 
     def refine(
         self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]
     ) -> Callable[[float], bytes]:
         with self._running():
             return self._refiner.refine_window(pixels, core, gain.log_lmbda_of(setting), growth, tick)
+
+    def distortion(self, original: np.ndarray, decoded: np.ndarray) -> float:
+        pair = (np.broadcast_to(np.float32(each), (1, *each.shape[:2], 3)) for each in (original, decoded))
+        with self._running():
+            return float(distortions.measure(self.purpose.distortion)(*map(tf.constant, pair))[0])
 
     def decode_script_file(self, file: ScriptFile) -> np.ndarray:
         if not isinstance(self.control.model, Imported):

@@ -112,3 +112,6 @@ class RuntimeEngine(engine.Engine):
         self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]
     ) -> Callable[[float], bytes]:
         return self._refiner().refine(pixels, core, setting, growth, tick)
+
+    def distortion(self, original: np.ndarray, decoded: np.ndarray) -> float:
+        return self._refiner().distortion(original, decoded)

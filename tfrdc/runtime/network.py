@@ -94,6 +94,8 @@ _NETWORKS: weakref.WeakSet[Network] = weakref.WeakSet()
 
 
 def _after_fork() -> None:
+    if _IMPORTING.locked():  # By a thread that the child does not have.
+        _IMPORTING.release()
     for network in _NETWORKS:
         network.forget_session()
 

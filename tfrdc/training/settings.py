@@ -38,12 +38,6 @@ OBJECTIVES = {
 }
 DEFAULT_OBJECTIVE = "adaptive_beta"
 RATE_ERRORS = ("image", "batch")
-# Each one's function, as `pkgutil.resolve_name` takes it.
-DISTORTIONS = {
-    "mse": "tfrdc.training.objectives.distortions:squared_error",
-    "ms_ssim": "tfrdc.training.objectives.distortions:dissimilarity",
-    "perceptual": "tfrdc.training.objectives.perceptual:distortion",
-}
 OPTIMIZERS = ("adam", "soap")
 RATE_CONTROLS = ("interpolation", "modnet")
 DEFAULT_ANCHORS, DEFAULT_SPREAD, DEFAULT_SMOOTHING = 5, 0.075, 0.99

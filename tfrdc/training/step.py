@@ -5,19 +5,18 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-import pkgutil
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import tensorflow as tf
 
 from tfrdc.formats.methods import LOG_LMBDA_RANGE
-from tfrdc.models import base, weights
+from tfrdc.models import base, distortions, weights
+from tfrdc.models.distortions import squared
 from tfrdc.training import devices
-from tfrdc.training.objectives import distortions, rate_distortion, target_rate
+from tfrdc.training.objectives import rate_distortion, target_rate
 from tfrdc.training.objectives.base import Objective, Outcome
 from tfrdc.training.optimizer import Optimizer
-from tfrdc.training.settings import DISTORTIONS
 
 _SLOW_SHARE, _WEIGHT_DECAY = 0.125, 0.07
 _LARGEST_GRADIENT = 2.0
@@ -52,9 +51,9 @@ def evaluate(
         chosen = model.choose(summary, tf.fill([images.shape[0]], objective.aim))
         log_lmbda = tf.stop_gradient(tf.clip_by_value(chosen, *LOG_LMBDA_RANGE))
     estimate = model.estimate(latent, log_lmbda, training and not objective.rounds)
-    shown = distortions.as_shown(images, estimate.reconstruction) if has_head else estimate.reconstruction
-    error = distortions.squared_error(images, shown)
-    measured = error if distortion == "mse" else pkgutil.resolve_name(DISTORTIONS[distortion])(images, shown)
+    shown = squared.as_shown(images, estimate.reconstruction) if has_head else estimate.reconstruction
+    error = squared.squared_error(images, shown)
+    measured = distortions.measure(distortion)(images, shown)
     outcome = Outcome(estimate.noisy_rate, estimate.rounded_rate, measured, error)
     if steered:
         loss = rate_distortion.balanced_loss(outcome, log_lmbda)

@@ -6,6 +6,7 @@ most of the gain.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,10 +15,12 @@ import tensorflow as tf
 
 from tfrdc.engine import REFINING_STEPS as STEPS
 from tfrdc.engine import Rectangle, whole_blocks
-from tfrdc.models import base
+from tfrdc.formats.model_folder import SQUARED_ERROR
+from tfrdc.models import base, distortions
 from tfrdc.models.compact import entropy
 from tfrdc.models.compact.coder import CompactCoder
 from tfrdc.models.compact.model import Compact
+from tfrdc.models.distortions import squared
 
 # From the first step to the last. The learning rate is in quantization steps.
 _LEARNING_RATES, _TEMPERATURES = (0.04, 0.012), (0.3, 0.1)
@@ -27,6 +30,7 @@ _FIRST_WEIGHT_FOR_RATE, _FIRST_WEIGHT_FOR_ERROR = 1.4, 1.0
 _CHECKS, _CORRECTION, _LARGEST_CORRECTION = range(20, STEPS, 10), 3.0, 1.3
 # Ratios of bits and of errors steer the weight, and a blank tile can have none of either.
 _SPARE_BITS, _SPARE_ERROR = 1.0, 16.0
+_MOST_TRACED = 9  # A large picture's windows have this many sizes.
 
 
 class Tile(NamedTuple):
@@ -56,34 +60,37 @@ def annealed_round(x: tf.Tensor, temperature: tf.Tensor, seed: tf.Tensor) -> tf.
     return floor + tf.sigmoid((nearer_above / temperature + tf.math.log(chance / (1 - chance))) / _SOFTNESS)
 
 
-def _squared_error(image: tf.Tensor, pixels: tf.Tensor) -> tf.Tensor:
-    """Summed over the pixels that a decoder shows. It clips them, so going past black or white costs nothing."""
+def _error(distortion: str, image: tf.Tensor, pixels: tf.Tensor) -> tf.Tensor:
+    """Summed over the pixels that a decoder shows."""
     size = tf.shape(pixels)
-    image = tf.slice(image, [0, 0, 0, 0], [1, size[1], size[2], 3])
+    image = tf.ensure_shape(tf.slice(image, [0, 0, 0, 0], [1, size[1], size[2], 3]), [*pixels.shape[:3], 3])
     image += tf.cast(size[3] == 1, tf.float32) * (tf.reduce_mean(image, 3, keepdims=True) - image)
-    clipped = tf.stop_gradient(tf.clip_by_value(image, 0, 255) == pixels)
-    return tf.reduce_sum(tf.square(tf.where(clipped, 0.0, image - pixels))) / 3
+    pixels = tf.ensure_shape(pixels + tf.zeros_like(image), image.shape)
+    mean = distortions.measure(distortion)(pixels, squared.as_shown(pixels, image))[0]
+    return mean * tf.cast(size[1] * size[2], tf.float32)
 
 
 class Refiner:
-    """Traces one step, for tiles of any size. It keeps no state, so threads can share it."""
+    """Keeps nothing but its traced steps, so threads can share it. `distortion` is the model's own."""
 
-    def __init__(self, model: Compact, coder: CompactCoder) -> None:
-        self._model, self._coder = model, coder
-        latent, side, surround, pixels = (
+    def __init__(self, model: Compact, coder: CompactCoder, distortion: str) -> None:
+        self._model, self._coder, self._distortion = model, coder, distortion
+        self._step_for = functools.lru_cache(_MOST_TRACED)(self._traced_step)
+
+    def _traced_step(self, distortion: str, height: int | None, width: int | None) -> Callable[..., tf.Tensor]:
+        latent, side, surround = (
             tf.TensorSpec([1, None, None, channels])
-            for channels in (model.latent_channels, entropy.SIDE_CHANNELS, model.decoded_channels, None)
+            for channels in (self._model.latent_channels, entropy.SIDE_CHANNELS, self._model.decoded_channels)
         )
+        pixels, scalar = tf.TensorSpec([1, height, width, None]), tf.TensorSpec([])
         tile = Tile(pixels, entropy.Source(latent, side), surround, tf.TensorSpec([4], tf.int32), tf.TensorSpec([1]))
-        scalar = tf.TensorSpec([])
-        self._evaluate = tf.function(self._relaxed, autograph=False).get_concrete_function(
-            tile, latent, scalar, scalar, tf.TensorSpec([], tf.int32)
-        )
+        traced = tf.function(lambda *arguments: self._relaxed(distortion, *arguments), autograph=False)
+        return traced.get_concrete_function(tile, latent, scalar, scalar, tf.TensorSpec([], tf.int32))
 
     def _relaxed(
-        self, tile: Tile, offset: tf.Tensor, temperature: tf.Tensor, weight: tf.Tensor, seed: tf.Tensor
+        self, distortion: str, tile: Tile, offset: tf.Tensor, temperature: tf.Tensor, weight: tf.Tensor, seed: tf.Tensor
     ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-        """The bits, the squared error, and their weighted sum's gradient, with the latent `offset` steps away."""
+        """The bits, the error, and their weighted sum's gradient, with the latent `offset` steps away."""
         model, arithmetic = self._model.entropy, entropy.Arithmetic()
         quality = model.quality(arithmetic, tile.log_lmbda)
         costs: list[tf.Tensor] = []
@@ -102,7 +109,7 @@ class Refiner:
             margins = tf.pad(tf.stack([tile.core[:2], after], 1), [[1, 1], [0, 0]])
             outside = 1 - tf.pad(tf.ones([1, tile.core[2], tile.core[3], 1]), margins)
             window = tf.ensure_shape(tf.pad(decoded, margins) + tile.surround * outside, tile.surround.shape)
-            error = _squared_error(self._model.synthesise(window, tile.log_lmbda, training=True), tile.pixels)
+            error = _error(distortion, self._model.synthesise(window, tile.log_lmbda, training=True), tile.pixels)
             bits = tf.add_n(costs)[0]
             loss = bits + weight * 2 ** tile.log_lmbda[0] * error
         return bits, error, tape.gradient(loss, offset)
@@ -123,17 +130,21 @@ class Refiner:
 
         Args:
             tile: Where to start.
-            growth: The factor by which its bits should change. With None, its error stays and its bits fall.
+            growth: The factor by which its bits should change. With None, its squared error stays and its bits fall.
             tick: Is called after each of the `STEPS`.
         """
         offset = tf.Variable(tf.zeros_like(tile.source.latent))
         schedule = tf.keras.optimizers.schedules.PolynomialDecay(_LEARNING_RATES[0], STEPS, _LEARNING_RATES[1])
         optimizer = tf.keras.optimizers.legacy.Adam(schedule, beta_2=0.99, epsilon=1e-3)
         weight = _FIRST_WEIGHT_FOR_ERROR if growth is None else _FIRST_WEIGHT_FOR_RATE
+        if growth is None or self._distortion == SQUARED_ERROR:  # One step serves tiles of any size.
+            relaxed = self._step_for(SQUARED_ERROR, None, None)
+        else:
+            relaxed = self._step_for(self._distortion, *tile.pixels.shape[1:3])
 
         def evaluate(temperature: float, step: int) -> tuple[float, float, tf.Tensor]:
             arguments = (tf.convert_to_tensor(each) for each in (offset, temperature, weight, step))
-            bits, error, gradient = self._evaluate(tile, *arguments)
+            bits, error, gradient = relaxed(tile, *arguments)
             return float(bits) + _SPARE_BITS, float(error) + _SPARE_ERROR, gradient
 
         first_bits, first_error, _ = evaluate(_FROZEN, 0)

@@ -70,5 +70,5 @@ class Recorder:
         with self._publishing.doing():
             if isinstance(model.plug_in, Anchors):
                 model.plug_in.hold(len(schedule.stages) - 1 - schedule.stage)
-            purpose = Purpose(self._settings.target_rate, self._settings.lmbda)
+            purpose = Purpose(self._settings.target_rate, self._settings.lmbda, distortion=self._settings.distortion)
             folder.save(self._folder, model, purpose, finished=schedule.progress >= 1)

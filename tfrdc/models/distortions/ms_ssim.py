@@ -11,6 +11,8 @@ import tensorflow as tf
 
 from tfrdc.evaluation.ssim import C1, C2, FLOOR, scale_weights, window_taps
 
+_SCALE = 1000.0
+
 
 def _blur(planes: tf.Tensor) -> tf.Tensor:
     """Gaussian means of [batch, height, width, channels], where the window fits."""
@@ -48,3 +50,8 @@ def ms_ssim(first: tf.Tensor, second: tf.Tensor) -> tf.Tensor:
             planes = _halve(planes)
         result *= tf.maximum(tf.reduce_mean(similarity, (1, 2)), FLOOR) ** float(weight)
     return tf.reduce_mean(result, 1)
+
+
+def dissimilarity(images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
+    """1 − MS-SSIM, scaled."""
+    return _SCALE * (1 - ms_ssim(images, reconstructions))

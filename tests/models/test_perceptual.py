@@ -8,7 +8,7 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tfrdc.evaluation import ssimulacra2
-from tfrdc.training.objectives import distortions, perceptual
+from tfrdc.models.distortions import perceptual, squared
 
 PHOTO = support.photo(256, 320, "astronaut.png")
 
@@ -32,7 +32,7 @@ def test_its_gradient_is_finite_on_flat_and_wild_patches(level, error):
 
 
 def test_going_past_black_or_white_is_free_only_where_the_image_is_so():
-    shown = distortions.as_shown(tf.constant([0.0, 255, 3, 0]), tf.constant([-9.0, 260, -9, 4]))
+    shown = squared.as_shown(tf.constant([0.0, 255, 3, 0]), tf.constant([-9.0, 260, -9, 4]))
     assert shown.numpy().tolist() == [0, 255, -9, 4]
 
 
@@ -43,4 +43,4 @@ def test_training_on_it_raises_the_score(tmp_path):
         ssimulacra2.score(PHOTO, tfrdc.decompress(tfrdc.compress(PHOTO, target_rate=0.6, model=model), model=model))
         for model in ("compact-v1", tmp_path)
     )
-    assert after > before + 1
+    assert after > before + 1 and tfrdc.load_model(tmp_path).engine.purpose.distortion == "perceptual"

@@ -6,7 +6,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc.evaluation import ssimulacra2
-from tfrdc.training.objectives.distortions import squared_error
+from tfrdc.models.distortions.squared import squared_error
 
 _SQUARED_ERROR_SHARE = 0.25
 # The weighted error grows almost in proportion to the squared error. This gives them one size, so λ keeps its meaning.

@@ -4,7 +4,7 @@ import tensorflow as tf
 
 from tests import support
 from tfrdc.evaluation import ssim
-from tfrdc.training.objectives.ms_ssim import ms_ssim
+from tfrdc.models.distortions.ms_ssim import ms_ssim
 
 
 def test_ms_ssim_is_tensorflows():
