@@ -1,7 +1,7 @@
 """Whether tfrdc's dependencies resolve to wheels on other platforms: python benchmarks/platforms.py
 
-`pip download --platform` judges environment markers by the machine that it runs on. So tfrdc's own are judged here, and pip
-runs on each version of Python in turn. They must be on the path, as python3.9 and so on.
+`pip download --platform` judges environment markers by the machine that it runs on. So tfrdc's own are judged here, and
+pip runs on each version of Python in turn. They must be on the path, as python3.9 and so on.
 """
 
 from __future__ import annotations

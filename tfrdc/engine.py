@@ -28,6 +28,16 @@ class Rectangle(NamedTuple):
         """The same part at a finer resolution."""
         return Rectangle(*(factor * value for value in self))
 
+    def grown(self, margin: int, rows: int, columns: int) -> Rectangle:
+        """With a margin on every side, as far as a whole of that size goes."""
+        top, left = max(self.top - margin, 0), max(self.left - margin, 0)
+        bottom, right = min(self.top + self.rows + margin, rows), min(self.left + self.columns + margin, columns)
+        return Rectangle(top, left, bottom - top, right - left)
+
+    def within(self, other: Rectangle) -> Rectangle:
+        """The same part, counted from the other's corner."""
+        return self._replace(top=self.top - other.top, left=self.left - other.left)
+
     def of(self, array: np.ndarray) -> np.ndarray:
         """A view of that part of a [rows, columns, ...] array, as far as the array goes."""
         return array[self.top : self.top + self.rows, self.left : self.left + self.columns]
@@ -112,8 +122,8 @@ class Engine(abc.ABC):
         """A tile's latent, [rows, columns, channels]. Refuses a stream that no encoder wrote."""
 
     @abc.abstractmethod
-    def synthesise(self, latent: np.ndarray, setting: int) -> np.ndarray:
-        """The float RGB pixels for a window of the latent, neither rounded nor clipped."""
+    def synthesise(self, window: np.ndarray, core: Rectangle, setting: int) -> np.ndarray:
+        """The float RGB pixels, neither rounded nor clipped, for the core of a window of the latent."""
 
     def refine(
         self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]

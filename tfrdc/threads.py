@@ -24,19 +24,24 @@ def count() -> int:
     return min(cores or 1, _MOST_THREADS)
 
 
-def _mark_as_worker() -> None:
-    _this_thread.is_worker = True
+def share() -> int:
+    """How many of those cores the calling thread has to itself."""
+    return getattr(_this_thread, "share", None) or count()
+
+
+def _become_worker(workers: int) -> None:
+    _this_thread.share = max(count() // workers, 1)
 
 
 def mapped(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
     """`map`, on several threads and only a little ahead of its reader. Inside such a thread it is plain `map`."""
     workers = min(count(), len(items))
-    if workers < 2 or getattr(_this_thread, "is_worker", False):
+    if workers < 2 or hasattr(_this_thread, "share"):
         yield from map(function, items)
         return
     from concurrent import futures
 
-    pool = futures.ThreadPoolExecutor(workers, initializer=_mark_as_worker)
+    pool = futures.ThreadPoolExecutor(workers, initializer=_become_worker, initargs=(workers,))
     pending: collections.deque[futures.Future[_Result]] = collections.deque()
     try:
         for item in items:

@@ -28,7 +28,11 @@ def assert_engines_agree(path):
         for stream in streams:
             ours, theirs = (engine.decode(stream, CORE.rows, CORE.columns, setting) for engine in engines)
             np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-5)
-        np.testing.assert_allclose(*(engine.synthesise(ours, setting) for engine in engines), atol=0.01)
+        whole = CORE.within(CORE)
+        np.testing.assert_allclose(*(engine.synthesise(ours, whole, setting) for engine in engines), atol=0.01)
+
+    part = Rectangle(3, 4, 1, 3)
+    np.testing.assert_allclose(*(engine.synthesise(ours, part, setting) for engine in engines), atol=0.01)
 
 
 @pytest.mark.parametrize("name", bundled.MODELS)

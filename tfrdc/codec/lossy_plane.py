@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -61,44 +62,40 @@ class LossyPlane:
         return list(_reported(streams, "coding", len(self._prepared), self._progress))
 
 
-def _join(window: Rectangle, latents: dict[Rectangle, np.ndarray]) -> np.ndarray:
-    """A window of the picture's latent, from the latents of the tiles that it touches."""
-    if window in latents:
-        return latents[window]
-    joined = np.empty((window.rows, window.columns, next(iter(latents.values())).shape[2]), np.float32)
-    for place, latent in latents.items():
-        target, source = tiles.overlap(window, place), tiles.overlap(place, window)
-        if target and source:
-            target.of(joined)[...] = source.of(latent)
-    return joined
+def _latent_rows(engine: Engine, streams: Sequence[bytes], setting: int, cover: list[Tile]) -> Iterator[np.ndarray]:
+    """The latent of each row of tiles, below as much of the row before as its band sees. They share one buffer."""
+
+    def decode_tile(item: tuple[Tile, bytes]) -> tuple[Rectangle, np.ndarray]:
+        place, stream = item[0].place, item[1]
+        return place, engine.decode(stream, place.rows, place.columns, setting)
+
+    kept, columns, buffer = 2 * engine.reach, cover[-1].place.left + cover[-1].place.columns, None
+    for top, row in itertools.groupby(zip(cover, streams), lambda item: item[0].place.top):
+        for place, latent in threads.mapped(decode_tile, list(row)):
+            if buffer is None:
+                buffer = np.empty((kept + place.rows, columns, latent.shape[2]), np.float32)
+            place._replace(top=kept).of(buffer)[...] = latent
+        assert buffer is not None
+        yield buffer if top else buffer[kept:]
+        buffer[:kept] = buffer[len(buffer) - kept :]
 
 
 def decode(engine: Engine, streams: Sequence[bytes], setting: int, pixels: np.ndarray, progress: Progress) -> None:
-    """Fills `pixels`, of one channel or three. Only the latents of three rows of tiles are held at a time."""
+    """Fills `pixels`, of one channel or three, one row of tiles at a time."""
     if not 0 <= setting <= engine.dial.highest:
         raise errors.Error(container.DAMAGED)
-    cover = tiles.cover(pixels.shape[0], pixels.shape[1], engine.reach)
-    undecoded = {tile.place: stream for tile, stream in zip(cover, streams)}
-    latents: dict[Rectangle, np.ndarray] = {}
 
-    def decode_tile(place: Rectangle) -> np.ndarray:
-        return engine.decode(undecoded.pop(place), place.rows, place.columns, setting)
-
-    def synthesise_tile(tile: Tile) -> None:
-        target = tile.place.times(BLOCK).of(pixels)
-        image = tile.core.times(BLOCK).of(engine.synthesise(_join(tile.window, latents), setting))
+    def synthesise(latent: np.ndarray, piece: Tile) -> None:
+        target = piece.place.times(BLOCK).of(pixels)
+        image = engine.synthesise(piece.window._replace(top=0).of(latent), piece.core, setting)
         image = image[: target.shape[0], : target.shape[1]]
         image = (image.mean(2, keepdims=True) if target.shape[2] == 1 else image) + np.float32(0.5)
         # Unlike `clip`, these turn the NaN that a forged stream can give into a number.
         target[...] = np.fmin(np.fmax(image, 0, image), 255, image)
 
-    done = 0
-    for _, group in itertools.groupby(cover, lambda tile: tile.place.top):
-        row = list(group)
-        top, bottom = row[0].window.top, row[0].window.top + row[0].window.rows
-        latents = {place: latent for place, latent in latents.items() if place.top + place.rows > top}
-        needed = [place for place in undecoded if place.top < bottom]
-        latents.update(zip(needed, threads.mapped(decode_tile, needed)))
-        for _ in threads.mapped(synthesise_tile, row):
-            done += 1
-            progress("decoding", done, len(cover))
+    height, width, _ = pixels.shape
+    latents = _latent_rows(engine, streams, setting, tiles.cover(height, width, engine.reach))
+    bands, done = tiles.bands(height, width, engine.reach), itertools.count(1)
+    for latent, band in zip(latents, bands):
+        for _ in threads.mapped(functools.partial(synthesise, latent), band):
+            progress("decoding", next(done), sum(map(len, bands)))

@@ -6,12 +6,15 @@ their result is the one that the whole picture would give.
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 from tfrdc.engine import BLOCK, Rectangle
 
 # A tile's side, in blocks. It is part of the file format.
 TILE = 64
+# The synthesis takes about 40 kB for each block of a piece, and smaller pieces spend more of their time on margins.
+_PIECE_BLOCKS = 2100
 
 
 class Tile(NamedTuple):
@@ -28,7 +31,7 @@ class Tile(NamedTuple):
     @property
     def core(self) -> Rectangle:
         """The tile, within the window."""
-        return self.place._replace(top=self.place.top - self.window.top, left=self.place.left - self.window.left)
+        return self.place.within(self.window)
 
 
 def count(height: int, width: int) -> int:
@@ -39,22 +42,20 @@ def count(height: int, width: int) -> int:
 def cover(height: int, width: int, reach: int) -> list[Tile]:
     """A picture's tiles, row by row."""
     rows, columns = -(-height // BLOCK), -(-width // BLOCK)
-
-    def around(top: int, left: int, margin: int) -> Rectangle:
-        bottom, right = min(top + TILE + margin, rows), min(left + TILE + margin, columns)
-        top, left = max(top - margin, 0), max(left - margin, 0)
-        return Rectangle(top, left, bottom - top, right - left)
-
-    return [
-        Tile(around(top, left, 0), around(top, left, reach))
-        for top in range(0, rows, TILE)
-        for left in range(0, columns, TILE)
-    ]
+    corners = itertools.product(range(0, rows, TILE), range(0, columns, TILE))
+    places = [Rectangle(top, left, min(TILE, rows - top), min(TILE, columns - left)) for top, left in corners]
+    return [Tile(place, place.grown(reach, rows, columns)) for place in places]
 
 
-def overlap(first: Rectangle, second: Rectangle) -> Rectangle | None:
-    """What the two share, within the first."""
-    top, left = max(second.top - first.top, 0), max(second.left - first.left, 0)
-    rows = min(second.top + second.rows - first.top, first.rows) - top
-    columns = min(second.left + second.columns - first.left, first.columns) - left
-    return Rectangle(top, left, rows, columns) if rows > 0 and columns > 0 else None
+def bands(height: int, width: int, reach: int) -> list[list[Tile]]:
+    """For each row of tiles, the pieces to synthesise once it is decoded. Its last blocks wait for the next row."""
+    rows, columns = -(-height // BLOCK), -(-width // BLOCK)
+
+    def pieces(top: int, bottom: int) -> list[Tile]:
+        count = -(-(bottom - top) * columns // _PIECE_BLOCKS)
+        edges = [columns * number // count for number in range(count + 1)]
+        places = [Rectangle(top, left, bottom - top, right - left) for left, right in zip(edges, edges[1:])]
+        return [Tile(place, place.grown(reach, rows, columns)) for place in places]
+
+    ends = [*range(TILE - reach, rows - reach, TILE), rows]
+    return list(map(pieces, [0, *ends], ends))

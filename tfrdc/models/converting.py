@@ -9,8 +9,9 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc.models import base, onnx_graphs, weights
-from tfrdc.models.compact import exact
+from tfrdc.models.compact import exact, winograd
 from tfrdc.models.compact.coder import CompactCoder
+from tfrdc.models.compact.model import Compact
 from tfrdc.runtime import conversion
 from tfrdc.runtime.conversion import Conversion, Graph
 
@@ -24,7 +25,7 @@ def _traced(function: Callable[..., object], *inputs: tf.TensorSpec) -> tf.types
 
 
 class _Converter:
-    def __init__(self, model: base.VariableRateModel, coder: CompactCoder) -> None:
+    def __init__(self, model: Compact, coder: CompactCoder) -> None:
         self._model, self._coder = model, coder
         self._names = {variable.ref(): name for name, variable in weights.named_variables(model).items()}
         rounded = coder.arithmetic.rounded
@@ -82,8 +83,9 @@ class _Converter:
             ),
             reconstruct=self._reconstruct(),
             synthesise=self._whole(
-                lambda latent, log_lmbda: {"pixels": model.synthesise(latent, log_lmbda)},
+                lambda latent, part, log_lmbda: {"pixels": model.synthesise(latent, log_lmbda, part=part)},
                 latent_of(model.decoded_channels),
+                tf.TensorSpec([4], tf.int32, "part"),
                 _LOG_LMBDA,
             ),
             reach=model.reach,
@@ -106,8 +108,9 @@ def _witness(coder: CompactCoder) -> int:
 
 def convert(name: str, model: base.Model, coder: base.Coder) -> Conversion:
     """Takes a stored model's name, network and coder."""
-    assert isinstance(model, base.VariableRateModel) and isinstance(coder, CompactCoder)
+    assert isinstance(model, Compact) and isinstance(coder, CompactCoder)
     kind = f"{model.architecture} {model.config}"
     if kind not in _CONVERTED:
-        _CONVERTED[kind] = _Converter(model, coder).convert()
+        with winograd.allowed():
+            _CONVERTED[kind] = _Converter(model, coder).convert()
     return dataclasses.replace(_CONVERTED[kind], witnesses={name: _witness(coder)})

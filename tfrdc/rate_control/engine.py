@@ -78,9 +78,9 @@ class TensorFlowEngine(engine.Engine):
                 raise errors.Error(self.control.coder.failure)
             return latent.numpy()[0]
 
-    def synthesise(self, latent: np.ndarray, setting: int) -> np.ndarray:
+    def synthesise(self, window: np.ndarray, core: Rectangle, setting: int) -> np.ndarray:
         with self._running():
-            return self._traced.synthesise(latent[None], setting).numpy()[0]
+            return core.times(engine.BLOCK).of(self._traced.synthesise(window[None], setting).numpy()[0])
 
     @functools.cached_property
     def _refiner(self) -> refinement.Refiner:

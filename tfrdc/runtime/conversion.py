@@ -16,6 +16,7 @@ from tfrdc.formats import archives
 
 FORMAT = 1
 EXACT = "exact/"  # Before the name of a weight that is wanted as `exact_weights` rounds it.
+FINE_REACH = 2  # How many blocks away the finest stage of the synthesis still looks.
 # The size and the setting at which a witness is taken.
 WITNESS_SIZE, WITNESS_LOG_LMBDA = (5, 6), -5.25
 
@@ -37,7 +38,8 @@ class Conversion:
         quantize: A latent, log2 λ and a trim, to each batch's symbols and choices of table.
         reconstruct: The decoder's walk, cut wherever the range coder comes in. Each part but the last gives a batch's
             `choices`, and the next takes its `symbols`. What else a part gives, later ones take by name.
-        synthesise: A decoded latent and log2 λ, to pixels.
+        synthesise: A decoded latent, a part of it and log2 λ, to that part's pixels. Where the part is cut out, those
+            within `FINE_REACH` of the cut are wrong.
         reach: The model's.
         bounds: For each exact layer, the bound that its weights are rounded for.
         witnesses: By a model's name, what `witness` gave where it was converted.

@@ -79,7 +79,8 @@ class RuntimeEngine(engine.Engine):
 
     def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[np.ndarray, np.ndarray]:
         found = self._prepare({"pixels": window[None], "core": np.array(core, np.int64)})
-        return found["latent"], found["summary"]
+        # What is kept for long would pin its place in ONNX Runtime's pool, and leave holes around it.
+        return found["latent"].copy(), found["summary"].copy()
 
     def guess(self, summary: np.ndarray, rate: float) -> float:
         chosen = self._choose({"summary": summary, "rate": np.array([rate], np.float32)})
@@ -105,8 +106,10 @@ class RuntimeEngine(engine.Engine):
             raise errors.Error(container.DAMAGED)
         return latent
 
-    def synthesise(self, latent: np.ndarray, setting: int) -> np.ndarray:
-        return self._synthesise({"latent": latent[None], "log_lmbda": _log_lmbda(setting)})["pixels"][0]
+    def synthesise(self, window: np.ndarray, core: Rectangle, setting: int) -> np.ndarray:
+        near = core.grown(conversion.FINE_REACH, *window.shape[:2])
+        given = {"latent": window[None], "part": np.array(near, np.int64), "log_lmbda": _log_lmbda(setting)}
+        return core.within(near).times(engine.BLOCK).of(self._synthesise(given)["pixels"][0])
 
     def refine(
         self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]

@@ -47,18 +47,21 @@ def _onnxruntime() -> Any:
 
 
 class Network:
-    """Starts its session at the first call, and again in a forked child, where the session's threads are gone."""
+    """Starts a session when it is first needed, and again in a forked child, where the session's threads are gone.
+
+    A session has as many threads as its caller has cores. With more, they would take turns waiting for each other.
+    """
 
     def __init__(self, graph: Graph, weight: Callable[[str], np.ndarray]) -> None:
-        self._graph, self._weight = graph, weight
-        self._lock, self._session = threading.Lock(), None
+        self._graph, self._weight, self._lock = graph, weight, threading.Lock()
+        self._sessions: dict[int, Any] = {}
         _NETWORKS.add(self)
 
-    def _start(self) -> Any:
+    def _start(self, cores: int) -> Any:
         onnxruntime = _onnxruntime()
         options = onnxruntime.SessionOptions()
         options.log_severity_level = _FATAL_ONLY
-        options.intra_op_num_threads = threads.count()
+        options.intra_op_num_threads = cores
         options.add_session_config_entry("session.force_spinning_stop", "1")  # Between calls, its threads sleep.
         options.add_session_config_entry("session.use_env_allocators", "1")
         options.enable_mem_pattern = False  # It would hold a second set of buffers.
@@ -69,17 +72,22 @@ class Network:
             self._graph.onnx, options, ["CPUExecutionProvider"], disabled_optimizers=_UNWANTED
         )
 
-    def forget_session(self) -> None:
-        """For a forked child. The old session is never freed, since that would wait for its threads."""
-        if self._session is not None:
-            ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._session))
-        self._lock, self._session = threading.Lock(), None
+    def _session(self) -> Any:
+        cores = threads.share()
+        with self._lock:
+            if cores not in self._sessions:
+                self._sessions[cores] = self._start(cores)
+            return self._sessions[cores]
+
+    def forget_sessions(self) -> None:
+        """For a forked child. The old ones are never freed, since that would wait for their threads."""
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._sessions))
+        self._lock, self._sessions = threading.Lock(), {}
 
     def __call__(self, known: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The outputs by name. The inputs are taken by name from `known`, which may hold more."""
         try:
-            with self._lock:
-                session = self._session = self._session or self._start()
+            session = self._session()
             results = session.run(None, {each.name: known[each.name] for each in session.get_inputs()})
         except MemoryError:
             raise
@@ -97,7 +105,7 @@ def _after_fork() -> None:
     if _IMPORTING.locked():  # By a thread that the child does not have.
         _IMPORTING.release()
     for network in _NETWORKS:
-        network.forget_session()
+        network.forget_sessions()
 
 
 if hasattr(os, "register_at_fork"):

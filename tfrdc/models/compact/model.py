@@ -66,8 +66,16 @@ class Compact(base.VariableRateModel):
     def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.analysis(images * (1 / 255) - 0.5, training=training) / self.spread
 
-    def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
-        return self.synthesis(latent * self.spread, entropy.level_of(log_lmbda), training=training) * 255 + 127.5
+    def _sizes(self, level: tf.Tensor) -> tf.Tensor:
+        """What the synthesis's input is multiplied by, for each channel."""
+        return self.spread
+
+    def synthesise(
+        self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False, part: tf.Tensor | None = None
+    ) -> tf.Tensor:
+        """With a `part` of one image's latent, the finest stage works on that part alone."""
+        level = entropy.level_of(log_lmbda)
+        return self.synthesis(latent * self._sizes(level), level, part, training=training) * 255 + 127.5
 
     def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> base.Estimate:
         decoded, noisy_bits, rounded_bits = self.entropy(latent, log_lmbda, training=training)

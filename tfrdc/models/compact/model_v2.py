@@ -71,8 +71,6 @@ class Compact2(Compact):
                 new[tuple(map(slice, old.shape))] = old
             own[name].assign(np.float32(new))
 
-    def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
-        level = entropy.level_of(log_lmbda)
+    def _sizes(self, level: tf.Tensor) -> tf.Tensor:
         hints = tf.fill([HINTS], _HINT_SIZE) * 2 ** (-2 * level)
-        sizes = tf.concat([self.spread + tf.zeros_like(level), hints], -1)
-        return self.synthesis(latent * sizes, level, training=training) * 255 + 127.5
+        return tf.concat([self.spread + tf.zeros_like(level), hints], -1)

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.models.base import crop
 from tfrdc.models.compact.convolution import Conv, correlate, extend
 from tfrdc.models.compact.limiter import Limiter
 from tfrdc.models.layers import GDN
 
 _LARGEST_IGDN_GAIN = 2.5  # Photos seldom pass 2.
+_FINE_PER_BLOCK = 4
 
 
 class Stage(NamedTuple):
@@ -189,12 +191,15 @@ class Synthesis(tf.keras.layers.Layer):
         ]
         self.limiter = Limiter(fine.coarse) if limited else None
 
-    def call(self, x: tf.Tensor, level: tf.Tensor) -> tf.Tensor:
-        x = self.resamplers[-1](x)
-        for index in (1, 0):
-            for block in self.blocks[index]:
-                x = block(x, level)
-            features, x = x, self.resamplers[index](self.gdns[index](x))
+    def _through(self, stage: int, x: tf.Tensor, level: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """What a stage's blocks give, and what it hands on at the finer resolution."""
+        for block in self.blocks[stage]:
+            x = block(x, level)
+        return x, self.resamplers[stage](self.gdns[stage](x))
+
+    def call(self, x: tf.Tensor, level: tf.Tensor, part: tf.Tensor | None = None) -> tf.Tensor:
+        _, x = self._through(1, self.resamplers[2](x), level)
+        features, x = self._through(0, x if part is None else crop(x, part * _FINE_PER_BLOCK), level)
         return x if self.limiter is None else self.limiter(x, features)
 
 

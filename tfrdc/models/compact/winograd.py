@@ -1,0 +1,71 @@
+"""A 3×3 convolution as Winograd's F(4×4, 3×3) (Lavin and Gray, 2016), which ONNX Runtime lacks.
+
+Each 6×6 patch gives a cell of 4×4 outputs, for 36 multiplications of each pair of channels in place of 144. Its
+fractions are rounded, so it is not for the exact path.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+from collections.abc import Iterator
+
+import numpy as np
+import tensorflow as tf
+
+_CELL, _PATCH = 4, 6
+_FEWEST_CHANNELS = 48  # With fewer, the transforms cost more than they save.
+_ALLOWED = contextvars.ContextVar("winograd", default=False)
+
+
+def _powers(count: int) -> np.ndarray:
+    """Evaluates a polynomial of `count` coefficients at 0, ±1, ±2 and infinity."""
+    return np.vstack([np.vander([0, 1, -1, 2, -2], count, increasing=True), np.eye(count)[-1]])
+
+
+_FROM_KERNEL = np.kron(_powers(3), _powers(3)).astype(np.float32)
+_FROM_PATCH = np.linalg.inv(_powers(_PATCH)).T.astype(np.float32)
+_TO_CELL = _powers(_CELL).T.astype(np.float32)
+
+
+@contextlib.contextmanager
+def allowed() -> Iterator[None]:
+    """For tracing the runtime's graphs, which take one image."""
+    token = _ALLOWED.set(True)
+    try:
+        yield
+    finally:
+        _ALLOWED.reset(token)
+
+
+def suits(kernel: tf.Tensor) -> bool:
+    """Whether it is allowed now, and is the faster way for this kernel."""
+    return _ALLOWED.get() and kernel.shape[0] == 3 and min(kernel.shape[2:]) >= _FEWEST_CHANNELS
+
+
+def _along_both_axes(matrix: np.ndarray, patches: tf.Tensor) -> tf.Tensor:
+    """`patches` begin with their two axes of six."""
+    once = tf.matmul(matrix, tf.reshape(patches, [_PATCH, -1]))
+    return tf.matmul(matrix, tf.reshape(once, [len(matrix), _PATCH, -1]))
+
+
+def _patches(x: tf.Tensor, rows: tf.Tensor, columns: tf.Tensor) -> tf.Tensor:
+    """[place in the patch, cell, channel]. The last cells may stick out of the image."""
+    padded = tf.pad(x, [[0, 0], [1, _CELL], [1, _CELL], [0, 0]])
+    width, steps = tf.shape(x)[2] + 1 + _CELL, np.arange(_PATCH, dtype=np.int32)
+    corners = tf.reshape(_CELL * (tf.range(rows)[:, None] * width + tf.range(columns)), [-1])
+    offsets = tf.reshape(tf.constant(steps[:, None]) * width + steps, [-1, 1])
+    return tf.gather(tf.reshape(padded, [-1, x.shape[-1]]), offsets + corners)
+
+
+def correlate(x: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
+    """`tf.nn.conv2d` of one image, with a stride of 1 and zeros around it."""
+    inputs, outputs = kernel.shape[2:]
+    height, width = tf.shape(x)[1], tf.shape(x)[2]
+    rows, columns = (height + _CELL - 1) // _CELL, (width + _CELL - 1) // _CELL
+    values = tf.reshape(_along_both_axes(_FROM_PATCH, _patches(x, rows, columns)), [_PATCH**2, -1, inputs])
+    weights = tf.reshape(tf.matmul(_FROM_KERNEL, tf.reshape(kernel, [9, -1])), [_PATCH**2, inputs, outputs])
+    cells = _along_both_axes(_TO_CELL, tf.matmul(values, weights))  # [row in the cell, column in it, cell, channel]
+    down, across, count = tf.range(height), tf.range(width), rows * columns
+    of_row, of_column = down % _CELL * _CELL * count + down // _CELL * columns, across % _CELL * count + across // _CELL
+    return tf.gather(tf.reshape(cells, [-1, outputs]), of_row[None, :, None] + of_column)
