@@ -86,17 +86,20 @@ def _checkpoint(options: argparse.Namespace, architecture: str, target: float) -
     return small_models.train(options, name, 400, init_from=start, lmbda=LMBDAS[target], **small_models.SOAP, **_SIZES)
 
 
+def _name(case: Case) -> str:
+    objective = "plain" if case.objective == PLAIN else f"{case.objective}-{case.rate_error}"
+    return f"{case.architecture}/{case.target}bpp/{objective}{f'-beta{case.beta}' * bool(case.beta)}-seed{case.seed}"
+
+
 def train(options: argparse.Namespace, case: Case) -> Path:
     """The run's model folder."""
     flags: dict[str, object] = {"lmbda": LMBDAS[case.target]}
-    name = "plain"
     if case.objective != PLAIN:
         flags = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
-        name = f"{case.objective}-{case.rate_error}"
     if case.beta:
-        flags["beta"], name = case.beta, f"{name}-beta{case.beta}"
+        flags["beta"] = case.beta
     flags.update(init_from=_checkpoint(options, *case[:2]), seed=case.seed + 1, learning_rate=5e-4, **_SIZES)
-    return small_models.train(options, f"{case.architecture}/{case.target}bpp/{name}-seed{case.seed}", 800, **flags)
+    return small_models.train(options, _name(case), 800, **flags)
 
 
 def _measure(options: argparse.Namespace, folder: Path, with_large: bool) -> dict[str, list[object]]:
@@ -121,15 +124,24 @@ def _measure(options: argparse.Namespace, folder: Path, with_large: bool) -> dic
     }
 
 
-def run(options: argparse.Namespace, case: Case) -> Run:
-    """Trains and measures, unless that has been done."""
-    folder, with_large = train(options, case), case.objective == "best_strategy"
-    sets = small_models.remembered(folder / "figures.json", lambda: _measure(options, folder, with_large))
-    found = Run(np.transpose(sets["test"]), np.array(sets["validation"]), np.array(sets["large"]))
-    if case.objective != PLAIN:
+def _final_state(folder: Path, objective: str) -> dict[str, object]:
+    found: dict[str, object] = {}
+    if objective != PLAIN:
         with np.load(folder / "checkpoint.npz") as state:
-            found = found._replace(rate_param=float(state["objective/parameter"]), beta=float(state["objective/beta"]))
-    if case.objective == "search":
+            found.update(rate_param=float(state["objective/parameter"]), beta=float(state["objective/beta"]))
+    if objective == "search":
         search = json.loads((folder / "search.json").read_text())
-        found = found._replace(rounds=len(search["rounds"]), found=search["found"])
+        found.update(rounds=len(search["rounds"]), found=search["found"])
     return found
+
+
+def run(options: argparse.Namespace, case: Case) -> Run:
+    """Trains and measures, unless the figures are there."""
+
+    def figures() -> dict[str, object]:
+        folder = train(options, case)
+        return {**_measure(options, folder, case.objective == "best_strategy"), **_final_state(folder, case.objective)}
+
+    found = small_models.remembered(options.work_dir / _name(case) / "figures.json", figures)
+    sets = np.transpose(found.pop("test")), np.array(found.pop("validation")), np.array(found.pop("large"))
+    return Run(*sets, **found)
