@@ -22,7 +22,6 @@ def gradient(kernel):
 def descend(kernel, optimizer, steps):
     for _ in range(steps):
         optimizer.apply([gradient(kernel)], 0.1)
-        optimizer.refresh_if_due()
     return np.mean((INPUTS @ kernel.numpy() - TARGETS) ** 2)
 
 
@@ -62,7 +61,6 @@ def test_a_spectral_kernel_is_turned_by_its_inputs_and_outputs():
     descend(kernel, optimizer, 12)
     for _ in range(12):
         other.apply([gradient(spectral[..., 0, 0])[..., None, None]], 0.1)
-        other.refresh_if_due()
     assert np.allclose(spectral[..., 0, 0], kernel, atol=1e-4)
 
 

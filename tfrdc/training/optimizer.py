@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import tensorflow as tf
@@ -14,25 +15,40 @@ _COVARIANCE_DECAY, _COVARIANCE_PERIOD, _EARLY_STEPS = 0.98, 4, 25
 _EARLY_REFRESHES, _REFRESH_PERIOD = (1, 10, 25, 50, 150, 250), 100
 
 
+def _shaped(values: tf.Tensor, shape: Sequence[int]) -> tf.Tensor:
+    """Leaves out a reshape that changes nothing. With hundreds of variables, tracing those takes seconds."""
+    return values if values.shape == shape else tf.reshape(values, shape)
+
+
+class _Factors(NamedTuple):
+    """Adam's constants, as tensors that all variables share."""
+
+    old_mean: tf.Tensor
+    new_mean: tf.Tensor
+    old_square: tf.Tensor
+    new_square: tf.Tensor
+    floor: tf.Tensor
+
+
 class _Side(tf.Module):
     """The rows (axis 0) or the columns (axis 1) of a kernel that is seen as a matrix with `length` of them."""
 
-    def __init__(self, axis: int, length: int) -> None:
+    def __init__(self, axis: int, length: int, size: int) -> None:
         super().__init__()
-        self.axis, self._shape = axis, (-1, length) if axis else (length, -1)
+        self.axis, self._shape = axis, (size // length, length) if axis else (length, size // length)
         self.covariance = tf.Variable(tf.zeros((length, length)), trainable=False)
         self.basis = tf.Variable(tf.eye(length), trainable=False)
 
     def turn(self, values: tf.Tensor, rotation: tf.Tensor, back: bool = False) -> tf.Tensor:
-        matrix = tf.reshape(values, self._shape)
+        matrix = _shaped(values, self._shape)
         if self.axis:
-            return tf.reshape(tf.matmul(matrix, rotation, transpose_b=back), values.shape)
-        return tf.reshape(tf.matmul(rotation, matrix, transpose_a=not back), values.shape)
+            return _shaped(tf.matmul(matrix, rotation, transpose_b=back), values.shape)
+        return _shaped(tf.matmul(rotation, matrix, transpose_a=not back), values.shape)
 
     def observe(self, gradient: tf.Tensor) -> None:
-        matrix = tf.reshape(gradient, self._shape)
+        matrix = _shaped(gradient, self._shape)
         product = tf.matmul(matrix, matrix, transpose_a=bool(self.axis), transpose_b=not self.axis)
-        self.covariance.assign(_COVARIANCE_DECAY * self.covariance + product)
+        self.covariance.assign(_COVARIANCE_DECAY * self.covariance + product, read_value=False)
 
 
 class _Slot(tf.Module):
@@ -49,7 +65,7 @@ class _Slot(tf.Module):
         self.mean = tf.Variable(tf.zeros(matrix), trainable=False)
         self.square = tf.Variable(tf.zeros(matrix), trainable=False)
         self.sides = [
-            _Side(axis, length)
+            _Side(axis, length, math.prod(shape))
             for axis, length in enumerate(shape[:2] if self._spectral else matrix)
             if min(matrix) > 1 and length <= longest_side
         ]
@@ -57,23 +73,24 @@ class _Slot(tf.Module):
     def to_matrix(self, values: tf.Tensor) -> tf.Tensor:
         if self._spectral:
             values = tf.transpose(values, [0, 2, 3, 1])
-        return tf.reshape(values, self.mean.shape)
+        return _shaped(values, self.mean.shape)
 
     def from_matrix(self, matrix: tf.Tensor) -> tf.Tensor:
         if self._spectral:
             matrix = tf.transpose(tf.reshape(matrix, [self._shape[0], -1, self._shape[1]]), [0, 2, 1])
-        return tf.reshape(matrix, self._shape)
+        return _shaped(matrix, self._shape)
 
-    def direction(self, gradient: tf.Tensor, decay: float) -> tf.Tensor:
-        for side in self.sides:
-            gradient = side.turn(gradient, side.basis)
-        mean = _MOMENTUM * self.mean + (1 - _MOMENTUM) * gradient
-        square = decay * self.square + (1 - decay) * tf.square(gradient)
-        self.mean.assign(mean)
-        self.square.assign(square)
-        direction = mean * tf.math.rsqrt(square + 1e-18)
-        for side in self.sides:
-            direction = side.turn(direction, side.basis, back=True)
+    def direction(self, gradient: tf.Tensor, factors: _Factors) -> tf.Tensor:
+        bases = [side.basis.value() for side in self.sides]
+        for side, basis in zip(self.sides, bases):
+            gradient = side.turn(gradient, basis)
+        mean = factors.old_mean * self.mean + factors.new_mean * gradient
+        square = factors.old_square * self.square + factors.new_square * tf.square(gradient)
+        self.mean.assign(mean, read_value=False)
+        self.square.assign(square, read_value=False)
+        direction = mean * tf.math.rsqrt(square + factors.floor)
+        for side, basis in zip(self.sides, bases):
+            direction = side.turn(direction, basis, back=True)
         return direction
 
     def refresh(self) -> None:
@@ -116,26 +133,37 @@ class Optimizer(tf.Module):
             (name, variable.ref(), share, decay)
             for (name, variable), share, decay in zip(variables.items(), shares, decays)
         )
+        self._traced_update = tf.function(self._update, autograph=False)
+        self._traced_observe = tf.function(self._observe, autograph=False)
 
-    def apply(self, gradients: Sequence[tf.Tensor], learning_rate: tf.Tensor) -> None:
-        """Takes one step."""
+    def apply(self, gradients: Sequence[tf.Tensor], learning_rate: float) -> None:
+        """Takes one step. Call it eagerly: a `tf.cond` around all these variables would take seconds to trace."""
+        steps = int(self._traced_update(gradients, tf.constant(learning_rate, tf.float32)))
+        if steps <= _EARLY_STEPS or steps % _COVARIANCE_PERIOD == 0:
+            self._traced_observe(gradients)
+        if steps in _EARLY_REFRESHES or steps % _REFRESH_PERIOD == 0:
+            for slot in self.slots.values():
+                slot.refresh()
+
+    def _update(self, gradients: Sequence[tf.Tensor], learning_rate: tf.Tensor) -> tf.Tensor:
         steps = self.steps.assign_add(1)
         count = tf.cast(steps, tf.float32)
         unbiased = tf.sqrt(1 - self._decay**count) / (1 - _MOMENTUM**count)
-        observed = []
+        factors = _Factors(*map(tf.constant, (_MOMENTUM, 1 - _MOMENTUM, self._decay, 1 - self._decay, 1e-18)))
+        rates = {
+            (share, decay): (learning_rate * share * unbiased, learning_rate * share * decay)
+            for share, decay in sorted({target[2:] for target in self._targets})
+        }
         for (name, reference, share, decay), gradient in zip(self._targets, gradients):
-            slot, variable = self.slots[name], reference.deref()
-            gradient = slot.to_matrix(gradient)
-            direction = slot.from_matrix(slot.direction(gradient, self._decay))
-            change = direction * (learning_rate * share * unbiased)
-            variable.assign_sub(change + variable * (learning_rate * share * decay) if decay else change)
-            observed += [(side, gradient) for side in slot.sides]
+            slot, variable, (rate, shrinkage) = self.slots[name], reference.deref(), rates[share, decay]
+            change = slot.from_matrix(slot.direction(slot.to_matrix(gradient), factors)) * rate
+            variable.assign_sub(change + variable * shrinkage if decay else change, read_value=False)
+        return steps
 
-        def observe() -> None:
-            for side, gradient in observed:
-                side.observe(gradient)
-
-        tf.cond((steps <= _EARLY_STEPS) | tf.equal(steps % _COVARIANCE_PERIOD, 0), observe, lambda: None)
+    def _observe(self, gradients: Sequence[tf.Tensor]) -> None:
+        for (name, *_), gradient in zip(self._targets, gradients):
+            for side in self.slots[name].sides:
+                side.observe(self.slots[name].to_matrix(gradient))
 
     def forget(self) -> None:
         """Starts the moments afresh, for a loss whose scale has changed."""
@@ -143,10 +171,3 @@ class Optimizer(tf.Module):
         for slot in self.slots.values():
             for moment in (slot.mean, slot.square):
                 moment.assign(tf.zeros_like(moment))
-
-    def refresh_if_due(self) -> None:
-        """Renews the eigenbases. Call it eagerly after every step."""
-        steps = int(self.steps)
-        if steps in _EARLY_REFRESHES or steps % _REFRESH_PERIOD == 0:
-            for slot in self.slots.values():
-                slot.refresh()

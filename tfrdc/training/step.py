@@ -90,7 +90,7 @@ def without_grappler() -> Iterator[None]:
 
 
 class Step:
-    """Holds the optimizer, and runs one traced step for each call. The model must be of the devices' strategy."""
+    """Holds the optimizer, and takes one step for each call. The model must be of the devices' strategy."""
 
     def __init__(
         self, model: base.Model, objective: Objective, distortion: str = "mse", optimizer: str | None = None
@@ -118,22 +118,20 @@ class Step:
         gradients = [tf.convert_to_tensor(gradient) for gradient in tape.gradient(loss, self._variables)]
         return self._devices.mean((loss, gradients)), self._devices.joined(outcome)
 
-    def _run(self, images: tf.Tensor, learning_rate: tf.Tensor) -> tuple[tf.Tensor, Outcome, tf.Tensor]:
+    def _run(self, images: tf.Tensor) -> tuple[tf.Tensor, Outcome, list[tf.Tensor], tf.Tensor]:
         (loss, gradients), outcome = self._devices.run(self._on_device, images)
         norm = tf.linalg.global_norm(gradients)
         if not self._plain:
             gradients = tf.clip_by_global_norm(gradients, _LARGEST_GRADIENT, norm)[0]
-        finite = tf.math.is_finite(loss) & tf.math.is_finite(norm)
-        tf.cond(finite, lambda: self.optimizer.apply(gradients, learning_rate), lambda: None)
-        return loss, outcome, finite
+        return loss, outcome, gradients, tf.math.is_finite(loss) & tf.math.is_finite(norm)
 
     def __call__(self, images: tf.Tensor, learning_rate: float) -> tuple[float, Outcome] | None:
         """Takes this worker's images, and returns the loss and the figures of all workers' images.
 
         Returns None, with nothing changed, if the loss or its gradient is not finite.
         """
-        loss, outcome, finite = self._traced(images, tf.constant(learning_rate, tf.float32))
+        loss, outcome, gradients, finite = self._traced(images)
         if not finite:
             return None
-        self.optimizer.refresh_if_due()
+        self.optimizer.apply(gradients, learning_rate)
         return float(loss), Outcome(*(values.numpy() for values in outcome))
