@@ -51,6 +51,15 @@ def test_a_new_model_of_another_width_does(architecture, tmp_path):
     assert_engines_agree(tmp_path)
 
 
+def test_other_weights_of_a_bundled_build_do_with_its_graphs(tmp_path):
+    tf.keras.utils.set_random_seed(0)
+    model = folder.load(bundled.model()).model
+    for variable in model.trainable_variables:
+        variable.assign(variable * tf.random.uniform(variable.shape, 0.98, 1.02))
+    folder.save(tmp_path, model, Purpose())
+    assert_engines_agree(tmp_path)
+
+
 def test_an_older_folder_codes_on_tensorflow_until_it_is_converted(tmp_path):
     older = support.without_conversion(bundled.model("compact-v1"), tmp_path / "older")
     assert isinstance(tfrdc.load_model(older).engine, TensorFlowEngine)

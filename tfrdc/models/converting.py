@@ -106,11 +106,11 @@ def _witness(coder: CompactCoder) -> int:
     return conversion.witness(reconstruct)
 
 
-def convert(name: str, model: base.Model, coder: base.Coder) -> Conversion:
-    """Takes a stored model's name, network and coder."""
+def convert(name: str, model: base.Model, coder: base.Coder, graphs: Conversion | None = None) -> Conversion:
+    """Takes a stored model's name, network and coder. `graphs` is the conversion of any model of the same build."""
     assert isinstance(model, Compact) and isinstance(coder, CompactCoder)
     kind = f"{model.architecture} {model.config}"
-    if kind not in _CONVERTED:
+    if graphs is None and kind not in _CONVERTED:
         with winograd.allowed():
             _CONVERTED[kind] = _Converter(model, coder).convert()
-    return dataclasses.replace(_CONVERTED[kind], witnesses={name: _witness(coder)})
+    return dataclasses.replace(graphs or _CONVERTED[kind], witnesses={name: _witness(coder)})

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tfrdc import errors
+from tfrdc import bundled, errors
 from tfrdc.architectures import ARCHITECTURES
 from tfrdc.formats import archives, model_folder
 from tfrdc.formats.archives import Arrays
@@ -61,16 +61,26 @@ def save(folder: Path, model: base.Model, purpose: Purpose, finished: bool = Tru
     arrays.update({TABLES + name: table for name, table in model.make_tables().items()})
     model_folder.write(folder, description_of(model, purpose), arrays, finished)
     if ARCHITECTURES[model.architecture].all_rates:
-        convert(folder)
+        convert(folder, _bundled_graphs(model))
 
 
-def convert(folder: Path) -> None:
-    """Writes the conversion of a folder's model, which the runtime needs."""
+def _bundled_graphs(model: base.Model) -> conversion.Conversion | None:
+    """The conversion of a bundled model of the same build. It holds no weights, and saves seconds of tracing."""
+    for path in map(bundled.model, bundled.MODELS):
+        description = model_folder.read_description(path)
+        if (description.architecture, description.config) == (model.architecture, model.config):
+            return conversion.read(path / model_folder.CONVERSION)
+    return None
+
+
+def convert(folder: Path, graphs: conversion.Conversion | None = None) -> None:
+    """Writes the conversion of a folder's model, which the runtime needs. Without `graphs` it traces the networks."""
     contents = model_folder.read(folder)
     if not ARCHITECTURES[contents.description.architecture].all_rates:
         raise errors.Error(f"{folder}: a {contents.description.architecture} model runs on TensorFlow only")
     stored = build(contents)
-    conversion.write(folder / model_folder.CONVERSION, converting.convert(stored.name, stored.model, stored.coder))
+    converted = converting.convert(stored.name, stored.model, stored.coder, graphs)
+    conversion.write(folder / model_folder.CONVERSION, converted)
 
 
 def blank(folder: Path) -> base.Model:
