@@ -26,7 +26,8 @@ ARCHITECTURES = ("bls2017", "mbt2018_mean", "residual")
 LMBDAS = {0.06: 0.0003, 0.12: 0.0008, 0.25: 0.003, 0.5: 0.012, 0.75: 0.035, 1.0: 0.09, 1.5: 0.6, 2.0: 4.0}
 TWO_RATES = (0.12, 0.5)
 AT_ALL_RATES = (PLAIN, "search", "best_strategy")
-AT_TWO_RATES = ("fixed", "rate_adaptation", "straight_through", "adaptive_beta")
+AT_TWO_RATES = ("fixed", "rate_adaptation", "straight_through")
+SQUARED_FOR_EACH_PATCH = ("rate_adaptation", "adaptive_beta")
 SWEPT, SWEPT_BETAS = ("bls2017", 0.5, "rate_adaptation"), (100, 500, 2000, None, 40_000)
 SEEDED = ("bls2017", 0.12)
 _SCORES = (metrics.PSNR, metrics.SSIM, metrics.MS_SSIM)
@@ -72,12 +73,13 @@ def cases(architecture: str) -> list[Case]:
     if architecture == "residual":
         return [Case(architecture, target, name) for target in TWO_RATES for name in (PLAIN, "best_strategy")]
     listed = [Case(architecture, target, name) for target in TWO_RATES for name in (*AT_ALL_RATES, *AT_TWO_RATES)]
-    listed += [Case(architecture, target, "rate_adaptation", "image") for target in TWO_RATES]
+    listed += [Case(architecture, target, name, "image") for target in TWO_RATES for name in SQUARED_FOR_EACH_PATCH]
     listed += [Case(architecture, target, name) for target in LMBDAS for name in AT_ALL_RATES]
     if architecture == SWEPT[0]:
         listed += [Case(*SWEPT, error, beta) for error in ("batch", "image") for beta in SWEPT_BETAS]
     if architecture == SEEDED[0]:
         listed += [Case(*SEEDED, name, seed=1) for name in (*AT_ALL_RATES, "rate_adaptation")]
+        listed.append(Case(*SEEDED, "adaptive_beta"))
     return list(dict.fromkeys(listed))
 
 
