@@ -122,6 +122,13 @@ def test_a_search_that_finds_nothing_leaves_time_to_train_with_the_best_pair_tha
     assert search.curves() == pytest.approx({"rate_param": 0.56, "beta": 2001})
 
 
+def test_a_pair_whose_rate_was_only_passing_the_target_is_not_the_best():
+    search = heuristic.HeuristicSearch(0.06, beta_step=20000, rate_spread=0.075)
+    for mean in (0.12, 0.057, 0.051, 0.048, 0.047, 0.047, 0.048, 0.049, 0.05, 0.052, 0.054, 0.056):
+        search.end_round(mean=mean, variance=0.0)
+    assert float(search.parameter) == search.past_rounds[-1].rate_param > 0.1
+
+
 def test_a_round_waits_for_a_stationary_rate():
     search, schedule = heuristic.HeuristicSearch(0.5, 1000, 0.075), Schedule(50, None)
     over = []

@@ -88,6 +88,24 @@ class HeuristicSearch(target_rate.TargetRate):
             abs(measured.mean / self.target - 1) / _TOLERANCE, (measured.variance / self.allowed_variance) ** 0.5
         )
 
+    def _standing_rounds(self) -> list[Round]:
+        """Those of a failed search that still say what their pair gives.
+
+        One that passed has since failed its second look. And if a later round moved P the right way, and yet the mean
+        went further off, then the rate was only passing by.
+        """
+
+        def overturns(later: Round, earlier: Round) -> bool:
+            way = self.target - earlier.mean
+            return way * (later.rate_param - earlier.rate_param) >= 0 > way * (later.mean - earlier.mean)
+
+        rounds = self.past_rounds
+        return [
+            each
+            for number, each in enumerate(rounds, 1)
+            if self._miss(each) > 1 and not any(overturns(later, each) for later in rounds[number:])
+        ]
+
     @property
     def succeeded(self) -> bool:
         """Whether the last round's mean was on target, with no more than the allowed variance."""
@@ -136,8 +154,7 @@ class HeuristicSearch(target_rate.TargetRate):
             # A whole step down could bring β back to 1, where the rate no longer answers to P.
             self.beta.assign(max(beta + np.sign(variance - self.allowed_variance) * self._beta_step, beta / 2, 1))
         elif not self.succeeded:
-            # Passing rounds that a second look overturned are out of date.
-            best = min((each for each in reversed(self.past_rounds) if self._miss(each) > 1), key=self._miss)
+            best = min(reversed(self._standing_rounds()), key=self._miss)
             self.parameter.assign(best.rate_param)
             self.beta.assign(best.beta)
 
