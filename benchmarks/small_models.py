@@ -11,18 +11,31 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tfrdc.formats import atomic, picture, reading
 from tfrdc.formats.picture import Picture
 from tfrdc.training.data import sources
 
-# Each architecture's width, and the steps and the λ of its first checkpoint.
+
+class Start(NamedTuple):
+    """A model's size, and how its first checkpoint is trained."""
+
+    architecture: str
+    num_filters: int
+    latent_depth: int | None
+    steps: int
+    lmbda: float
+
+
+# As in Ballé's papers, the high rates have a deeper latent. A shallow one would cap their quality.
 STARTS = {
-    "bls2017": (64, 8000, 0.02),
-    "mbt2018_mean": (48, 7000, 0.02),
-    "residual": (24, 3000, 0.005),
-    "bmshj2018": (96, 9000, 0.1),
+    "bls2017": Start("bls2017", 64, None, 8000, 0.02),
+    "bls2017-deep": Start("bls2017", 64, 192, 8000, 0.1),
+    "mbt2018_mean": Start("mbt2018_mean", 48, 96, 7000, 0.02),
+    "mbt2018_mean-deep": Start("mbt2018_mean", 48, 192, 7000, 0.1),
+    "residual": Start("residual", 24, 96, 3000, 0.005),
+    "bmshj2018": Start("bmshj2018", 96, 192, 9000, 0.1),
 }
 SOAP = {"optimizer": "soap", "learning_rate": 8e-3}
 _ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -56,11 +69,10 @@ def train(options: argparse.Namespace, name: str, steps: int, **flags: object) -
     return folder
 
 
-def start(options: argparse.Namespace, architecture: str) -> Path:
-    """The checkpoint that all of an architecture's variants descend from."""
-    filters, steps, lmbda = STARTS[architecture]
-    flags = {"architecture": architecture, "num_filters": filters, "batch_size": 4, "patch_size": 128}
-    return train(options, f"{architecture}/start", steps, lmbda=lmbda, **SOAP, **flags)
+def start(options: argparse.Namespace, name: str) -> Path:
+    """One of `STARTS`: the checkpoint that all of a model's variants descend from."""
+    flags = {flag: value for flag, value in STARTS[name]._asdict().items() if value is not None}
+    return train(options, f"{name}/start", batch_size=4, patch_size=128, **SOAP, **flags)
 
 
 def remembered(path: Path, measure: Callable[[], Any]) -> Any:

@@ -1,7 +1,8 @@
 """The runs behind thesis.py: how each is trained, and what is measured of it.
 
-Each architecture has one first checkpoint, and from that one for each rate, both trained with R + λD and SOAP. Every
-run that is reported, R + λD's too, then takes the same number of steps from there with Adam, as the thesis trains.
+Each architecture has a first checkpoint for the low rates and one for the high rates, and from those one for each rate,
+all trained with R + λD and SOAP. Every run that is reported, R + λD's too, then takes the same number of steps from
+there with Adam, as the thesis trains.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ from tfrdc.formats.picture import Picture
 PLAIN = "R + λD"
 ARCHITECTURES = ("bls2017", "mbt2018_mean", "residual")
 # The λ that gives about each of the thesis's rates.
-LMBDAS = {0.06: 0.0003, 0.12: 0.0008, 0.25: 0.003, 0.5: 0.012, 0.75: 0.035, 1.0: 0.09, 1.5: 0.6, 2.0: 4.0}
+LMBDAS = {0.06: 0.0003, 0.12: 0.0008, 0.25: 0.003, 0.5: 0.012, 0.75: 0.025, 1.0: 0.045, 1.5: 0.12, 2.0: 0.28}
 TWO_RATES = (0.12, 0.5)
 AT_ALL_RATES = (PLAIN, "search", "best_strategy")
 AT_TWO_RATES = ("fixed", "rate_adaptation", "straight_through")
@@ -44,6 +45,11 @@ class Case(NamedTuple):
     rate_error: str = "batch"
     beta: float | None = None
     seed: int = 0
+
+    @property
+    def start(self) -> str:
+        """Which of `small_models.STARTS` it descends from."""
+        return self.architecture + ("-deep" if self.target > 0.5 else "")
 
 
 class Run(NamedTuple):
@@ -83,14 +89,16 @@ def cases(architecture: str) -> list[Case]:
     return list(dict.fromkeys(listed))
 
 
-def _checkpoint(options: argparse.Namespace, architecture: str, target: float) -> Path:
-    start, name = small_models.start(options, architecture), f"{architecture}/{target}bpp/shared"
-    return small_models.train(options, name, 400, init_from=start, lmbda=LMBDAS[target], **small_models.SOAP, **_SIZES)
+def _checkpoint(options: argparse.Namespace, case: Case) -> Path:
+    start, name = small_models.start(options, case.start), f"{case.start}/{case.target}bpp/shared"
+    return small_models.train(
+        options, name, 400, init_from=start, lmbda=LMBDAS[case.target], **small_models.SOAP, **_SIZES
+    )
 
 
 def _name(case: Case) -> str:
     objective = "plain" if case.objective == PLAIN else f"{case.objective}-{case.rate_error}"
-    return f"{case.architecture}/{case.target}bpp/{objective}{f'-beta{case.beta}' * bool(case.beta)}-seed{case.seed}"
+    return f"{case.start}/{case.target}bpp/{objective}{f'-beta{case.beta}' * bool(case.beta)}-seed{case.seed}"
 
 
 def train(options: argparse.Namespace, case: Case) -> Path:
@@ -100,7 +108,7 @@ def train(options: argparse.Namespace, case: Case) -> Path:
         flags = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
     if case.beta:
         flags["beta"] = case.beta
-    flags.update(init_from=_checkpoint(options, *case[:2]), seed=case.seed + 1, learning_rate=5e-4, **_SIZES)
+    flags.update(init_from=_checkpoint(options, case), seed=case.seed + 1, learning_rate=5e-4, **_SIZES)
     return small_models.train(options, _name(case), 800, **flags)
 
 

@@ -111,6 +111,7 @@ def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
         ("--lmbda_range=0.1,1 --rate_control=interpolation", "is for a baseline"),
         ("--lmbda=1 --architecture=other", "bls2017"),
         ("--lmbda=1 --gdn_alpha=2", "are for bls2017"),
+        ("--lmbda=1 --latent_depth=64", "is for a baseline"),
         ("--lmbda=1 --patch_size=100", "multiple of 16"),
         ("--lmbda=1 --train_glob a.png b.png", "put it in quotes"),
         ("--lmbda=1 --train_glob=*.png", "*.png: no file matches"),

@@ -25,7 +25,7 @@ def trained(request, folders):
     if not path.exists():  # A moment's training on the very image is enough for the entropy model to fit it.
         tf.keras.utils.set_random_seed(0)
         thesis = {"gdn_alpha": 2, "gdn_epsilon": 0.5} if "mean" in request.param else {}
-        model = folder.new_model(request.param, num_filters=8, **thesis)
+        model = folder.new_model(request.param, num_filters=8, latent_depth=12, **thesis)
         train = step.Step(model, rate_distortion.RateDistortion(0.01))
         with step.without_grappler():
             for count in range(200):

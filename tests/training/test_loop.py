@@ -55,6 +55,7 @@ def test_init_from_starts_from_those_weights(baseline, tmp_path):
     ("flags", "words"),
     [
         ({"lmbda": 1, "num_filters": 8}, "it has --num_filters=16, not 8"),
+        ({"lmbda": 1, "latent_depth": 32}, "it has --latent_depth=16, not 32"),
         ({"lmbda": 1, "architecture": "compact"}, "it has --architecture=bls2017"),
         ({"lmbda_range": (0.1, 1)}, "is for compact"),
     ],

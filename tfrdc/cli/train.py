@@ -89,6 +89,7 @@ def _parser() -> parsing.Parser:
     parser.add("anchors=N", f"The models in interpolation's chain. Default: {training_settings.DEFAULT_ANCHORS}.", int)
     parser.add("architecture=NAME", "Start from nothing, with this model.", tuple(ARCHITECTURES))
     parser.add("num_filters=N", "The model's width. Default: 448 for compact, 192 with a hyperprior, else 128.", int)
+    parser.add("latent_depth=M", "The channels of a baseline's latent. High rates need many. Default: its width.", int)
     parser.add("gdn_alpha=A", "A baseline's GDN pools |x| to this power. Default: 1; the thesis has 2.", float)
     parser.add("gdn_epsilon=E", "And divides by the pool to this power. Default: 1; the thesis has 0.5.", float)
     parser.add("init_from=DIR", "Start from the weights in this model folder, or of this bundled model.")

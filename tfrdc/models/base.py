@@ -59,7 +59,7 @@ class Model(tf.keras.Model, abc.ABC):
         reach: How many blocks away a transform still looks. Tiles overlap by this much.
         clips_input: Whether it takes in no value above 255.
         longest_rotated_side: SOAP keeps no eigenbasis for a longer side of a kernel. Checkpoints depend on it.
-        config: The constructor's arguments.
+        config: The constructor's arguments, but those that are None.
         plug_in: A `plug_in.PlugIn` that makes a fixed-rate model follow λ, or None.
     """
 
@@ -69,9 +69,9 @@ class Model(tf.keras.Model, abc.ABC):
     clips_input: ClassVar[bool] = False
     longest_rotated_side: ClassVar[int] = 400
 
-    def __init__(self, **config: float) -> None:
+    def __init__(self, **config: float | None) -> None:
         super().__init__(name=self.architecture)
-        self._arguments = tuple(config.items())
+        self._arguments = tuple((name, value) for name, value in config.items() if value is not None)
         self.plug_in: Any = None
 
     @property
@@ -80,7 +80,7 @@ class Model(tf.keras.Model, abc.ABC):
 
     @property
     def latent_channels(self) -> int:
-        return int(self.config["num_filters"])
+        return int(self.config.get("latent_depth", self.config["num_filters"]))
 
     @property
     def decoded_channels(self) -> int:

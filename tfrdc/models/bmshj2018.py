@@ -16,11 +16,15 @@ class BMSHJ2018(Baseline):
     reach = 2
     predicts_mean = False
 
-    def __init__(self, num_filters: int = 192, gdn_alpha: float = 1.0, gdn_epsilon: float = 1.0) -> None:
-        super().__init__(num_filters=num_filters, gdn_alpha=gdn_alpha, gdn_epsilon=gdn_epsilon)
-        n, gdn = num_filters, functools.partial(GDN, gdn_alpha, gdn_epsilon)
+    def __init__(
+        self, num_filters: int = 192, gdn_alpha: float = 1.0, gdn_epsilon: float = 1.0, latent_depth: int | None = None
+    ) -> None:
+        super().__init__(
+            num_filters=num_filters, gdn_alpha=gdn_alpha, gdn_epsilon=gdn_epsilon, latent_depth=latent_depth
+        )
+        n, m, gdn = num_filters, self.latent_channels, functools.partial(GDN, gdn_alpha, gdn_epsilon)
         downs = [layer for _ in range(3) for layer in (down(n, 5, 2), gdn())]
         ups = [layer for _ in range(3) for layer in (up(n, 5, 2), gdn(inverse=True))]
-        self.analysis = Chain(3, [*downs, down(n, 5, 2)])
-        self.synthesis = Chain(n, [*ups, up(3, 5, 2)])
-        self.bottleneck = Hyperprior(n, self.predicts_mean)
+        self.analysis = Chain(3, [*downs, down(m, 5, 2)])
+        self.synthesis = Chain(m, [*ups, up(3, 5, 2)])
+        self.bottleneck = Hyperprior(m, n, self.predicts_mean)

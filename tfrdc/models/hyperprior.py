@@ -39,9 +39,11 @@ def _gaussian_tables() -> Arrays:
 class _Predictor(Chain):
     """The hyper-synthesis: each latent value's mean, and the index of its scale."""
 
-    def __init__(self, n: int, predicts_mean: bool) -> None:
+    def __init__(self, channels: int, n: int, predicts_mean: bool) -> None:
         hidden = [up(n, 5, 2, activation=tf.nn.relu, kernel_parameter="variable") for _ in range(2)]
-        super().__init__(n, [*hidden, up(2 * n if predicts_mean else n, 3, 1, kernel_parameter="variable")])
+        super().__init__(
+            n, [*hidden, up(2 * channels if predicts_mean else channels, 3, 1, kernel_parameter="variable")]
+        )
         self._predicts_mean = predicts_mean
 
     def _in_float64(self, x: tf.Tensor) -> tf.Tensor:
@@ -62,14 +64,14 @@ class _Predictor(Chain):
 class Hyperprior(Bottleneck):
     """Without a mean, the side information sees the latent's magnitudes only."""
 
-    def __init__(self, channels: int, predicts_mean: bool) -> None:
+    def __init__(self, channels: int, filters: int, predicts_mean: bool) -> None:
         super().__init__()
         self.predicts_mean = predicts_mean
-        n, relu = channels, tf.nn.relu
+        n, relu = filters, tf.nn.relu
         self.analysis = Chain(
-            n, [down(n, 3, 1, activation=relu), down(n, 5, 2, activation=relu), down(n, 5, 2, use_bias=False)]
+            channels, [down(n, 3, 1, activation=relu), down(n, 5, 2, activation=relu), down(n, 5, 2, use_bias=False)]
         )
-        self.predictor = _Predictor(n, predicts_mean)
+        self.predictor = _Predictor(channels, n, predicts_mean)
         self.side = Factorized(n)
 
     def side_latent(self, latent: tf.Tensor) -> tf.Tensor:

@@ -38,9 +38,9 @@ class Residual(Baseline):
     architecture = "residual"
     reach = 6
 
-    def __init__(self, num_filters: int = 128) -> None:
-        super().__init__(num_filters=num_filters)
-        n = num_filters
-        self.analysis = Chain(3, [Block(down, n, 9, 4), Block(down, n, 5, 2), Block(down, n, 5, 2, last=True)])
-        self.synthesis = Chain(n, [Block(up, n, 5, 2), Block(up, n, 5, 2), Block(up, 3, 9, 4, last=True)])
-        self.bottleneck = Factorized(n)
+    def __init__(self, num_filters: int = 128, latent_depth: int | None = None) -> None:
+        super().__init__(num_filters=num_filters, latent_depth=latent_depth)
+        n, m = num_filters, self.latent_channels
+        self.analysis = Chain(3, [Block(down, n, 9, 4), Block(down, n, 5, 2), Block(down, m, 5, 2, last=True)])
+        self.synthesis = Chain(m, [Block(up, n, 5, 2), Block(up, n, 5, 2), Block(up, 3, 9, 4, last=True)])
+        self.bottleneck = Factorized(m)

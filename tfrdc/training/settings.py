@@ -43,13 +43,14 @@ RATE_CONTROLS = ("interpolation", "modnet")
 DEFAULT_ANCHORS, DEFAULT_SPREAD, DEFAULT_SMOOTHING = 5, 0.075, 0.99
 DEFAULT_DECAY_SHARE, DEFAULT_DECAY_FACTOR, DEFAULT_DECAY_CAP = 150_000 / 750_000, 50.0, 3.0
 _GDN = ("gdn_alpha", "gdn_epsilon")
-_CONFIG = ("num_filters", *_GDN)
+_CONFIG = ("num_filters", "latent_depth", *_GDN)
 _SIZES = ("steps", "max_minutes", "batch_size", "patch_size", "learning_rate")
 PATHS = ("init_from", "train_glob", "validation_glob", "data_dir", "model_dir")
 _AIMS = ("target_rate", "lmbda", "lmbda_range")
 _OBJECTIVES_FLAGS = tuple(dict.fromkeys(flag for each in OBJECTIVES.values() for flag in each.flags))
 _FOR_TARGET_RATE = ("objective", "rate_error", *_OBJECTIVES_FLAGS)
 _FOR_LMBDA_RANGE = ("rate_control", "anchors")
+_FOR_BASELINES = ("latent_depth", *_FOR_LMBDA_RANGE)
 
 
 def ruled_out_by(flag: str, value: Any) -> set[str]:
@@ -61,7 +62,7 @@ def ruled_out_by(flag: str, value: Any) -> set[str]:
         return set(_OBJECTIVES_FLAGS) - set(OBJECTIVES[value].flags)
     if flag == "architecture":
         kind = ARCHITECTURES[value]
-        return {*(() if kind.choice_of_gdn else _GDN), *(_FOR_LMBDA_RANGE if kind.all_rates else ())}
+        return {*(() if kind.choice_of_gdn else _GDN), *(_FOR_BASELINES if kind.all_rates else ())}
     if flag == "rate_control":
         return set() if value == "interpolation" else {"anchors"}
     return {"dataset": {"train_glob"}, "train_glob": {"dataset", "data_dir"}}.get(flag, set())
@@ -89,6 +90,7 @@ class Settings:
     anchors: int | None = None
     architecture: str | None = None
     num_filters: int | None = None
+    latent_depth: int | None = None
     gdn_alpha: float | None = None
     gdn_epsilon: float | None = None
     init_from: str | None = None
@@ -176,6 +178,10 @@ class Settings:
         if (self.gdn_alpha or self.gdn_epsilon) and not kind.choice_of_gdn:
             takers = (name for name, each in ARCHITECTURES.items() if each.choice_of_gdn)
             raise errors.Error(f"--gdn_alpha and --gdn_epsilon are for {', '.join(takers)}")
+        if self.latent_depth and kind.all_rates:
+            raise errors.Error(
+                f"--latent_depth is for a baseline: --num_filters is the depth of {architecture}'s latent"
+            )
         if self.rate_control is not None and kind.all_rates:
             raise errors.Error(f"--rate_control is for a baseline: {architecture} follows λ by itself")
         if self.lmbda_range is not None and not kind.all_rates and self.rate_control is None:

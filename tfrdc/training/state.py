@@ -38,7 +38,8 @@ def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays
     if settings.architecture is not None and ARCHITECTURES[settings.architecture].grows_from == model.architecture:
         parent, model = model, folder.new_model(settings.architecture, **model.config)
         model.grow_from(parent)
-    for flag, found in {"architecture": model.architecture, **model.config}.items():
+    build = {"architecture": model.architecture, **model.config, "latent_depth": model.latent_channels}
+    for flag, found in build.items():
         if getattr(settings, flag) not in (None, found):
             raise errors.Error(
                 f"{settings.init_from or 'the bundled model'}: it has --{flag}={found}, not "
