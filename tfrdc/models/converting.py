@@ -16,8 +16,6 @@ from tfrdc.runtime import conversion
 from tfrdc.runtime.conversion import Conversion, Graph
 
 _LOG_LMBDA = tf.TensorSpec([1], name="log_lmbda")
-# The graphs hold no weights, so a run that saves again and again converts once. By architecture and config.
-_CONVERTED: dict[str, Conversion] = {}
 
 
 def _traced(function: Callable[..., object], *inputs: tf.TensorSpec) -> tf.types.experimental.ConcreteFunction:
@@ -109,8 +107,7 @@ def _witness(coder: CompactCoder) -> int:
 def convert(name: str, model: base.Model, coder: base.Coder, graphs: Conversion | None = None) -> Conversion:
     """Takes a stored model's name, network and coder. `graphs` is the conversion of any model of the same build."""
     assert isinstance(model, Compact) and isinstance(coder, CompactCoder)
-    kind = f"{model.architecture} {model.config}"
-    if graphs is None and kind not in _CONVERTED:
+    if graphs is None:
         with winograd.allowed():
-            _CONVERTED[kind] = _Converter(model, coder).convert()
-    return dataclasses.replace(graphs or _CONVERTED[kind], witnesses={name: _witness(coder)})
+            graphs = _Converter(model, coder).convert()
+    return dataclasses.replace(graphs, witnesses={name: _witness(coder)})

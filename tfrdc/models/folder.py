@@ -21,6 +21,8 @@ from tfrdc.runtime import conversion
 PLUG_INS = {Anchors.kind: Anchors, ModNet.kind: ModNet}
 # A SavedModel was trained for one trade-off, and does not say which. This is its script's default.
 _UNKNOWN_LMBDA = 0.01
+# Graphs hold no weights, so a run that saves again and again traces once at most. By architecture and config.
+_GRAPHS: dict[str, conversion.Conversion] = {}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,11 +63,12 @@ def save(folder: Path, model: base.Model, purpose: Purpose, finished: bool = Tru
     arrays.update({TABLES + name: table for name, table in model.make_tables().items()})
     model_folder.write(folder, description_of(model, purpose), arrays, finished)
     if ARCHITECTURES[model.architecture].all_rates:
-        convert(folder, _bundled_graphs(model))
+        kind = f"{model.architecture} {model.config}"
+        _GRAPHS[kind] = convert(folder, _GRAPHS.get(kind) or _bundled_graphs(model))
 
 
 def _bundled_graphs(model: base.Model) -> conversion.Conversion | None:
-    """The conversion of a bundled model of the same build. It holds no weights, and saves seconds of tracing."""
+    """The conversion of a bundled model of the same build, which saves seconds of tracing."""
     for path in map(bundled.model, bundled.MODELS):
         description = model_folder.read_description(path)
         if (description.architecture, description.config) == (model.architecture, model.config):
@@ -73,7 +76,7 @@ def _bundled_graphs(model: base.Model) -> conversion.Conversion | None:
     return None
 
 
-def convert(folder: Path, graphs: conversion.Conversion | None = None) -> None:
+def convert(folder: Path, graphs: conversion.Conversion | None = None) -> conversion.Conversion:
     """Writes the conversion of a folder's model, which the runtime needs. Without `graphs` it traces the networks."""
     contents = model_folder.read(folder)
     if not ARCHITECTURES[contents.description.architecture].all_rates:
@@ -81,6 +84,7 @@ def convert(folder: Path, graphs: conversion.Conversion | None = None) -> None:
     stored = build(contents)
     converted = converting.convert(stored.name, stored.model, stored.coder, graphs)
     conversion.write(folder / model_folder.CONVERSION, converted)
+    return converted
 
 
 def blank(folder: Path) -> base.Model:

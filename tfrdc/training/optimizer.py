@@ -93,6 +93,11 @@ class _Slot(tf.Module):
             direction = side.turn(direction, basis, back=True)
         return direction
 
+    def observe(self, gradient: tf.Tensor) -> None:
+        matrix = self.to_matrix(gradient)
+        for side in self.sides:
+            side.observe(matrix)
+
     def refresh(self) -> None:
         for side in self.sides:
             basis = np.linalg.eigh(side.covariance.numpy())[1]
@@ -122,7 +127,7 @@ class Optimizer(tf.Module):
         longest_side: int = 400,
     ) -> None:
         super().__init__()
-        self._decay = 0.99 if rotate else 0.999
+        self._rotate, self._decay = rotate, 0.99 if rotate else 0.999
         self.steps = tf.Variable(0, dtype=tf.int64, trainable=False)
         self.slots = {
             name: _Slot(variable.shape, longest_side if rotate else 0, spectral=name.endswith(("/real", "/imag")))
@@ -139,6 +144,8 @@ class Optimizer(tf.Module):
     def apply(self, gradients: Sequence[tf.Tensor], learning_rate: float) -> None:
         """Takes one step. Call it eagerly: a `tf.cond` around all these variables would take seconds to trace."""
         steps = int(self._traced_update(gradients, tf.constant(learning_rate, tf.float32)))
+        if not self._rotate:
+            return
         if steps <= _EARLY_STEPS or steps % _COVARIANCE_PERIOD == 0:
             self._traced_observe(gradients)
         if steps in _EARLY_REFRESHES or steps % _REFRESH_PERIOD == 0:
@@ -162,8 +169,7 @@ class Optimizer(tf.Module):
 
     def _observe(self, gradients: Sequence[tf.Tensor]) -> None:
         for (name, *_), gradient in zip(self._targets, gradients):
-            for side in self.slots[name].sides:
-                side.observe(self.slots[name].to_matrix(gradient))
+            self.slots[name].observe(gradient)
 
     def forget(self) -> None:
         """Starts the moments afresh, for a loss whose scale has changed."""
