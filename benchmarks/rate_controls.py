@@ -24,7 +24,6 @@ from tfrdc.codec.draft import Draft
 from tfrdc.codec.goal import Goal
 from tfrdc.codec.lossy_plane import silent
 from tfrdc.evaluation.bd_rate import bd_rate
-from tfrdc.formats import model_folder
 from tfrdc.formats.picture import Picture
 from tfrdc.models import folder
 from tfrdc.rate_control import input_scaling, rate_model
@@ -35,7 +34,7 @@ LMBDAS = (0.0027, 0.009, 0.03, 0.1)
 TARGETS = (0.3, 0.5, 0.75)
 SCALES = (1, 1.1, 1.2, 1.41)
 _FACTORIZED_RATES = (0.12, 0.25, 0.5, 0.75, 1.0)
-_STEPS, _SIZES = 1200, {"batch_size": 2, "patch_size": 192}
+_STEPS, _SIZES = 800, {"batch_size": 2, "patch_size": 192}
 _POINTS = 7  # Every other one lies halfway between two anchors.
 
 
@@ -81,10 +80,13 @@ def _steering(path: Path, originals: list[Picture], fitted: bool) -> list[tuple[
     return figures
 
 
-def _own_point(path: Path, originals: list[Picture]) -> tuple[float, float]:
-    codec = tfrdc.load_model(path)
-    figures = [small_models.rate_and_psnr(codec.encode(each, Goal()).data, each, codec.decode) for each in originals]
-    return tuple(np.mean(figures, 0))
+def _own_point(path: Path, originals: list[Picture]) -> Any:
+    def measure() -> list[float]:
+        codec = tfrdc.load_model(path)
+        files = [(codec.encode(each, Goal()).data, each) for each in originals]
+        return list(np.mean([small_models.rate_and_psnr(*pair, codec.decode) for pair in files], 0))
+
+    return small_models.remembered(path / "point.json", measure)
 
 
 def _train(options: argparse.Namespace) -> tuple[list[Path], dict[str, Path]]:
@@ -100,20 +102,10 @@ def _train(options: argparse.Namespace) -> tuple[list[Path], dict[str, Path]]:
     }
 
 
-def _megabytes(*paths: Path) -> str:
-    return f"{sum((path / model_folder.WEIGHTS).stat().st_size for path in paths) / 1e6:.1f}"
-
-
-def _compare(prior: str, separate: list[Path], methods: dict[str, Path], originals: list[Picture]) -> list[Any]:
-    """Prints how the methods do against the separate models, and returns every point."""
-    reference = np.array(
-        [
-            small_models.remembered(path / "point.json", functools.partial(_own_point, path, originals))
-            for path in separate
-        ]
-    )
+def _compare(prior: str, reference: np.ndarray, methods: dict[str, Path], originals: list[Picture]) -> list[Any]:
+    """Prints how the methods do against the separate models' rates and PSNRs, and returns every point."""
     points = [(prior, "Separate models", *point) for point in reference]
-    rows = [["Separate models", f"{reference[0, 0]:.2f} to {reference[-1, 0]:.2f}", "", "", _megabytes(*separate)]]
+    rows = [["Separate models", f"{reference[0, 0]:.2f} to {reference[-1, 0]:.2f}", "", ""]]
     for name, path in methods.items():
         curve = np.array(_sweep_of(path, originals)["curve"])[:, :2]
         inside = reference[(reference[:, 0] >= 0.95 * curve[0, 0]) & (reference[:, 0] <= 1.05 * curve[-1, 0])]
@@ -121,9 +113,9 @@ def _compare(prior: str, separate: list[Path], methods: dict[str, Path], origina
         lost = ", ".join(f"{loss:.2f} at {rate:.2f}" for loss, rate in zip(losses, inside[:, 0]))
         share = bd_rate(map(tuple, reference), map(tuple, curve))
         bd = "n/a" if share is None else f"{share:+.1%}"
-        rows.append([name, f"{curve[0, 0]:.2f} to {curve[-1, 0]:.2f}", bd, lost, _megabytes(path)])
+        rows.append([name, f"{curve[0, 0]:.2f} to {curve[-1, 0]:.2f}", bd, lost])
         points += [(prior, name, *point) for point in curve]
-    small_models.print_table([prior, "Mean bpp", "BD-rate", "dB lost at each separate model's bpp", "MB"], rows)
+    small_models.print_table([prior, "Mean bpp", "BD-rate", "dB lost at each separate model's bpp"], rows)
     return points
 
 
@@ -169,7 +161,7 @@ def main() -> None:
     options = small_models.parser(__doc__).parse_args()
     separate, methods = _train(options)
     originals = small_models.pictures(options.test_glob)
-    points = _compare("bmshj2018", separate, methods, originals)
+    points = _compare("bmshj2018", np.array([_own_point(path, originals) for path in separate]), methods, originals)
     sweeps = {name: _sweep_of(path, originals) for name, path in methods.items()}
     chain = list(map(tuple, np.array(sweeps["Weight interpolation"]["curve"])[:, :2]))
     print(f"\nBD-rate of the mixed weights against the anchors: {bd_rate(chain[::2], chain[1::2]):+.1%}")
@@ -177,8 +169,8 @@ def main() -> None:
     _print_steering(methods, originals)
     _print_scales(separate[1], small_models.pictures(options.validation_glob))
     cases = [thesis_runs.Case("bls2017", target, thesis_runs.PLAIN) for target in _FACTORIZED_RATES]
-    factorized = [thesis_runs.train(options, case) for case in cases]
-    points += _compare("bls2017", factorized, {"Input scaling": factorized[-1]}, originals)
+    reference = np.array([thesis_runs.run(options, case).test.mean(1)[:2] for case in cases])
+    points += _compare("bls2017", reference, {"Input scaling": thesis_runs.train(options, cases[-1])}, originals)
     rows = [dict(zip(("architecture", "method", "bpp", "psnr"), point)) for point in points]
     small_models.write_csv(options.work_dir / "rate-control.csv", rows)
 

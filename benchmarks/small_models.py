@@ -31,11 +31,11 @@ class Start(NamedTuple):
 # As in Ballé's papers, the high rates have a deeper latent. A shallow one would cap their quality.
 STARTS = {
     "bls2017": Start("bls2017", 64, None, 8000, 0.02),
-    "bls2017-deep": Start("bls2017", 64, 192, 8000, 0.1),
+    "bls2017-deep": Start("bls2017", 64, 192, 6000, 0.1),
     "mbt2018_mean": Start("mbt2018_mean", 48, 96, 7000, 0.02),
-    "mbt2018_mean-deep": Start("mbt2018_mean", 48, 192, 7000, 0.1),
+    "mbt2018_mean-deep": Start("mbt2018_mean", 48, 192, 6000, 0.1),
     "residual": Start("residual", 24, 96, 3000, 0.005),
-    "bmshj2018": Start("bmshj2018", 96, 192, 9000, 0.1),
+    "bmshj2018": Start("bmshj2018", 96, 192, 6500, 0.1),
 }
 SOAP = {"optimizer": "soap", "learning_rate": 8e-3}
 _ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"), "1")
