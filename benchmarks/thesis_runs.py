@@ -32,7 +32,6 @@ SQUARED_FOR_EACH_PATCH = ("rate_adaptation", "adaptive_beta")
 SWEPT, SWEPT_BETAS = ("bls2017", 0.5, "rate_adaptation"), (100, 500, 2000, None, 40_000)
 SEEDED = ("bls2017", 0.12)
 _SCORES = (metrics.PSNR, metrics.SSIM, metrics.MS_SSIM)
-_SIZES = {"batch_size": 8, "patch_size": 128}
 _MOST_LARGE = 8
 
 
@@ -50,6 +49,12 @@ class Case(NamedTuple):
     def start(self) -> str:
         """Which of `small_models.STARTS` it descends from."""
         return self.architecture + ("-deep" if self.target > 0.5 else "")
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """In smaller patches most of a hyperprior's side latent is border, and it then misjudges whole images."""
+        batch_size, patch_size = (2, 256) if self.architecture == "mbt2018_mean" else (8, 128)
+        return {"batch_size": batch_size, "patch_size": patch_size}
 
 
 class Run(NamedTuple):
@@ -92,7 +97,7 @@ def cases(architecture: str) -> list[Case]:
 def _checkpoint(options: argparse.Namespace, case: Case) -> Path:
     start, name = small_models.start(options, case.start), f"{case.start}/{case.target}bpp/shared"
     return small_models.train(
-        options, name, 400, init_from=start, lmbda=LMBDAS[case.target], **small_models.SOAP, **_SIZES
+        options, name, 400, init_from=start, lmbda=LMBDAS[case.target], **small_models.SOAP, **case.sizes
     )
 
 
@@ -108,7 +113,7 @@ def train(options: argparse.Namespace, case: Case) -> Path:
         flags = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
     if case.beta:
         flags["beta"] = case.beta
-    flags.update(init_from=_checkpoint(options, case), seed=case.seed + 1, learning_rate=5e-4, **_SIZES)
+    flags.update(init_from=_checkpoint(options, case), seed=case.seed + 1, learning_rate=5e-4, **case.sizes)
     return small_models.train(options, _name(case), 800, **flags)
 
 
