@@ -65,6 +65,16 @@ def _sweep_of(path: Path, originals: list[Picture]) -> Any:
     return small_models.remembered(path / "sweep.json", functools.partial(_sweep, path, originals))
 
 
+def _with_rounded_mask(path: Path) -> Path:
+    """A copy of a ModNet's folder whose mask is 0 or 1: a far steeper last layer makes the sigmoid a step."""
+    stored, copy = folder.load(path), path.with_name(path.name + "-rounded")
+    stored.model.plug_in.tables = tuple(stored.tables.items())
+    for weight in stored.model.plug_in.convolutions[-1].weights:
+        weight.assign(weight * 1e6)
+    folder.save(copy, stored.model, stored.purpose)
+    return copy
+
+
 def _steering(path: Path, originals: list[Picture], fitted: bool) -> list[tuple[float, float, int]]:
     """For each image and target: the share of the budget at the first guess and after the search, and the probes."""
     stored = folder.load(path)
@@ -98,16 +108,16 @@ def _train(options: argparse.Namespace) -> tuple[list[Path], dict[str, Path]]:
     return separate, {
         "Input scaling": separate[-1],
         "Weight interpolation": train("bmshj2018/chain", _STEPS * len(LMBDAS), **chain),
-        "ModNet": train("bmshj2018/modnet", 2000, rate_control="modnet", **flags, **_SIZES),
+        "ModNet": train("bmshj2018/modnet", 2000, rate_control="modnet", learning_rate=3e-3, **flags, **_SIZES),
     }
 
 
-def _compare(prior: str, reference: np.ndarray, methods: dict[str, Path], originals: list[Picture]) -> list[Any]:
+def _compare(prior: str, reference: np.ndarray, sweeps: dict[str, Any]) -> list[Any]:
     """Prints how the methods do against the separate models' rates and PSNRs, and returns every point."""
     points = [(prior, "Separate models", *point) for point in reference]
     rows = [["Separate models", f"{reference[0, 0]:.2f} to {reference[-1, 0]:.2f}", "", ""]]
-    for name, path in methods.items():
-        curve = np.array(_sweep_of(path, originals)["curve"])[:, :2]
+    for name, sweep in sweeps.items():
+        curve = np.array(sweep["curve"])[:, :2]
         inside = reference[(reference[:, 0] >= 0.95 * curve[0, 0]) & (reference[:, 0] <= 1.05 * curve[-1, 0])]
         losses = inside[:, 1] - np.interp(np.log(inside[:, 0]), np.log(curve[:, 0]), curve[:, 1])
         lost = ", ".join(f"{loss:.2f} at {rate:.2f}" for loss, rate in zip(losses, inside[:, 0]))
@@ -161,8 +171,9 @@ def main() -> None:
     options = small_models.parser(__doc__).parse_args()
     separate, methods = _train(options)
     originals = small_models.pictures(options.test_glob)
-    points = _compare("bmshj2018", np.array([_own_point(path, originals) for path in separate]), methods, originals)
     sweeps = {name: _sweep_of(path, originals) for name, path in methods.items()}
+    rounded = {"ModNet, mask rounded": _sweep_of(_with_rounded_mask(methods["ModNet"]), originals)}
+    points = _compare("bmshj2018", np.array([_own_point(path, originals) for path in separate]), {**sweeps, **rounded})
     chain = list(map(tuple, np.array(sweeps["Weight interpolation"]["curve"])[:, :2]))
     print(f"\nBD-rate of the mixed weights against the anchors: {bd_rate(chain[::2], chain[1::2]):+.1%}")
     _print_fits(sweeps)
@@ -170,7 +181,8 @@ def main() -> None:
     _print_scales(separate[1], small_models.pictures(options.validation_glob))
     cases = [thesis_runs.Case("bls2017", target, thesis_runs.PLAIN) for target in _FACTORIZED_RATES]
     reference = np.array([thesis_runs.run(options, case).test.mean(1)[:2] for case in cases])
-    points += _compare("bls2017", reference, {"Input scaling": thesis_runs.train(options, cases[-1])}, originals)
+    scaled = _sweep_of(thesis_runs.train(options, cases[-1]), originals)
+    points += _compare("bls2017", reference, {"Input scaling": scaled})
     rows = [dict(zip(("architecture", "method", "bpp", "psnr"), point)) for point in points]
     small_models.write_csv(options.work_dir / "rate-control.csv", rows)
 

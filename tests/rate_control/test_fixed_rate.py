@@ -119,6 +119,12 @@ def test_the_frozen_model_alone_decodes_a_modnets_files_and_the_other_way_round(
     assert np.array_equal(tfrdc.decompress(best, model=baseline), tfrdc.decompress(data, model=baseline))
 
 
+def test_a_modnet_codes_with_the_mask_that_it_trained_with(masked):
+    trained = folder.load(masked).model(PHOTO[None].astype(np.float32), np.log2([1e-4], dtype=np.float32))
+    decoded = tfrdc.decompress(tfrdc.compress(PHOTO, model=masked, lmbda=1e-4), model=masked)
+    assert np.abs(decoded - np.clip(trained.reconstruction[0], 0, 255)).mean() < 0.3
+
+
 def test_a_modnets_single_pass_stays_within_its_training(masked):
     coarsest = tfrdc.compress(PHOTO, model=masked, lmbda=1e-4)
     assert tfrdc.compress(PHOTO, model=masked, target_rate=0.01, single_pass=True) == coarsest

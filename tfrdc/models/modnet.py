@@ -1,4 +1,4 @@
-"""Jia et al.'s ModNet: a network that zeroes those values of a frozen model's latent that are not worth their bits."""
+"""Jia et al.'s ModNet: a network that masks those values of a frozen model's latent that are not worth their bits."""
 
 from __future__ import annotations
 
@@ -49,8 +49,7 @@ class ModNet(PlugIn):
         ]
         self.tables: tuple[tuple[str, Any], ...] = ()
 
-    def logits(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
-        """Above zero where a value is to be kept."""
+    def _logits(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
         low, high = math.log2(self.low), math.log2(self.high)
         level = tf.reshape(2 * (log_lmbda - low) / (high - low) - 1, [-1, 1, 1, 1])
         x = self.first(latent)
@@ -58,13 +57,12 @@ class ModNet(PlugIn):
             x = convolution(x * (1 - third(second(first(level)))))
         return x
 
-    def apply(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
-        """Training leaves the mask soft, for its gradient.
+    def apply(self, latent: tf.Tensor, log_lmbda: tf.Tensor, threshold: tf.Tensor = 0.0) -> tf.Tensor:
+        """The masked latent, for training and coding alike. A higher `threshold` keeps less.
 
-        If bits grow in line with a value and the error with its square, the best soft mask is a half just where
-        zeroing the value starts to pay. So rounding it for coding keeps the meaning of λ.
+        The mask is not rounded to 0 or 1, which would lose much of what it learned to save.
         """
-        return latent * tf.sigmoid(self.logits(latent, log_lmbda))
+        return latent * tf.sigmoid(self._logits(latent, log_lmbda) - threshold)
 
     def learner(self, model: tf.Module) -> tf.Module:
         return self

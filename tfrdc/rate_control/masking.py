@@ -50,5 +50,4 @@ class Masking(input_scaling.InputScaling):
         log_lmbda = self._log_low + (tf.clip_by_value(place, _LOW, _HIGH) - _LOW) / self._per_lmbda_octave
         beyond = tf.nn.relu(1 - place / _LOW) - tf.nn.relu((place - _HIGH) / (self.highest - _HIGH))
         threshold = _STEEPNESS * beyond / (1 - tf.abs(beyond) + 1e-9)
-        kept = self.model.plug_in.logits(latent, log_lmbda) > threshold
-        return self.coder.encode(tf.where(kept, latent, 0.0), IGNORED, trim)
+        return self.coder.encode(self.model.plug_in.apply(latent, log_lmbda, threshold), IGNORED, trim)
