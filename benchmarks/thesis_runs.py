@@ -2,7 +2,7 @@
 
 Each architecture has a first checkpoint for the low rates and one for the high rates, and from those one for each rate,
 all trained with R + λD and SOAP. Every run that is reported, R + λD's too, then takes the same number of steps from
-there with Adam, as the thesis trains.
+there: with Adam, as the thesis trains, but for the hyperprior.
 """
 
 from __future__ import annotations
@@ -51,10 +51,15 @@ class Case(NamedTuple):
         return self.architecture + ("-deep" if self.target > 0.5 else "")
 
     @property
-    def sizes(self) -> dict[str, int]:
-        """In smaller patches most of a hyperprior's side latent is border, and it then misjudges whole images."""
-        batch_size, patch_size = (2, 256) if self.architecture == "mbt2018_mean" else (8, 128)
-        return {"batch_size": batch_size, "patch_size": patch_size}
+    def flags(self) -> dict[str, object]:
+        """How it is trained.
+
+        The hyperprior needs larger patches: in small ones most of its side latent is border, and it then misjudges
+        whole images. Its rate also runs away now and then under Adam, at a learning rate that suits so short a run.
+        """
+        if self.architecture == "mbt2018_mean":
+            return {"batch_size": 2, "patch_size": 256, "optimizer": "soap", "learning_rate": 2e-3}
+        return {"batch_size": 8, "patch_size": 128, "learning_rate": 5e-4}
 
 
 class Run(NamedTuple):
@@ -96,9 +101,8 @@ def cases(architecture: str) -> list[Case]:
 
 def _checkpoint(options: argparse.Namespace, case: Case) -> Path:
     start, name = small_models.start(options, case.start), f"{case.start}/{case.target}bpp/shared"
-    return small_models.train(
-        options, name, 400, init_from=start, lmbda=LMBDAS[case.target], **small_models.SOAP, **case.sizes
-    )
+    flags = {**case.flags, **small_models.SOAP}
+    return small_models.train(options, name, 400, init_from=start, lmbda=LMBDAS[case.target], **flags)
 
 
 def _name(case: Case) -> str:
@@ -113,7 +117,7 @@ def train(options: argparse.Namespace, case: Case) -> Path:
         flags = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
     if case.beta:
         flags["beta"] = case.beta
-    flags.update(init_from=_checkpoint(options, case), seed=case.seed + 1, learning_rate=5e-4, **case.sizes)
+    flags.update(init_from=_checkpoint(options, case), seed=case.seed + 1, **case.flags)
     return small_models.train(options, _name(case), 800, **flags)
 
 
