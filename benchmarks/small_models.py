@@ -34,7 +34,7 @@ STARTS = {
     "bls2017-deep": Start("bls2017", 64, 192, 6000, 0.1),
     "mbt2018_mean": Start("mbt2018_mean", 48, 96, 7000, 0.02),
     "mbt2018_mean-deep": Start("mbt2018_mean", 48, 192, 6000, 0.1),
-    "residual": Start("residual", 24, 96, 3000, 0.005),
+    "residual": Start("residual", 32, 96, 8000, 0.02),
     "bmshj2018": Start("bmshj2018", 96, 192, 6500, 0.1),
 }
 SOAP = {"optimizer": "soap", "learning_rate": 8e-3}
