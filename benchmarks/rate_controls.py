@@ -68,7 +68,6 @@ def _sweep_of(path: Path, originals: list[Picture]) -> Any:
 def _with_rounded_mask(path: Path) -> Path:
     """A copy of a ModNet's folder whose mask is 0 or 1: a far steeper last layer makes the sigmoid a step."""
     stored, copy = folder.load(path), path.with_name(path.name + "-rounded")
-    stored.model.plug_in.tables = tuple(stored.tables.items())
     for weight in stored.model.plug_in.convolutions[-1].weights:
         weight.assign(weight * 1e6)
     folder.save(copy, stored.model, stored.purpose)

@@ -125,6 +125,12 @@ def test_a_modnet_codes_with_the_mask_that_it_trained_with(masked):
     assert np.abs(decoded - np.clip(trained.reconstruction[0], 0, 255)).mean() < 0.3
 
 
+def test_a_modnet_that_is_loaded_and_saved_writes_the_same_files(masked, tmp_path):
+    stored = folder.load(masked)
+    folder.save(tmp_path, stored.model, stored.purpose)
+    assert tfrdc.compress(PHOTO, model=tmp_path, lmbda=1e-3) == tfrdc.compress(PHOTO, model=masked, lmbda=1e-3)
+
+
 def test_a_modnets_single_pass_stays_within_its_training(masked):
     coarsest = tfrdc.compress(PHOTO, model=masked, lmbda=1e-4)
     assert tfrdc.compress(PHOTO, model=masked, target_rate=0.01, single_pass=True) == coarsest

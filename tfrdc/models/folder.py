@@ -112,6 +112,8 @@ def build(contents: Contents) -> Stored:
             if (kind := arguments.pop("kind")) not in PLUG_INS:
                 raise errors.Error(f"this tfrdc does not know the rate control {kind!r}")
             model.plug_in = PLUG_INS[kind](model, **arguments)
+        if isinstance(model.plug_in, ModNet):
+            model.plug_in.tables = tuple(tables.items())
         weights.from_arrays(model, contents.arrays)
         return Stored(contents.name, model, model.make_coder(tables), description.purpose, tables)
 
