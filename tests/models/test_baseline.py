@@ -45,6 +45,16 @@ def test_a_file_has_the_estimated_size_and_the_quantized_latent(trained):
     assert 0.98 * estimate <= len(stream.numpy()) <= 1.02 * estimate + framing
 
 
+def test_a_prior_too_wide_for_the_coders_tables_is_saved_and_codes_far_values(tmp_path):
+    model = folder.new_model("bls2017", num_filters=4, latent_depth=2)
+    first = model.bottleneck.prior.base._matrices[0]
+    first.assign(first - 3.8)  # Its tails are now about 2,500 from zero.
+    folder.save(tmp_path, model, Purpose(lmbda=0.01))
+    coder, latent = folder.load(tmp_path).coder, np.float32([[[[-3000, 7], [1024, 2500]]]])
+    decoded, sound = coder.decode(coder.encode(latent, None), tf.constant([1, 2]), None)
+    assert sound and np.array_equal(decoded, latent)
+
+
 def test_the_transforms_look_no_further_than_their_reach(trained):
     model, images = folder.load(trained).model, np.float32(support.photo(32, 400)[None])
     latent, core = model.analyse(images), slice(10, 15)

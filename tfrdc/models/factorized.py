@@ -9,13 +9,28 @@ from tfrdc.formats.archives import Arrays
 from tfrdc.models import base
 from tfrdc.models.baseline import Bottleneck, Quantized
 
+_FURTHEST_TAIL = 1024.0
+
+
+class _Prior(tfc.NoisyDeepFactorized):
+    """Its tables end at `_FURTHEST_TAIL`, and values beyond are coded by their escape symbol.
+
+    tfc aborts the process if a table has more symbols than its 12 bits of precision can tell apart.
+    """
+
+    def _lower_tail(self, tail_mass: float) -> tf.Tensor:
+        return tf.clip_by_value(super()._lower_tail(tail_mass), -_FURTHEST_TAIL, _FURTHEST_TAIL)
+
+    def _upper_tail(self, tail_mass: float) -> tf.Tensor:
+        return tf.clip_by_value(super()._upper_tail(tail_mass), -_FURTHEST_TAIL, _FURTHEST_TAIL)
+
 
 class Factorized(Bottleneck):
     """Rounds to integers, without tfc's offset for each channel: finding that takes a numerical search at each step."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
-        self.prior = tfc.NoisyDeepFactorized(batch_shape=(channels,))
+        self.prior = _Prior(batch_shape=(channels,))
         # Eagerly, the search for the distributions' tails takes many seconds.
         self._traced_tables = tf.function(self._tables, autograph=False)
 
