@@ -129,6 +129,14 @@ def test_a_pair_whose_rate_was_only_passing_the_target_is_not_the_best():
     assert float(search.parameter) == search.past_rounds[-1].rate_param > 0.1
 
 
+def test_a_rate_that_fell_through_the_target_with_p_at_its_floor_is_not_the_best():
+    search = heuristic.HeuristicSearch(1.0, beta_step=1000, rate_spread=0.075)
+    for mean in (1.56, 1.01, 0.83, 0.83, 0.88, 0.88, 0.99, 0.94, 0.96, 1.1, 1.01, 0.94):
+        search.end_round(mean=mean, variance=0.02 if search.parameter == 0.5 else 0.03)
+    assert search.past_rounds[1].rate_param == search.past_rounds[2].rate_param == 0.5
+    assert float(search.parameter) > 1
+
+
 def test_a_round_waits_for_a_stationary_rate():
     search, schedule = heuristic.HeuristicSearch(0.5, 1000, 0.075), Schedule(50, None)
     over = []

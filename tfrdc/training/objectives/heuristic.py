@@ -92,12 +92,13 @@ class HeuristicSearch(target_rate.TargetRate):
         """Those of a failed search that still say what their pair gives.
 
         One that passed has since failed its second look. And if a later round moved P the right way, and yet the mean
-        went further off, then the rate was only passing by.
+        went further off, then the rate was only passing by. So it was if P had to stay at its floor for another round.
         """
 
         def overturns(later: Round, earlier: Round) -> bool:
             way = self.target - earlier.mean
-            return way * (later.rate_param - earlier.rate_param) >= 0 > way * (later.mean - earlier.mean)
+            moved = later.rate_param - earlier.rate_param
+            return moved == 0 or way * moved > 0 > way * (later.mean - earlier.mean)
 
         rounds = self.past_rounds
         return [
