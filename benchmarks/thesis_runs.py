@@ -25,6 +25,8 @@ PLAIN = "R + λD"
 ARCHITECTURES = ("bls2017", "mbt2018_mean", "residual")
 # The λ that gives about each of the thesis's rates.
 LMBDAS = {0.06: 0.0003, 0.12: 0.0008, 0.25: 0.003, 0.5: 0.012, 0.75: 0.025, 1.0: 0.045, 1.5: 0.12, 2.0: 0.28}
+# A deep factorized prior spends more at the same λ, as the validation images show.
+_DEEP_FACTORIZED_LMBDAS = {0.75: 0.008, 1.0: 0.016, 1.5: 0.045, 2.0: 0.12}
 TWO_RATES = (0.12, 0.5)
 AT_ALL_RATES = (PLAIN, "search", "best_strategy")
 AT_TWO_RATES = ("fixed", "rate_adaptation", "straight_through")
@@ -49,6 +51,11 @@ class Case(NamedTuple):
     def start(self) -> str:
         """Which of `small_models.STARTS` it descends from."""
         return self.architecture + ("-deep" if self.target > 0.5 else "")
+
+    @property
+    def lmbda(self) -> float:
+        """With which R + λD gives about the target."""
+        return (_DEEP_FACTORIZED_LMBDAS if self.start == "bls2017-deep" else LMBDAS)[self.target]
 
     @property
     def flags(self) -> dict[str, object]:
@@ -102,7 +109,7 @@ def cases(architecture: str) -> list[Case]:
 def _checkpoint(options: argparse.Namespace, case: Case) -> Path:
     start, name = small_models.start(options, case.start), f"{case.start}/{case.target}bpp/shared"
     flags = {**case.flags, **small_models.SOAP}
-    return small_models.train(options, name, 400, init_from=start, lmbda=LMBDAS[case.target], **flags)
+    return small_models.train(options, name, 400, init_from=start, lmbda=case.lmbda, **flags)
 
 
 def _name(case: Case) -> str:
@@ -112,7 +119,7 @@ def _name(case: Case) -> str:
 
 def train(options: argparse.Namespace, case: Case) -> Path:
     """The run's model folder."""
-    flags: dict[str, object] = {"lmbda": LMBDAS[case.target]}
+    flags: dict[str, object] = {"lmbda": case.lmbda}
     if case.objective != PLAIN:
         flags = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
     if case.beta:
