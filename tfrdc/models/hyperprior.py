@@ -116,7 +116,7 @@ class _HyperpriorCoder(base.Coder):
 
     def _predict(self, side: tf.Tensor, size: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         mean, index = self._hyperprior.predictor.predict(tf.cast(side, tf.float64), size)
-        # tfc truncates the index. Training uses it unrounded, so the nearest table suits the latent better.
+        # tfc truncates the index. Released files were written with it rounded, so it must stay so.
         return tf.cast(mean, tf.float32), tf.cast(tf.clip_by_value(tf.round(index), 0, _SCALES - 1), tf.int32)
 
     def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
