@@ -91,8 +91,8 @@ class HeuristicSearch(target_rate.TargetRate):
     def _standing_rounds(self) -> list[Round]:
         """Those of a failed search that still say what their pair gives.
 
-        One that passed has since failed its second look. And if a later round moved P the right way, and yet the mean
-        went further off, then the rate was only passing by. So it was if P had to stay at its floor for another round.
+        A later round with the same P replaces an earlier one: that is a second look, or P held at its floor. And if a
+        later round moved P the right way, and yet the mean went further off, then the rate was only passing by.
         """
 
         def overturns(later: Round, earlier: Round) -> bool:
@@ -104,7 +104,7 @@ class HeuristicSearch(target_rate.TargetRate):
         return [
             each
             for number, each in enumerate(rounds, 1)
-            if self._miss(each) > 1 and not any(overturns(later, each) for later in rounds[number:])
+            if not any(overturns(later, each) for later in rounds[number:])
         ]
 
     @property
