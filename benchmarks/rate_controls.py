@@ -100,7 +100,7 @@ def _own_point(path: Path, originals: list[Picture]) -> Any:
 
 def _train(options: argparse.Namespace) -> tuple[list[Path], dict[str, Path]]:
     start, train = small_models.start(options, "bmshj2018"), functools.partial(small_models.train, options)
-    sizes = {**_SIZES, **small_models.SOAP, "learning_rate": 4e-3}
+    sizes = {**_SIZES, "optimizer": "soap", "learning_rate": 4e-3}
     separate = [train(f"bmshj2018/lmbda{each}", _STEPS, init_from=start, lmbda=each, **sizes) for each in LMBDAS]
     flags = {"init_from": separate[-1], "lmbda_range": f"{LMBDAS[0]},{LMBDAS[-1]}"}
     chain = {"rate_control": "interpolation", "anchors": len(LMBDAS), **flags, **sizes}

@@ -26,6 +26,7 @@ class Start(NamedTuple):
     latent_depth: int | None
     steps: int
     lmbda: float
+    learning_rate: float = 8e-3
 
 
 # As in Ballé's papers, the high rates have a deeper latent. A shallow one would cap their quality.
@@ -33,11 +34,11 @@ STARTS = {
     "bls2017": Start("bls2017", 64, None, 8000, 0.02),
     "bls2017-deep": Start("bls2017", 64, 192, 6000, 0.1),
     "mbt2018_mean": Start("mbt2018_mean", 48, 96, 7000, 0.02),
-    "mbt2018_mean-deep": Start("mbt2018_mean", 48, 192, 6000, 0.1),
+    # Its side latent grows without bound at the others' learning rate.
+    "mbt2018_mean-deep": Start("mbt2018_mean", 48, 192, 6000, 0.1, learning_rate=3e-3),
     "residual": Start("residual", 32, 96, 8000, 0.02),
     "bmshj2018": Start("bmshj2018", 96, 192, 6500, 0.1),
 }
-SOAP = {"optimizer": "soap", "learning_rate": 8e-3}
 _ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -72,7 +73,7 @@ def train(options: argparse.Namespace, name: str, steps: int, **flags: object) -
 def start(options: argparse.Namespace, name: str) -> Path:
     """One of `STARTS`: the checkpoint that all of a model's variants descend from."""
     flags = {flag: value for flag, value in STARTS[name]._asdict().items() if value is not None}
-    return train(options, f"{name}/start", batch_size=4, patch_size=128, **SOAP, **flags)
+    return train(options, f"{name}/start", batch_size=4, patch_size=128, optimizer="soap", **flags)
 
 
 def remembered(path: Path, measure: Callable[[], Any]) -> Any:
