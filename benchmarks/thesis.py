@@ -88,7 +88,7 @@ def _plot_rates(runs: Runs) -> Figure:
         axes.set(title=architecture, ylabel="Rate (% of the target)")
         axes.set_xticks(range(len(thesis_runs.LMBDAS)), map(str, thesis_runs.LMBDAS))
     axes.set_xlabel("Target (bits per pixel). Each point is an image, and the band is ±15%.")
-    axes.legend(ncols=3, fontsize="small")
+    figure.axes[0].legend(ncols=3, fontsize="small", loc="upper right")
     return figure
 
 
