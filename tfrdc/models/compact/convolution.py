@@ -97,9 +97,9 @@ class Conv(tf.keras.layers.Layer):
 
     def product(self, x: tf.Tensor, kernel: tf.Tensor, training: bool) -> tf.Tensor:
         """The convolution alone, with its kernel or a multiple of it."""
-        if self.stride == 1 and not self.precise and winograd.suits(kernel):
-            return winograd.correlate(x, kernel)
         convolve: Callable[..., tf.Tensor] = correlate
         if training and _fast_bfloat16() and self.kernel.shape[2] > 1:
             convolve = _with_bfloat16_gradient if self.precise else _in_bfloat16
+        elif self.stride == 1 and not self.precise and winograd.suits(kernel, training):
+            return winograd.correlate(x, kernel)
         return convolve(x, kernel, self.stride, "VALID" if self.precise else "SAME")
