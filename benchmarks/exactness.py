@@ -1,4 +1,4 @@
-"""What exact arithmetic and real range coding cost the bundled model: python benchmarks/exactness.py IMAGE..."""
+"""What exact arithmetic and real range coding cost the default model: python benchmarks/exactness.py IMAGE..."""
 
 from __future__ import annotations
 

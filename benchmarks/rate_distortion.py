@@ -10,20 +10,22 @@ from pathlib import Path
 import numpy as np
 
 import tfrdc
+from tfrdc import tunes
 from tfrdc.codec.goal import EFFORTS, Goal
 from tfrdc.formats import picture, reading
 
 
 def _bundled_psnr(original: picture.Picture, size: int) -> float:
-    codec = tfrdc.load_model()
-    return picture.psnr(original, codec.decode(codec.encode(original, Goal(max_bytes=size)).data))
+    data = tfrdc.compress(original.array(), max_bytes=size, tune=tunes.PSNR)
+    return picture.psnr(original, tfrdc.load_model().decode(data))
 
 
 def main() -> None:
     """Prints a Markdown table, with a row for each target rate."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("images", nargs="+", type=Path)
-    parser.add_argument("--model", help="a model folder, to compare with the bundled model at each file's size")
+    parser.add_argument("--model", help="a model, to compare with the bundled one for PSNR at each file's size")
+    parser.add_argument("--tune", choices=tunes.TUNES)
     parser.add_argument("--target_rates", default="0.06,0.12,0.25,0.5,0.75,1,1.5,2")
     parser.add_argument("--single_pass", action="store_true")
     parser.add_argument("--effort", choices=EFFORTS, default=EFFORTS[0])
@@ -37,9 +39,10 @@ def main() -> None:
         file = Path(folder, "file.tfci")
         for target in map(float, options.target_rates.split(",")):
             figures, seconds, rivals = [], [], []
+            goal = Goal(target, single_pass=options.single_pass, effort=options.effort, tune=options.tune)
             for original in originals:
                 start = time.perf_counter()
-                coded = codec.encode(original, Goal(target, single_pass=options.single_pass, effort=options.effort))
+                coded = codec.encode(original, goal)
                 seconds.append(time.perf_counter() - start)
                 file.write_bytes(coded.data)
                 data = file.read_bytes()

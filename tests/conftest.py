@@ -33,7 +33,7 @@ def stored():
     pytest.importorskip("tensorflow")
     from tfrdc.models import folder
 
-    return folder.load(bundled.model())
+    return folder.load(bundled.model("compact-v1"))
 
 
 @pytest.fixture

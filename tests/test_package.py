@@ -12,7 +12,7 @@ from tests import support
 ENTRANCES = ["cli", "__init__", "pillow_plugin", "api"]
 HEAVY = ["training", "loading", "serving", "rate_control", "models"]
 LIGHT = ["evaluation", "codec", "runtime", "engine", "formats"]
-LIGHT += ["architectures", "bundled", "tensorflow_gate", "threads", "limits", "errors"]
+LIGHT += ["architectures", "bundled", "tunes", "tensorflow_gate", "threads", "limits", "errors"]
 LAYERS = ENTRANCES + HEAVY + LIGHT
 
 
@@ -83,7 +83,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path, compiler):
         "sys.argv[1:] = ['compress', str(b.samples()[0]), 'a.tfci']; main.main()"
     )
     result = support.run("python", "-c", script, cwd=tmp_path, env={"PYTHONPATH": str(target)})
-    assert result.stdout.splitlines()[:2] == [str(target / "tfrdc/data/models/compact-v1"), "4"], result.stderr
+    assert result.stdout.splitlines()[:2] == [str(target / "tfrdc/data/models/compact-v2"), "4"], result.stderr
     assert (tmp_path / "a.tfci").exists()
     assert {"tfrdc", "tfrdc_train"} <= {path.name for path in (target / "bin").iterdir()}
 

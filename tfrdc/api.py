@@ -23,7 +23,7 @@ def load_model(path: Model = None) -> Codec:
     """Loads the model folder at `path`, the bundled model of that name, or the default one.
 
     The result can be given as `model=`, from any number of threads, and can be pickled.
-    Its `name` is what files call it.
+    Its `name` is what files call it. Giving the default one is the same as giving none: it follows `tune`.
 
     Raises:
         Error: The folder holds no usable model.
@@ -47,11 +47,12 @@ def compress(
     lmbda: float | None = None,
     single_pass: bool = False,
     effort: str = "default",
+    tune: str | None = None,
     model: Model = None,
     keep_metadata: bool = False,
     max_pixels: int = limits.MAX_PIXELS,
 ) -> bytes:
-    """Returns the .tfci file for an image. With no target, the model's own applies: 0.5 bpp for the bundled one.
+    """Returns the .tfci file for an image. With no target, the model's own applies: 0.5 bpp for a bundled one.
 
     What the command prints as a note, such as a budget that is left unused, is a `UserWarning` here.
 
@@ -65,7 +66,9 @@ def compress(
         lmbda: Code at this trade-off between rate and distortion.
         single_pass: Skip the search and take what the model gives, which may be over `target_rate`.
         effort: "high" spends over a hundred times as long on a better picture in the same size.
-        model: A model folder, or what `load_model` returned.
+        tune: Which bundled model codes it: "perceptual" looks best, and "psnr" has the least squared error. The
+            default is "perceptual", but "psnr" with `target_psnr` or `lmbda`.
+        model: A model folder, a bundled model's name, or what `load_model` returned.
         keep_metadata: Carry the colour profile and the EXIF data, location included. They count toward the ceiling.
         max_pixels: Refuse larger images.
 
@@ -74,10 +77,10 @@ def compress(
     """
     from tfrdc.formats import reading
 
-    goal = Goal(target_rate, byte_count(max_bytes), target_psnr, lmbda, single_pass, effort)
+    goal = Goal(target_rate, byte_count(max_bytes), target_psnr, lmbda, single_pass, effort, tune)
     check_positive("max_pixels", max_pixels, whole=True)
     picture = reading.read(image, int(max_pixels), keep_metadata)
-    codec = load_model(model)
+    codec = load_model(model).for_goal(goal)
     with errors.about(image) if isinstance(image, (str, os.PathLike)) else contextlib.nullcontext():
         coded = codec.encode(picture, goal).compared_with(image)
     for note in coded.notes:
@@ -90,7 +93,7 @@ def decompress(data: bytes, *, model: Model = None, max_pixels: int = limits.MAX
 
     Args:
         data: The file's bytes.
-        model: The model that wrote it: a folder, or what `load_model` returned. The bundled one by default.
+        model: The model that wrote it: a folder, or what `load_model` returned. A bundled model's file needs none.
         max_pixels: Refuse files of larger images.
 
     Raises:

@@ -5,10 +5,13 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from tfrdc import tunes
+
 _PACKAGE = Path(__file__).resolve().parent
 # An install holds `data` inside the package; a checkout holds it beside.
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
-MODELS = ("compact-v1",)  # The first is the default.
+FOR_TUNE = {tunes.PERCEPTUAL: "compact-v2", tunes.PSNR: "compact-v2-psnr"}
+MODELS = (*FOR_TUNE.values(), "compact-v1")  # The first is the default.
 
 
 def model(name: str = MODELS[0]) -> Path:

@@ -6,9 +6,11 @@ import dataclasses
 import functools
 import os
 from pathlib import Path
+from typing import Any
 
 from tfrdc import bundled, errors, tensorflow_gate
 from tfrdc.codec.codec import Codec
+from tfrdc.codec.goal import Goal
 from tfrdc.engine import Engine
 from tfrdc.formats import model_folder
 from tfrdc.formats.model_folder import Contents
@@ -60,6 +62,21 @@ class _Folder:
         return found
 
 
+class _Default(Codec):
+    """What a caller who names no model gets: the default one, which hands each goal to the model for its tune."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load, ()
+
+    def for_goal(self, goal: Goal) -> Codec:
+        return _bundled(bundled.FOR_TUNE[goal.fitting_tune])
+
+
+@functools.cache
+def _default() -> Codec:
+    return _Default(_bundled(bundled.MODELS[0]).engine, _Bundled())
+
+
 @functools.cache
 def _bundled(name: str) -> Codec:
     return Codec(_engine(model_folder.read(bundled.model(name))), _Bundled())
@@ -86,6 +103,8 @@ def _stamp(path: Path) -> object:
 
 def load(model: str | os.PathLike[str] | None = None) -> Codec:
     """A bundled model, or the one in a folder. The last few folders are read again only if they change."""
+    if model is None:
+        return _default()
     path = bundled.folder_for(model)
     if path.parent == bundled.model().parent and path.name in bundled.MODELS:
         return _bundled(path.name)

@@ -18,7 +18,7 @@ from tfrdc.evaluation.metrics import PSNR
 from tfrdc.evaluation.results import Results, Row
 
 ODD_NAME = '=1+<script>"$é$.png'
-CODECS = ["tfrdc", "jpeg", "webp", "jpeg2000", "avif", "avif-psnr"]
+CODECS = ["tfrdc", "compact-v2-psnr", "jpeg", "webp", "jpeg2000", "avif", "avif-psnr"]
 CODECS += ["jpegxl"] * bool(importlib.util.find_spec("pillow_jxl"))
 
 
@@ -70,7 +70,7 @@ def test_a_classic_codecs_score_lies_between_its_two_files(report):
 def test_a_rate_out_of_reach_is_shown_as_such(report):
     _, result, rows = report
     assert {row["status"] for row in rows if (row["codec"], row["target_rate"]) == ("jpeg", 0.06)} == {results.TOO_LOW}
-    *means, against = (line.split() for line in result.stdout.splitlines() if line.startswith("  jpeg "))
+    *means, against, _ = (line.split() for line in result.stdout.splitlines() if line.startswith("  jpeg "))
     assert [cells[1:3] for cells in means] == [["missed", "2/2"]] * 4
     assert len(against) == 5 and float(against[1].rstrip("%")) < -20
     scores = [row["ssimulacra2_at_target"] for row in rows if (row["codec"], row["target_rate"]) == ("jpeg", 1)]

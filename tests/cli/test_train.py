@@ -14,6 +14,7 @@ import tfrdc
 from tests import support
 from tests.support import assert_refused, run
 from tfrdc.formats import archives
+from tfrdc.training.settings import Settings
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +23,7 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_a_target_rate_fine_tunes_the_bundled_model_and_prints_a_command_that_works(codec):
+def test_a_target_rate_fine_tunes_the_bundled_model_and_prints_a_command_that_works():
     result = run("tfrdc_train", "--target_rate=0.3", "--steps=3", "--patch_size=64")
     assert result.returncode == 0, result.stderr
     assert "--train_glob" in result.stdout and re.search(r"\d of 4 \(\d+%\) within ±15% of 0.3", result.stdout)
@@ -30,9 +31,22 @@ def test_a_target_rate_fine_tunes_the_bundled_model_and_prints_a_command_that_wo
     assert all(re.match(r" *\d+%\|.*bpp, PSNR .* left", line) for line in result.stderr.strip().splitlines())
     used = run(*shlex.split(result.stdout.splitlines()[-1]))
     assert 0.297 <= float(re.search(r"(\S+) bpp", used.stdout)[1]) <= 0.3
-    assert tfrdc.load_model("tfrdc-0.3bpp").name != codec.name
+    assert re.fullmatch("compact2-[0-9a-f]{8}", tfrdc.load_model("tfrdc-0.3bpp").name)
     tags = EventAccumulator("tfrdc-0.3bpp/logs").Reload().Tags()["tensors"]
     assert {"loss", "bpp", "psnr", "learning_rate", "original_and_reconstruction"} <= set(tags)
+
+
+@pytest.mark.parametrize(
+    ("flags", "name"),
+    [
+        ({}, "compact-v2-psnr"),
+        ({"distortion": "perceptual"}, "compact-v2"),
+        ({"distortion": "ms_ssim"}, "compact-v2"),
+        ({"distortion": "perceptual", "init_from": "compact-v1"}, "compact-v1"),
+    ],
+)
+def test_a_run_starts_from_the_bundled_model_for_its_distortion(flags, name):
+    assert tfrdc.load_model(Settings(target_rate=0.5, **flags).parent).name == name
 
 
 def test_a_run_that_began_before_its_flag_file_had_a_rate_error_resumes(here):

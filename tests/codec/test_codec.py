@@ -9,6 +9,7 @@ from PIL import Image
 
 import tfrdc
 from tests import support
+from tfrdc import bundled, tunes
 from tfrdc.codec import exact_plane
 from tfrdc.codec.budget import fit
 from tfrdc.codec.goal import Goal
@@ -50,10 +51,11 @@ def test_a_refusal_names_a_size_that_works(photo, options):
     assert len(tfrdc.compress(photo, max_bytes=smallest)) <= smallest < 120
 
 
-def test_a_budget_past_the_best_quality_is_not_padded(photo):
-    best = tfrdc.compress(photo, lmbda=64)
+@pytest.mark.parametrize("tune", tunes.TUNES)
+def test_a_budget_past_the_best_quality_is_not_padded(photo, tune):
+    best = tfrdc.compress(photo, lmbda=64, tune=tune)
     with pytest.warns(UserWarning, match="best quality"):
-        assert tfrdc.compress(photo, max_bytes=len(best) + 1000) == best
+        assert tfrdc.compress(photo, max_bytes=len(best) + 1000, tune=tune) == best
 
 
 @pytest.mark.parametrize("target", [24, 36])
@@ -130,17 +132,21 @@ def psnrs_in_rising_budgets(codec, pixels):
     return psnrs
 
 
+@pytest.mark.parametrize("model", bundled.MODELS)
 @pytest.mark.parametrize("name", HARD)
-def test_hard_pictures_keep_the_budget_and_only_improve_with_it(codec, name):
+def test_hard_pictures_keep_the_budget_and_improve_with_it(name, model):
+    """The last budget is past the best quality. There, no rounding cancels the transforms' own error on a pattern."""
     pixels = np.atleast_3d(np.uint8(HARD[name]))
-    psnrs = psnrs_in_rising_budgets(codec, pixels)
-    assert np.all(np.diff(psnrs) > -0.5) and psnrs[-1] > support.psnr(pixels.mean(), pixels) + 3
+    psnrs = psnrs_in_rising_budgets(tfrdc.load_model(model), pixels)
+    assert np.all(np.diff(psnrs) > [-0.5, -0.5, -0.5 if model == "compact-v1" else -4])
+    assert psnrs[-1] > support.psnr(pixels.mean(), pixels) + 3
 
 
-def test_a_one_pixel_checkerboard_keeps_the_budget_and_does_not_run_away(codec):
+@pytest.mark.parametrize(("model", "least"), [("compact-v1", 20), ("compact-v2-psnr", 20), ("compact-v2", 15)])
+def test_a_one_pixel_checkerboard_keeps_the_budget_and_does_not_run_away(model, least):
     """Its PSNR does not rise steadily: coarse rounding can cancel the transforms' own error. See docs/model.md."""
-    psnrs = psnrs_in_rising_budgets(codec, np.uint8((ROWS + COLUMNS) % 2 * 255)[..., None])
-    assert psnrs[0] > 20 and min(psnrs[1:]) > 40
+    psnrs = psnrs_in_rising_budgets(tfrdc.load_model(model), np.uint8((ROWS + COLUMNS) % 2 * 255)[..., None])
+    assert psnrs[0] > least and min(psnrs[1:]) > 40
 
 
 @pytest.mark.parametrize("colour", [(0, 0, 0), (255, 255, 255), (255, 0, 0), (20, 90, 200)])

@@ -11,7 +11,7 @@ from tfrdc.formats import container, methods
 
 @pytest.fixture(scope="module")
 def data():
-    return tfrdc.compress(support.photo(48, 64), lmbda=0.01)
+    return tfrdc.compress(support.photo(48, 64), lmbda=0.01, tune="perceptual")
 
 
 def test_the_wrong_model_names_the_right_one(data, codec, baseline, photo):

@@ -16,7 +16,8 @@ from tfrdc.models.compact import refinement
 PHOTO = support.photo(90, 140)
 
 
-def both(image, **goal):
+def both(image, tune="psnr", **goal):
+    goal["tune"] = tune
     return tfrdc.compress(image, **goal), tfrdc.compress(image, effort="high", **goal)
 
 
@@ -28,7 +29,7 @@ def test_a_better_picture_fills_the_same_budget_and_is_the_same_each_time():
     default, high = both(PHOTO, max_bytes=2200)
     assert 0.99 * 2200 <= len(high) <= 2200
     assert quality(high) > quality(default) + 0.3
-    assert tfrdc.compress(PHOTO, max_bytes=2200, effort="high") == high
+    assert tfrdc.compress(PHOTO, max_bytes=2200, effort="high", tune="psnr") == high
 
 
 def test_without_a_budget_the_file_does_not_grow():
@@ -37,13 +38,17 @@ def test_without_a_budget_the_file_does_not_grow():
 
 
 def test_it_minimises_the_distortion_that_the_model_was_trained_on(tmp_path):
-    folder = shutil.copytree(bundled.model("compact-v1"), tmp_path / "model")
+    folder = shutil.copytree(bundled.model("compact-v2"), tmp_path / "model")
     description = json.loads((folder / "model.json").read_text())
-    (folder / "model.json").write_text(json.dumps({**description, "distortion": "perceptual"}))
+    (folder / "model.json").write_text(json.dumps({**description, "distortion": "mse"}))
     photo = support.photo(160, 192)
-    files = [tfrdc.compress(photo, max_bytes=1800, effort="high", model=model) for model in ("compact-v1", folder)]
-    squared, perceptual = (ssimulacra2.score(photo, tfrdc.decompress(file)) for file in files)
-    assert perceptual > squared + 3 and quality(files[1], photo) < quality(files[0], photo)
+    files = [
+        *both(photo, "perceptual", max_bytes=1800),
+        tfrdc.compress(photo, max_bytes=1800, effort="high", model=folder),
+    ]
+    default, perceptual, squared = (ssimulacra2.score(photo, tfrdc.decompress(file)) for file in files)
+    assert perceptual > default + 1 and perceptual > squared + 3
+    assert quality(files[1], photo) < quality(files[2], photo)
 
 
 def test_a_psnr_is_reached_in_fewer_bytes():
@@ -92,9 +97,14 @@ def test_a_baseline_says_that_it_has_no_high_effort(baseline):
 
 def test_the_command_takes_an_effort(tmp_path):
     Image.fromarray(PHOTO).save(tmp_path / "a.png")
-    result = support.run("tfrdc", "compress", "a.png", "--max_bytes=2200", "--effort=high", cwd=tmp_path)
+    result = support.run(
+        "tfrdc", "compress", "a.png", "--max_bytes=2200", "--effort=high", "--model=compact-v1", cwd=tmp_path
+    )
     assert result.returncode == 0 and "refining" in result.stderr
-    assert quality((tmp_path / "a.tfci").read_bytes()) > quality(tfrdc.compress(PHOTO, max_bytes=2200)) + 0.3
+    assert (
+        quality((tmp_path / "a.tfci").read_bytes())
+        > quality(tfrdc.compress(PHOTO, max_bytes=2200, model="compact-v1")) + 0.3
+    )
 
 
 def test_annealing_ends_as_rounding():

@@ -11,16 +11,14 @@ import tfrdc
 from tests import support
 from tests.support import PINNED, assert_alike
 from tfrdc import bundled
+from tfrdc.formats import container
 
 
 @pytest.fixture(scope="module")
-def large(tmp_path_factory):
+def large():
     """Three megapixels of photos at their own sharpness."""
     names = ("astronaut.png", "coffee.png", "chelsea.png", "rocket.jpg")
-    pixels = np.vstack([np.hstack([support.photo(375, 500, name) for name in np.roll(names, row)]) for row in range(4)])
-    path = tmp_path_factory.mktemp("large") / "large.tfci"
-    path.write_bytes(tfrdc.compress(pixels, lmbda=0.05))
-    return path, tfrdc.decompress(path.read_bytes())
+    return np.vstack([np.hstack([support.photo(375, 500, name) for name in np.roll(names, row)]) for row in range(4)])
 
 
 # A folder without its conversion runs on TensorFlow.
@@ -31,15 +29,18 @@ MACHINES = {
 }
 
 
+@pytest.mark.parametrize("model", ["compact-v1", "compact-v2"])
 @pytest.mark.parametrize("machine", MACHINES)
-def test_other_arithmetic_gives_the_same_picture(large, machine, tmp_path):
-    (path, pixels), small, flags = large, sorted(PINNED.glob("*.tfci")), []
+def test_other_arithmetic_gives_the_same_picture(large, machine, model, tmp_path):
+    path, flags = tmp_path / "large.tfci", []
     if "TensorFlow" in machine:
         pytest.importorskip("tensorflow")
-        flags = [f"--model={support.without_conversion(bundled.model(), tmp_path / 'model')}"]
+        flags = [f"--model={support.without_conversion(bundled.model(model), tmp_path / 'model')}"]
+    path.write_bytes(tfrdc.compress(large, lmbda=0.05, model=model))
+    small = [file for file in PINNED.glob("*.tfci") if container.read(file.read_bytes())[0].model == model]
     result = support.run("tfrdc", "decompress", path, *small, "--output_dir", tmp_path, *flags, env=MACHINES[machine])
     assert result.returncode == 0, result.stderr
-    assert_alike(Image.open(tmp_path / "large.png"), pixels)
+    assert_alike(Image.open(tmp_path / "large.png"), tfrdc.decompress(path.read_bytes()))
     for file in small:
         assert_alike(Image.open(tmp_path / f"{file.stem}.png"), Image.open(file.with_suffix(".png")))
 

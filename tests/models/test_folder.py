@@ -47,9 +47,9 @@ def test_the_bundled_weights_never_change():
 
 
 def test_only_the_bundled_weights_bear_their_name(tmp_path, photo):
-    copy = shutil.copytree(bundled.model(), tmp_path / "compact-v1")
+    copy = shutil.copytree(bundled.model("compact-v1"), tmp_path / "compact-v1")
     assert folder.load(copy).name == "compact-v1"
-    data = tfrdc.compress(photo, lmbda=0.01)
+    data = tfrdc.compress(photo, lmbda=0.01, model="compact-v1")
     train_a_little(copy, finished=True)
     assert re.fullmatch("compact-[0-9a-f]{8}", folder.load(copy).name)
     assert np.array_equal(tfrdc.decompress(data, model=copy), tfrdc.decompress(data))

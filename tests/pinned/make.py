@@ -15,7 +15,7 @@ from tests import support
 HERE = Path(__file__).parent
 
 
-def pin(path, image, model=None, **options):
+def pin(path, image, model="compact-v1", **options):
     if not path.exists():
         path.write_bytes(tfrdc.compress(image, model=model, **options))
         Image.fromarray(tfrdc.decompress(path.read_bytes(), model=model)).save(path.with_suffix(".png"), optimize=True)

@@ -13,6 +13,7 @@ from PIL import Image
 
 import tfrdc
 from tests import support
+from tfrdc import bundled
 from tfrdc.codec import inspection
 
 
@@ -71,6 +72,11 @@ def test_it_and_the_library_read_each_others_files(post, name):
     assert_served_as_in_python(post, tfrdc.compress(Image.fromarray(pixels), target_rate=1))
 
 
+@pytest.mark.parametrize("name", bundled.MODELS)
+def test_it_reads_every_bundled_models_file(post, name):
+    assert_served_as_in_python(post, tfrdc.compress(PHOTO, target_rate=1, model=name))
+
+
 def test_one_pixel(post):
     status, data = post("/compress?target_rate=4000", support.encoded(PHOTO[:1, :1]))
     assert status == 200
@@ -79,7 +85,7 @@ def test_one_pixel(post):
 
 @pytest.mark.parametrize("name", ["RGB", "grey", "soft alpha"])
 def test_an_exact_file(post, name):
-    data = tfrdc.compress(Image.fromarray(IMAGES[name][:8, :9] // 2 * 16))
+    data = tfrdc.compress(Image.fromarray(IMAGES[name][:8, :9] // 2 * 16), max_bytes=1000)
     assert "exactly" in inspection.inspect(data).setting
     assert_served_as_in_python(post, data)
 

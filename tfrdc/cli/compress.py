@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 from collections.abc import Callable, Sequence
 
-from tfrdc import api, errors, tensorflow_gate
+from tfrdc import api, errors, tensorflow_gate, tunes
 from tfrdc.cli import files, pairs, parsing
 from tfrdc.codec.goal import EFFORTS, Goal, byte_count
 
@@ -17,7 +17,7 @@ _USAGE = """
     Codes images as .tfci files, and prints each one's bytes, bpp and PSNR.
     OUT is IN with the suffix .tfci unless given; - is standard input or output.
     A folder as IN stands for the pictures in it and below it.
-    With no target, the model's own applies: 0.5 bpp for the bundled model.
+    With no target, the model's own applies: 0.5 bpp for a bundled model.
 """
 
 
@@ -29,6 +29,11 @@ def _parser() -> parsing.Parser:
     parser.add("lmbda=L", "Code at a fixed trade-off, rate + L x MSE. 0.001 is coarse and 0.1 is fine.", float)
     parser.add("single_pass", "Skip the search and take what the model gives, which may be over the target.", bool)
     parser.add("effort=LEVEL", "With high, spend far longer on a better picture in the same size.", EFFORTS, EFFORTS[0])
+    parser.add(
+        "tune=AIM",
+        "Code for the eye, or for the least squared error. Default: perceptual; with --target_psnr or --lmbda, psnr.",
+        tunes.TUNES,
+    )
     parser.add_model()
     parser.add("output_dir=DIR", "Code every input into this folder, as its stem and .tfci.")
     parser.add("keep_metadata", "Carry the colour profile and the EXIF data, location included.", bool)
@@ -55,7 +60,9 @@ def main(arguments: Sequence[str]) -> int:
             )
     if goal.effort == "high":
         tensorflow_gate.enter("high effort")  # One error, and not one for each file.
-    codec = api.load_model(options.model)
+    model = api.load_model(options.model)
+    with parser.checking():
+        codec = model.for_goal(goal)
 
     def compress(pair: pairs.Pair, progress: Callable[[str, int, int], None]) -> files.Output:
         source = files.read(pair.source) if pair.source == pairs.STANDARD else pair.source

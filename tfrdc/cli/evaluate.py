@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tfrdc import api, errors
+from tfrdc import api, bundled, errors, tunes
 from tfrdc.cli import console, parsing
 from tfrdc.codec.goal import check_positive
 from tfrdc.evaluation import classic
@@ -26,6 +26,7 @@ _USAGE = """
     Prints a summary, and writes index.html, results.json, results.csv and the coded files.
 """
 _BUNDLED = "tfrdc"
+_BOTH_TUNES = (_BUNDLED, bundled.FOR_TUNE[tunes.PSNR])
 _PAGE, _JSON, _CSV = "index.html", "results.json", "results.csv"
 
 
@@ -39,7 +40,12 @@ def _parser() -> parsing.Parser:
         list,
         ",".join(classic.defaults()),
     )
-    parser.add("model=DIR", f"A model. Repeat it for more; {_BUNDLED} is the bundled one, and the default.", tuple)
+    parser.add(
+        "model=DIR",
+        f"A model's folder or name, where {_BUNDLED} is the default model. Repeat it for more. "
+        f"Default: {' and '.join(_BOTH_TUNES)}.",
+        tuple,
+    )
     parser.add("single_pass", "Skip the models' search and take what they give.", bool)
     parser.add_max_pixels()
     return parser
@@ -112,7 +118,7 @@ def main(arguments: Sequence[str]) -> int:
         targets, classics = _targets(options.target_rates), classic.choose(options.compare)
     names, folder = list(dict.fromkeys(names)), Path(options.output_dir).expanduser()
     _check_folder(folder)
-    labelled = _labelled(options.model or [_BUNDLED])
+    labelled = _labelled(options.model or _BOTH_TUNES)
     models = {label: api.load_model(path) for label, path in labelled.items()}
     with errors.about(folder):
         folder.mkdir(parents=True, exist_ok=True)

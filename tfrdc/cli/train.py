@@ -30,8 +30,9 @@ _USAGE = """
     Usage: tfrdc_train --target_rate=BPP | --lmbda=L | --lmbda_range=LOW,HIGH [flags]
 
     Trains a model into a folder, for tfrdc compress --model=DIR.
-    Without --architecture it fine-tunes the bundled model; without --train_glob or
-    --dataset it uses the sample photos. Run the same command again to resume.
+    Without --architecture it fine-tunes the bundled model that suits --distortion;
+    without --train_glob or --dataset it uses the sample photos.
+    Run the same command again to resume.
 """
 _MOST_NAMED = 5
 

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any, Protocol
 
-from tfrdc import errors, limits
+from tfrdc import errors, limits, tunes
 from tfrdc.codec import decoding, encoding
 from tfrdc.codec.encoding import Coded
 from tfrdc.codec.goal import Goal
@@ -51,10 +51,19 @@ class Codec:
     def __reduce__(self) -> tuple[Any, ...]:
         return self._home.reopen, (self.name,)
 
+    def for_goal(self, goal: Goal) -> Codec:
+        """The model that is to meet a goal. A tune is in the weights, so one that they lack is refused."""
+        own = tunes.of_distortion(self.engine.purpose.distortion)
+        if goal.tune not in (None, own):
+            raise errors.Error(
+                f"the model {self.name} is tuned for {own!r}, not {goal.tune!r}; leave out the model or the tune"
+            )
+        return self
+
     def encode(self, picture: Picture, goal: Goal, progress: Progress = silent) -> Coded:
         """Codes a picture."""
         with _memory_refusals():
-            return encoding.encode(self.engine, picture, goal, progress)
+            return encoding.encode(self.for_goal(goal).engine, picture, goal, progress)
 
     def decode(self, data: bytes, max_pixels: int = limits.MAX_PIXELS, progress: Progress = silent) -> Picture:
         """Decodes a file of this model, of one of its relatives, or of the script that saved it."""

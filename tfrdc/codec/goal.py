@@ -9,7 +9,7 @@ import numbers
 import re
 from typing import Any
 
-from tfrdc import errors
+from tfrdc import errors, tunes
 
 EFFORTS = ("default", "high")
 _SIZE = re.compile(r"(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30}) ?(?:([kKmMgG])([iI]?)B?|B)")
@@ -36,6 +36,11 @@ def byte_count(size: Any) -> Any:
         raise errors.Error(f"max_bytes must be a size such as 20000, 100kB, 1.5MB or 64KiB, not {size!r}") from None
 
 
+def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise errors.Error(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+
+
 @dataclasses.dataclass(frozen=True)
 class Goal:
     """The two ceilings may be given together; the others stand alone. With none, the model's own aim applies."""
@@ -46,10 +51,12 @@ class Goal:
     lmbda: float | None = None
     single_pass: bool = False
     effort: str = EFFORTS[0]
+    tune: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.effort, str) or self.effort not in EFFORTS:
-            raise errors.Error(f"effort must be {' or '.join(map(repr, EFFORTS))}, not {self.effort!r}")
+        _check_choice("effort", self.effort, EFFORTS)
+        if self.tune is not None:
+            _check_choice("tune", self.tune, tunes.TUNES)
         given = [
             name for name in ("target_rate", "max_bytes", "target_psnr", "lmbda") if getattr(self, name) is not None
         ]
@@ -60,3 +67,8 @@ class Goal:
         for name in ("max_bytes", "target_psnr"):
             if self.single_pass and name in given:
                 raise errors.Error(f"single_pass skips the search that {name} needs; give it a target_rate")
+
+    @property
+    def fitting_tune(self) -> str:
+        """The one that was asked for, or else the one that suits the goal. A PSNR and a λ speak of squared error."""
+        return self.tune or (tunes.PERCEPTUAL if self.target_psnr is None and self.lmbda is None else tunes.PSNR)

@@ -12,8 +12,8 @@ from tfrdc.codec import budget, decoding, resizing, search, sections, tiles
 from tfrdc.codec.lossy_plane import Progress
 from tfrdc.engine import BLOCK, Engine
 from tfrdc.formats import container
-from tfrdc.formats.model_folder import SQUARED_ERROR
 from tfrdc.formats.picture import Picture, mean_squared_error, psnr
+from tfrdc.tunes import SQUARED_ERROR
 
 # Another setting would move the grid that the latent was fitted to, so the last search is over the coder's trim.
 _FOR_SIZE = search.Trims(least=-0.1, most=0.1, first=0.0, slope=0.7)

@@ -17,16 +17,20 @@ from tfrdc import errors
 from tfrdc.architectures import ARCHITECTURES
 from tfrdc.formats import archives
 from tfrdc.formats.archives import Arrays
+from tfrdc.tunes import SQUARED_ERROR
 
 FORMAT = 1
 DESCRIPTION, WEIGHTS, CONVERSION, EARLIER = "model.json", "weights.npz", "runtime.npz", "earlier"
 SAVED_MODEL = "saved_model.pb"
 TABLES = "tables/"
-SQUARED_ERROR = "mse"
 NOT_TRAINABLE = "a SavedModel can code, but cannot be trained on"
 _PLUG_IN, _UNFINISHED = "plug_in/", "unfinished"
 # Bundled weights go by a short name wherever they are loaded from. Other weights in their folder do not get it.
-_BUNDLED_NAMES = {"compact-8eb4bcd0": "compact-v1"}
+_BUNDLED_NAMES = {
+    "compact-8eb4bcd0": "compact-v1",
+    "compact2-a2fa3d23": "compact-v2",
+    "compact2-aeec4ab3": "compact-v2-psnr",
+}
 
 
 @dataclasses.dataclass(frozen=True)

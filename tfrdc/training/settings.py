@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tfrdc import errors
+from tfrdc import bundled, errors, tunes
 from tfrdc.architectures import ARCHITECTURES
 from tfrdc.codec.goal import check_positive
 from tfrdc.engine import BLOCK
@@ -85,7 +85,7 @@ class Settings:
     decay_share: float | None = None
     decay_factor: float | None = None
     decay_cap: float | None = None
-    distortion: str = "mse"
+    distortion: str = tunes.SQUARED_ERROR
     rate_control: str | None = None
     anchors: int | None = None
     architecture: str | None = None
@@ -136,7 +136,7 @@ class Settings:
         self._check_objective()
         self._check_range()
         if self.architecture or not self.init_from:
-            self.check_architecture(self.architecture or "compact")
+            self.check_architecture(self.architecture or "compact2")
         if self.patch_size is not None and self.patch_size % BLOCK:
             raise errors.Error(f"--patch_size must be a multiple of {BLOCK}, not {self.patch_size}")
         if self.seed < 0:
@@ -206,8 +206,15 @@ class Settings:
 
     @property
     def fine_tunes(self) -> bool:
-        """Whether the run starts from trained weights: those of `init_from`, or else the bundled ones."""
+        """Whether the run starts from trained weights: those of `init_from`, or else bundled ones."""
         return self.init_from is not None or self.architecture is None
+
+    @property
+    def parent(self) -> Path:
+        """The folder that a fine-tuning starts from. By default it is that of the bundled model for its distortion."""
+        if self.init_from is None:
+            return bundled.model(bundled.FOR_TUNE[tunes.of_distortion(self.distortion)])
+        return bundled.folder_for(self.init_from)
 
     @property
     def folder(self) -> Path:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 
-from tfrdc import bundled, errors
+from tfrdc import errors
 from tfrdc.architectures import ARCHITECTURES
 from tfrdc.formats import archives, model_folder
 from tfrdc.formats.archives import Arrays
@@ -34,7 +34,7 @@ def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays
     if not settings.fine_tunes:
         assert settings.architecture is not None
         return folder.new_model(settings.architecture, **settings.config), {}
-    model, tables = folder.load_plain(bundled.folder_for(settings.init_from))
+    model, tables = folder.load_plain(settings.parent)
     if settings.architecture is not None and ARCHITECTURES[settings.architecture].grows_from == model.architecture:
         parent, model = model, folder.new_model(settings.architecture, **model.config)
         model.grow_from(parent)

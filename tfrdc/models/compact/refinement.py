@@ -15,12 +15,12 @@ import tensorflow as tf
 
 from tfrdc.engine import REFINING_STEPS as STEPS
 from tfrdc.engine import Rectangle, whole_blocks
-from tfrdc.formats.model_folder import SQUARED_ERROR
 from tfrdc.models import base, distortions
 from tfrdc.models.compact import entropy
 from tfrdc.models.compact.coder import CompactCoder
 from tfrdc.models.compact.model import Compact
 from tfrdc.models.distortions import squared
+from tfrdc.tunes import SQUARED_ERROR
 
 # From the first step to the last. The learning rate is in quantization steps.
 _LEARNING_RATES, _TEMPERATURES = (0.04, 0.012), (0.3, 0.1)
