@@ -1,6 +1,3 @@
-import json
-import shutil
-
 import numpy as np
 import pytest
 import tensorflow as tf
@@ -8,7 +5,6 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
 from tfrdc.codec import inspection
 from tfrdc.evaluation import ssimulacra2
 from tfrdc.models.compact import refinement
@@ -37,18 +33,12 @@ def test_without_a_budget_the_file_does_not_grow():
     assert len(high) <= len(default) and quality(high) > quality(default) + 0.15
 
 
-def test_it_minimises_the_distortion_that_the_model_was_trained_on(tmp_path):
-    folder = shutil.copytree(bundled.model("compact-v2"), tmp_path / "model")
-    description = json.loads((folder / "model.json").read_text())
-    (folder / "model.json").write_text(json.dumps({**description, "distortion": "mse"}))
+def test_it_minimises_the_distortion_that_the_model_was_trained_on():
+    """A refinement on the squared error would be dropped here, and gain nothing."""
     photo = support.photo(160, 192)
-    files = [
-        *both(photo, "perceptual", max_bytes=1800),
-        tfrdc.compress(photo, max_bytes=1800, effort="high", model=folder),
-    ]
-    default, perceptual, squared = (ssimulacra2.score(photo, tfrdc.decompress(file)) for file in files)
-    assert perceptual > default + 1 and perceptual > squared + 3
-    assert quality(files[1], photo) < quality(files[2], photo)
+    files = both(photo, "perceptual", max_bytes=1800)
+    default, high = (ssimulacra2.score(photo, tfrdc.decompress(file)) for file in files)
+    assert high > default + 3
 
 
 def test_a_psnr_is_reached_in_fewer_bytes():

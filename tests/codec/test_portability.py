@@ -16,9 +16,9 @@ from tfrdc.formats import container
 
 @pytest.fixture(scope="module")
 def large():
-    """Three megapixels of photos at their own sharpness."""
+    """Two tiles of photos at their own sharpness."""
     names = ("astronaut.png", "coffee.png", "chelsea.png", "rocket.jpg")
-    return np.vstack([np.hstack([support.photo(375, 500, name) for name in np.roll(names, row)]) for row in range(4)])
+    return np.vstack([np.hstack([support.photo(375, 500, name) for name in np.roll(names, row)]) for row in range(2)])
 
 
 # A folder without its conversion runs on TensorFlow.

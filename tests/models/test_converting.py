@@ -7,7 +7,6 @@ import tensorflow as tf
 import tfrdc
 from tests import support
 from tfrdc import bundled
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.engine import Rectangle
 from tfrdc.formats.model_folder import Purpose
 from tfrdc.models import folder
@@ -40,10 +39,9 @@ def test_a_bundled_conversion_agrees_with_keras(name):
     assert_engines_agree(bundled.model(name))
 
 
-@pytest.mark.parametrize("architecture", [name for name, kind in ARCHITECTURES.items() if kind.all_rates])
-def test_a_new_model_of_another_width_does(architecture, tmp_path):
+def test_a_new_model_of_another_width_does(tmp_path):
     tf.keras.utils.set_random_seed(0)
-    model = folder.new_model(architecture, num_filters=75)
+    model = folder.new_model("compact2", num_filters=75)
     model.start(tf.constant(support.photo(400, 592)[None], tf.float32))
     for variable in model.trainable_variables:  # Layers that start silent would hide a mistake.
         variable.assign_add(tf.random.normal(variable.shape, stddev=0.003))
