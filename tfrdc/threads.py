@@ -33,8 +33,11 @@ def _become_worker(workers: int) -> None:
     _this_thread.share = max(count() // workers, 1)
 
 
-def mapped(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
-    """`map`, on several threads and only a little ahead of its reader. Inside such a thread it is plain `map`."""
+def mapped(function: Callable[[_Item], _Result], items: Sequence[_Item], ahead: int = 0) -> Iterator[_Result]:
+    """`map`, on several threads. Inside such a thread it is plain `map`.
+
+    It holds about one result for each thread that its reader has not taken, and `ahead` more.
+    """
     workers = min(count(), len(items))
     if workers < 2 or hasattr(_this_thread, "share"):
         yield from map(function, items)
@@ -46,7 +49,7 @@ def mapped(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iter
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > workers:
+            if len(pending) > workers + ahead:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

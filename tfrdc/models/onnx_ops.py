@@ -57,6 +57,7 @@ class Builder:
         self.names = names
         self.nodes: list[onnx.NodeProto] = []
         self.constants: dict[object, onnx.TensorProto] = {}
+        self._outputs: dict[str, str] = {}
 
     def name_of(self, value: Value) -> str:
         """The ONNX value."""
@@ -71,11 +72,13 @@ class Builder:
         return self.constants[key].name
 
     def add(self, kind: str, *inputs: Value, **attributes: Any) -> str:
-        """Adds a node, and returns its output."""
+        """Adds a node unless its like is there, and returns its output. Each node slows a session's start."""
         names = [self.name_of(each) for each in inputs]
-        name = f"v{len(self.nodes)}"  # For the node too: ONNX Runtime 1.19 cannot merge nodes that have none.
-        self.nodes.append(onnx.helper.make_node(kind, names, [name], name, **attributes))
-        return name
+        if (key := repr((kind, names, attributes))) not in self._outputs:
+            # The node has its output's name: ONNX Runtime 1.19 cannot merge nodes that have none.
+            name = self._outputs[key] = f"v{len(self.nodes)}"
+            self.nodes.append(onnx.helper.make_node(kind, names, [name], name, **attributes))
+        return self._outputs[key]
 
     def in_planes(self, kind: str, x: Value, *others: Value, **attributes: Any) -> str:
         """Adds a node that wants its channels first. ONNX Runtime merges the transposes into what is around them."""

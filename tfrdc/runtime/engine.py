@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import mmap
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,7 @@ from tfrdc import engine, errors
 from tfrdc.engine import Rectangle
 from tfrdc.formats import archives, container, methods, model_folder
 from tfrdc.runtime import conversion, exact_weights, symbols
-from tfrdc.runtime.network import Network
+from tfrdc.runtime.network import Network, start_together
 
 INEXACT = (
     "this machine's arithmetic is not exact, or the model's converted networks do not fit its weights; "
@@ -21,6 +22,20 @@ INEXACT = (
 
 def _log_lmbda(setting: int) -> np.ndarray:
     return np.array([methods.log_lmbda_of(setting)], np.float32)
+
+
+def _apart(array: np.ndarray) -> np.ndarray:
+    """A copy in pages of its own, for what is kept for long.
+
+    In ONNX Runtime's pool it would leave holes around it, and `malloc` would not give it back before the decoding.
+    """
+    try:
+        pages = mmap.mmap(-1, array.nbytes, access=mmap.ACCESS_COPY)
+    except OSError:
+        raise MemoryError from None
+    copy = np.frombuffer(pages, array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 class RuntimeEngine(engine.Engine):
@@ -78,9 +93,9 @@ class RuntimeEngine(engine.Engine):
             self._witness = None
 
     def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[np.ndarray, np.ndarray]:
+        start_together([self._quantize, self._prepare, *self._parts])
         found = self._prepare({"pixels": window[None], "core": np.array(core, np.int64)})
-        # What is kept for long would pin its place in ONNX Runtime's pool, and leave holes around it.
-        return found["latent"].copy(), found["summary"].copy()
+        return _apart(found["latent"]), found["summary"].copy()
 
     def guess(self, summary: np.ndarray, rate: float) -> float:
         chosen = self._choose({"summary": summary, "rate": np.array([rate], np.float32)})
@@ -99,6 +114,7 @@ class RuntimeEngine(engine.Engine):
         return symbols.write(self._tables, map(symbols.Batch, arrays[::2], arrays[1::2]))
 
     def decode(self, stream: bytes, rows: int, columns: int, setting: int) -> np.ndarray:
+        start_together([self._synthesise, *self._parts])
         self._check_arithmetic()
         reader = symbols.Reader(self._tables, stream)
         latent = self._reconstruct(reader.read, (rows, columns), _log_lmbda(setting))

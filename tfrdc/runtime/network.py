@@ -9,7 +9,7 @@ import importlib
 import os
 import threading
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,14 @@ from tfrdc import errors, threads
 from tfrdc.runtime.conversion import Graph
 
 _FATAL_ONLY = 4
-# The first spreads the transposes around each convolution over the graph, where they no longer merge. The second puts
-# back the reshapes around each matrix product.
-_UNWANTED = {"TransposeOptimizer", "MatMulAddFusion"}
+_UNWANTED = {
+    "TransposeOptimizer",  # It spreads the transposes around each convolution over the graph, where they cannot merge.
+    "MatMulAddFusion",  # It puts back the reshapes around each matrix product.
+    # These gain nothing, and after each that changes the graph all its shapes are inferred again.
+    "CommonSubexpressionElimination",
+    "GatherSliceToSplitFusion",
+    "MatMulScaleFusion",
+}
 _NO_TELEMETRY, _IMPORTING = "ORT_DISABLE_TELEMETRY", threading.Lock()
 
 
@@ -46,6 +51,25 @@ def _onnxruntime() -> Any:
         return module
 
 
+def _little_spinning(version: str) -> tuple[str, str]:
+    """By default each new session's idle threads spin for longer than it took to start, and there are twenty."""
+    if tuple(map(int, version.split(".")[:2])) >= (1, 26):
+        return "session.intra_op.spin_duration_us", "300"
+    return "session.intra_op.allow_spinning", "0"
+
+
+@contextlib.contextmanager
+def _refusals() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # ONNX Runtime's kinds have no common base.
+        if "alloc" in str(error):
+            raise MemoryError from None
+        raise errors.Error(f"the model's converted networks cannot run: {errors.cause(error)[:200]}") from None
+
+
 class Network:
     """Starts a session when it is first needed, and again in a forked child, where the session's threads are gone.
 
@@ -63,6 +87,7 @@ class Network:
         options.log_severity_level = _FATAL_ONLY
         options.intra_op_num_threads = cores
         options.add_session_config_entry("session.force_spinning_stop", "1")  # Between calls, its threads sleep.
+        options.add_session_config_entry(*_little_spinning(onnxruntime.__version__))
         options.add_session_config_entry("session.use_env_allocators", "1")
         options.enable_mem_pattern = False  # It would hold a second set of buffers.
         arrays = [self._weight(name) for name in self._graph.weights]  # They must live until the session is made.
@@ -72,8 +97,7 @@ class Network:
             self._graph.onnx, options, ["CPUExecutionProvider"], disabled_optimizers=_UNWANTED
         )
 
-    def _session(self) -> Any:
-        cores = threads.share()
+    def _session(self, cores: int) -> Any:
         with self._lock:
             if cores not in self._sessions:
                 self._sessions[cores] = self._start(cores)
@@ -86,16 +110,18 @@ class Network:
 
     def __call__(self, known: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The outputs by name. The inputs are taken by name from `known`, which may hold more."""
-        try:
-            session = self._session()
+        with _refusals():
+            session = self._session(threads.share())
             results = session.run(None, {each.name: known[each.name] for each in session.get_inputs()})
-        except MemoryError:
-            raise
-        except Exception as error:  # ONNX Runtime's kinds have no common base.
-            if "alloc" in str(error):
-                raise MemoryError from None
-            raise errors.Error(f"the model's converted networks cannot run: {errors.cause(error)[:200]}") from None
         return {each.name: result for each, result in zip(session.get_outputs(), results)}
+
+
+def start_together(networks: Sequence[Network]) -> None:
+    """Starts those that have no session yet, on all of the caller's cores. Give the slowest first."""
+    cores = threads.share()
+    waiting = [network for network in networks if cores not in network._sessions]
+    with _refusals():
+        list(threads.mapped(lambda network: network._session(cores), waiting, ahead=len(waiting)))
 
 
 _NETWORKS: weakref.WeakSet[Network] = weakref.WeakSet()
