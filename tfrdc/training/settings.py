@@ -262,7 +262,7 @@ def recipe(settings: Settings, architecture: str, devices: int = 1) -> Recipe:
     elif settings.train_glob or settings.dataset:
         usual = Recipe(2000, 3, 256, 4e-4)
     else:  # Four photos can teach little, and must not spoil what the model knows.
-        usual = Recipe(80, 3, 256, 3e-5)
+        usual = Recipe(80 if architecture == "compact" else 20, 3, 256, 3e-5)  # About a minute, with the start.
     return Recipe(
         settings.steps or (None if settings.max_minutes else usual.steps),
         settings.batch_size or math.ceil(usual.batch_size / devices) * devices,
