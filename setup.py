@@ -81,7 +81,8 @@ setup(
             "mypy<2.6",
             # These two are under the GPL, so only the tests ask for them.
             "pillow-heif",
-            "pillow-jxl-plugin",
+            "pillow-jxl-plugin; python_version >= '3.10'",
+            "pillow-jxl-plugin<1.3.5; python_version < '3.10'",  # Later ones have no wheel for it, and need Rust.
             "pytest",
             "pytest-xdist",
             "ruff<0.18",
