@@ -1,4 +1,4 @@
-"""What exact arithmetic and real range coding cost the default model: python benchmarks/exactness.py IMAGE..."""
+"""What exact arithmetic and real range coding cost a model: python benchmarks/exactness.py MODEL IMAGE..."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from tfrdc.models import folder
 
 def main() -> None:
     """Prints the streams' bytes over the float model's estimate, at three trade-offs."""
-    stored = folder.load(bundled.model())
+    stored = folder.load(bundled.folder_for(sys.argv[1]))
     latents = []
-    for path in sys.argv[1:]:
+    for path in sys.argv[2:]:
         pixels = reading.read(path).rgb()
         height, width = (side - side % BLOCK for side in pixels.shape[:2])
         latents.append(stored.model.analyse(pixels[None, :height, :width].astype(np.float32)))

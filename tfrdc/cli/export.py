@@ -15,7 +15,7 @@ _USAGE = """
       compress(image: string, target_rate: float32) -> {"tfci": string}
       decompress(tfci: string) -> {"png": string}
     To load it, import tensorflow_compression first: it has the range coder's ops.
-    Exporting takes about a minute.
+    Exporting takes a minute or two.
 """
 
 
