@@ -24,7 +24,7 @@ with atheris.instrument_imports(include=["tfrdc"]):
     from tfrdc.runtime import range_coder
 
 _ROOT = Path(__file__).resolve().parents[1]
-_MODEL = b"compact-v1"
+_MODELS = (b"compact-v1", b"compact-v2")  # One of each architecture.
 _TABLES = [[0, 65536], [0, 1, 65536], [0, 32768, 65536], [0, 65533, 65534, 65535, 65536], list(range(0, 65537, 256))]
 _SOURCE = runpy.run_path(str(_ROOT / "tfrdc" / "runtime" / "range_coder.py"))
 atheris.instrument_func(_SOURCE["Decoder"].read)
@@ -37,10 +37,11 @@ def _container(data: bytes) -> None:
 
 
 def _file(content: bytes) -> None:
-    data = packed_tensors.write(_MODEL, content + zlib.adler32(_MODEL + content).to_bytes(4, "big"))
-    with contextlib.suppress(tfrdc.Error):
-        found, pixels = inspection.inspect(data), loading.load().decode(data, max_pixels=20_000).pixels
-        assert pixels.shape == (found.height, found.width, len(found.mode))
+    for model in _MODELS:
+        data = packed_tensors.write(model, content + zlib.adler32(model + content).to_bytes(4, "big"))
+        with contextlib.suppress(tfrdc.Error):
+            found, pixels = inspection.inspect(data), loading.load().decode(data, max_pixels=20_000).pixels
+            assert pixels.shape == (found.height, found.width, len(found.mode))
 
 
 def _coder(data: bytes) -> None:
