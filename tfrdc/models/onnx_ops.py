@@ -22,6 +22,8 @@ _SAME_INPUTS = {
     "FloorMod": "Mod",
     "RealDiv": "Div",
 }
+# Their result is as large as their first input, if the two have the same static shape.
+_SAME_SIZE = ("AddV2", "Mul", "Softsign")
 _UNCHANGED = ("Identity", "IdentityN", "EnsureShape", "StopGradient")
 
 
@@ -81,7 +83,7 @@ class Builder:
         return self._outputs[key]
 
     def in_planes(self, kind: str, x: Value, *others: Value, **attributes: Any) -> str:
-        """Adds a node that wants its channels first. ONNX Runtime merges the transposes into what is around them."""
+        """Adds a node that wants its channels first."""
         result = self.add(kind, self.add("Transpose", x, perm=[0, 3, 1, 2]), *others, **attributes)
         return self.add("Transpose", result, perm=[0, 2, 3, 1])
 
@@ -159,6 +161,16 @@ def _slice(builder: Builder, operation: tf.Operation, x: tf.Tensor, begin: tf.Te
     return builder.add("Slice", x, begin, ends)
 
 
+def _first_of_its_size(builder: Builder, x: tf.Tensor) -> tf.Tensor:
+    """The earliest image that has x's batch, rows and columns. A run of residual blocks can then share its indexes."""
+    while x.op.type in _SAME_SIZE:
+        earlier = x.op.inputs[0]
+        if earlier.name not in builder.names or earlier.shape != x.shape:
+            break
+        x = earlier
+    return x
+
+
 def _index(builder: Builder, operation: tf.Operation, x: tf.Tensor, *bounds: tf.Tensor) -> str:
     """Indexing by constants, with a step of one and no ellipsis."""
     starts, ends, steps = (np.array(_known(each)) for each in bounds)
@@ -168,17 +180,20 @@ def _index(builder: Builder, operation: tf.Operation, x: tf.Tensor, *bounds: tf.
     )
     assert np.all(steps == 1) and not operation.get_attr("ellipsis_mask")
     if dropped.tolist() == [True]:
+        if x.op.type == "Shape" and 0 <= starts[0] < 3:
+            return builder.add("Gather", builder.add("Shape", _first_of_its_size(builder, x.op.inputs[0])), starts[0])
         return builder.add("Gather", x, starts[0])
-    result = builder.add("Unsqueeze", x, np.flatnonzero(added)) if added.any() else x
-    to_the_end = whole_end | added | (dropped & (starts == -1))
-    result = builder.add("Slice", result, np.where(whole_start | added, 0, starts), np.where(to_the_end, _END, ends))
+    result = builder.add("Unsqueeze", x, np.flatnonzero(added)) if added.any() else builder.name_of(x)
+    from_the_start, to_the_end = whole_start | added, whole_end | added | (dropped & (starts == -1))
+    if not np.all(from_the_start & to_the_end):
+        result = builder.add("Slice", result, np.where(from_the_start, 0, starts), np.where(to_the_end, _END, ends))
     return builder.add("Squeeze", result, np.flatnonzero(dropped)) if dropped.any() else result
 
 
 def _gather(builder: Builder, operation: tf.Operation, table: tf.Tensor, places: tf.Tensor, axis: tf.Tensor) -> str:
-    if table.shape.rank > 1:
+    if table.shape.rank > 1 or places.shape[-1] == 1:
         return builder.add("Gather", table, places, axis=_known(axis)[0])
-    found = builder.add("GatherElements", table, builder.add("Reshape", places, [-1]))  # Far quicker for scalars.
+    found = builder.add("GatherElements", table, builder.add("Reshape", places, [-1]))  # Far quicker for many scalars.
     return builder.add("Reshape", found, builder.add("Shape", places))
 
 

@@ -21,10 +21,7 @@ _FATAL_ONLY = 4
 _UNWANTED = {
     "TransposeOptimizer",  # It spreads the transposes around each convolution over the graph, where they cannot merge.
     "MatMulAddFusion",  # It puts back the reshapes around each matrix product.
-    # These gain nothing, and after each that changes the graph all its shapes are inferred again.
-    "CommonSubexpressionElimination",
-    "GatherSliceToSplitFusion",
-    "MatMulScaleFusion",
+    "CommonSubexpressionElimination",  # It gains nothing, and has all the graph's shapes inferred again.
 }
 _NO_TELEMETRY, _IMPORTING = "ORT_DISABLE_TELEMETRY", threading.Lock()
 
@@ -85,6 +82,8 @@ class Network:
         onnxruntime = _onnxruntime()
         options = onnxruntime.SessionOptions()
         options.log_severity_level = _FATAL_ONLY
+        # The higher levels take 3% off a call and double the start, which pays only after some seventy photos.
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
         options.intra_op_num_threads = cores
         options.add_session_config_entry("session.force_spinning_stop", "1")  # Between calls, its threads sleep.
         options.add_session_config_entry(*_little_spinning(onnxruntime.__version__))

@@ -17,10 +17,11 @@ This is plain Python. Where there is a compiler, Cython builds it with the C typ
 from __future__ import annotations
 
 import itertools
-import operator
 from array import array
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 PRECISION = 16
 _WHOLE = 1 << 32
@@ -32,11 +33,12 @@ class Tables:
     """Cumulative frequencies. Each table rises strictly, from 0 to 2**PRECISION."""
 
     def __init__(self, tables: Sequence[Sequence[int]]) -> None:
-        for table in tables:
-            if len(table) < 2 or table[0] != 0 or table[-1] != 2**PRECISION or any(map(operator.ge, table, table[1:])):
-                raise ValueError("a coding table does not rise from 0 to 1")
+        bounds = np.concatenate(tables).astype(np.int64)
+        whole = all(len(table) > 1 and table[0] == 0 and table[-1] == 2**PRECISION for table in tables)
+        if not whole or np.count_nonzero(np.diff(bounds) <= 0) != len(tables) - 1:  # They fall only between tables.
+            raise ValueError("a coding table does not rise from 0 to 1")
         self.count = len(tables)
-        self.bounds = array("q", itertools.chain.from_iterable(tables))
+        self.bounds = array("q", bounds.tobytes())
         self.starts = array("q", itertools.accumulate(map(len, tables), initial=0))
 
 

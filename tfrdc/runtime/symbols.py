@@ -33,7 +33,7 @@ class Tables:
     """Takes the stored `cdf`, in tfc's form, with the digits' tables last; and each other table's last place."""
 
     def __init__(self, stored: Arrays) -> None:
-        joined, self._escapes = stored["cdf"].tolist(), stored["escapes"]
+        joined, self._escapes = stored["cdf"], stored["escapes"]
         tables, start = [], 0
         for last_place in [*self._escapes.tolist(), *(2**bits - 1 for bits in DIGIT_BITS)]:
             tables.append(joined[start + 1 : start + last_place + 3])  # Each begins with its precision.

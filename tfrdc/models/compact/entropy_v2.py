@@ -105,7 +105,7 @@ class _Step(entropy.Step):
             self.update = BoundedConv(ACTIVATION_LIMIT, 2 * plan.hidden, plan.state, scale=0.3)
 
     def predict(
-        self, arithmetic: Arithmetic, features: tf.Tensor, context: tf.Tensor, log_gain: tf.Tensor, phases: tf.Tensor
+        self, arithmetic: Arithmetic, features: tf.Tensor, context: tf.Tensor, quality: Quality, phases: tf.Tensor
     ) -> Prediction:
         """`context` holds the first channels' values so far."""
         mean, log_scale, shape = tf.split(arithmetic.apply(self.head, features), 3, -1)
@@ -114,8 +114,7 @@ class _Step(entropy.Step):
             margin, known = self.near.kernel.shape[0] // 2, channels_of(context, 0, self.near.kernel.shape[2])
             linear, size = arithmetic.apply(self.near, extend(known, margin, mirror=True)), tf.shape(known)
             mean += tf.slice(linear, [0, margin, margin, 0], [-1, size[1], size[2], self.count])
-        log_gain = channels_of(log_gain, self.first, self.count)
-        step = arithmetic.exp2(-log_gain)
+        log_gain, step = (channels_of(each, self.first, self.count) for each in (quality.log_gain, quality.step))
         if self.local_gain is not None:
             local = arithmetic.apply(self.local_gain, features) / 4
             local = tf.clip_by_value(local, -_LARGEST_LOCAL_GAIN, _LARGEST_LOCAL_GAIN)
@@ -144,14 +143,14 @@ class _Walk(tf.keras.layers.Layer):
         self.steps = [_Step(plan, number, is_side) for number in range(plan.steps().max() + 1)]
 
     def run(
-        self, arithmetic: Arithmetic, state: tf.Tensor, log_gain: tf.Tensor, code: entropy.Code
+        self, arithmetic: Arithmetic, state: tf.Tensor, quality: Quality, code: entropy.Code
     ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
         """The decoded values, the first channels' values as the context has them, and the last state."""
         phases, context = _phases(tf.shape(state)[1:3]), None
         groups: dict[tuple[int, int], list[tf.Tensor]] = {span: [] for span in zip((0, *self._ends), self._ends)}
         for step in self.steps:
             features = activate(state)
-            prediction = step.predict(arithmetic, features, context, log_gain, phases)
+            prediction = step.predict(arithmetic, features, context, quality, phases)
             symbols, mean = code(step, prediction), entropy.masked(prediction.mean, prediction)
             values = symbols * prediction.step + mean
             for (start, end), parts in groups.items():
@@ -182,7 +181,9 @@ class EntropyV2(entropy.EntropyModel):
     def walk(self, arithmetic: Arithmetic, size: tf.Tensor, quality: Quality, code: entropy.Code) -> tf.Tensor:
         rows, columns = tf.unstack(entropy.half(size), 2)
         state = arithmetic.apply(self.side_level, quality.level) + tf.zeros([1, rows, columns, 1])
-        _, side, _ = self.side_walk.run(arithmetic, state, tf.zeros([1, 1, 1, entropy.SIDE_CHANNELS]), code)
+        shape = [1, 1, 1, entropy.SIDE_CHANNELS]
+        whole_steps = quality._replace(log_gain=tf.zeros(shape), step=tf.ones(shape))
+        _, side, _ = self.side_walk.run(arithmetic, state, whole_steps, code)
         state = self.first_state(arithmetic, side, size, quality)
-        latent, _, state = self.latent_walk.run(arithmetic, state, quality.log_gain, code)
+        latent, _, state = self.latent_walk.run(arithmetic, state, quality, code)
         return tf.concat([latent, self.hints(activate(state))], -1)
