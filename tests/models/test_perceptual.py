@@ -22,6 +22,17 @@ def test_it_is_close_to_the_metrics_own_sum(quality):
     assert float(found) == pytest.approx(ssimulacra2.weighted_error(photo, decoded), rel=0.2)
 
 
+def test_fading_counts_lost_contrast_and_is_not_made_up_for_by_a_grid():
+    grain = np.random.default_rng(0).normal(0, 30, (1, 64, 64, 1)).repeat(3, 3)
+    grid = 26 * (-1.0) ** np.indices(grain.shape[1:3]).sum(0)[..., None]  # With it, half the grain has its variance.
+    whole, brighter, halved, gridded = (
+        float(perceptual.fading(*(tf.constant(128 + each, tf.float32) for each in (grain, result))))
+        for result in (grain, grain + 20, grain / 2, grain / 2 + grid)
+    )
+    assert whole == 0 and brighter < 1e-6
+    assert halved == pytest.approx(0.5**2 / 2, rel=0.1) and gridded > halved
+
+
 @pytest.mark.parametrize(("level", "error"), [(0, 0), (0, -400), (255, 0), (255, 400), (90, 1)])
 def test_its_gradient_is_finite_on_flat_and_wild_patches(level, error):
     images = tf.fill([1, 16, 48, 3], float(level))

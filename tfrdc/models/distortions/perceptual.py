@@ -1,16 +1,17 @@
-"""A distortion for the eye: the squared error, and the weighted error that SSIMULACRA 2 maps to its score."""
+"""A distortion for the eye: the squared error, the weighted error behind SSIMULACRA 2's score, and faded texture."""
 
 from __future__ import annotations
 
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.evaluation import ssimulacra2
+from tfrdc.evaluation import ssim, ssimulacra2
 from tfrdc.models.distortions.squared import squared_error
 
-_SQUARED_ERROR_SHARE = 0.25
-# The weighted error grows almost in proportion to the squared error. This gives them one size, so λ keeps its meaning.
-_ERROR_SCALE = 7.0
+# The sum is about as large as the squared error, so λ keeps its meaning.
+_SQUARED_WEIGHT, _STRUCTURE_WEIGHT, _FADING_WEIGHT = 0.28, 4.7, 100.0
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+_FAINTEST_VARIANCE = 4.0  # Texture below this is hardly seen.
 _LEAST_WEIGHT = 0.01  # Most of the metric's terms are below this, and are left out.
 # Roots have no finite slope at zero.
 _CUBE_ROOT_FLOOR, _FOURTH_ROOT_FLOOR = 1e-3, 1e-4
@@ -83,7 +84,24 @@ def weighted_error(images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
     return total
 
 
+def fading(images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
+    """Each image's mean of about half the squared share of local contrast that is lost.
+
+    SSIMULACRA 2 weighs the coarse scales most, and lets fine texture go soft. Only contrast that follows the original
+    counts here: matching the variances alone teaches the decoder to lay a grid over the picture.
+    """
+    luma, lost = (tf.tensordot(each, _LUMA, 1) for each in (images, images - reconstructions))
+    luma -= tf.reduce_mean(luma, (1, 2), keepdims=True)
+    mean = _blur(luma)
+    variance = tf.nn.relu(_blur(tf.square(luma)) - tf.square(mean))
+    shortfall = _blur(luma * lost) - mean * _blur(lost)
+    return tf.reduce_mean(tf.square(shortfall) / ((variance + _FAINTEST_VARIANCE) * (2 * variance + ssim.C2)), (1, 2))
+
+
 def distortion(images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
     """Each image's."""
-    structure = _ERROR_SCALE * weighted_error(images, reconstructions)
-    return _SQUARED_ERROR_SHARE * squared_error(images, reconstructions) + (1 - _SQUARED_ERROR_SHARE) * structure
+    return (
+        _SQUARED_WEIGHT * squared_error(images, reconstructions)
+        + _STRUCTURE_WEIGHT * weighted_error(images, reconstructions)
+        + _FADING_WEIGHT * fading(images, reconstructions)
+    )
