@@ -36,7 +36,8 @@ def _become_worker(workers: int) -> None:
 def mapped(function: Callable[[_Item], _Result], items: Sequence[_Item], ahead: int = 0) -> Iterator[_Result]:
     """`map`, on several threads. Inside such a thread it is plain `map`.
 
-    It holds about one result for each thread that its reader has not taken, and `ahead` more.
+    It holds about one result for each thread that its reader has not taken, and `ahead` more. Without those, a thread
+    that is slower than the others holds them up.
     """
     workers = min(count(), len(items))
     if workers < 2 or hasattr(_this_thread, "share"):

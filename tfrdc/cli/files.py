@@ -78,7 +78,7 @@ def _batch(jobs: Sequence[Pair], code: Code, taken: dict[pairs.Identity | None, 
             return error
 
     written, bytes_in, bytes_out = 0, 0, 0
-    for pair, output in zip(console.bar(iterable=jobs, unit="file"), threads.mapped(attempt, jobs)):
+    for pair, output in zip(console.bar(iterable=jobs, unit="file"), threads.mapped(attempt, jobs, ahead=2)):
         try:
             if isinstance(output, errors.Error):
                 raise output

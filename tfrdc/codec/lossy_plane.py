@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from tfrdc.formats import container
 
 # Is told what is being done, how many steps of that are finished, and how many there are.
 Progress = Callable[[str, int, int], None]
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
@@ -24,9 +25,11 @@ def silent(stage: str, done: int, total: int) -> None:
     """Shows no progress."""
 
 
-def _reported(results: Iterable[_Result], stage: str, total: int, progress: Progress) -> Iterator[_Result]:
-    for done, result in enumerate(results, 1):
-        progress(stage, done, total)
+def _for_each(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], stage: str, progress: Progress
+) -> Iterator[_Result]:
+    for done, result in enumerate(threads.mapped(function, items, ahead=len(items)), 1):
+        progress(stage, done, len(items))
         yield result
 
 
@@ -44,7 +47,7 @@ class LossyPlane:
         def prepare(tile: Tile) -> tuple[Any, np.ndarray]:
             return engine.prepare(whole_blocks(tile.window.times(BLOCK).of(pixels)), tile.core)
 
-        self._prepared, summaries = zip(*_reported(threads.mapped(prepare, cover), "analysing", len(cover), progress))
+        self._prepared, summaries = zip(*_for_each(prepare, cover, "analysing", progress))
         areas = [tile.place.rows * tile.place.columns for tile in cover]
         self.summary: np.ndarray = np.average(summaries, 0, areas).astype(np.float32)
 
@@ -58,8 +61,9 @@ class LossyPlane:
 
     def encode(self, setting: int, trim: float = 0.0) -> list[bytes]:
         """Each tile's stream."""
-        streams = threads.mapped(lambda prepared: self._engine.encode(prepared, setting, trim), self._prepared)
-        return list(_reported(streams, "coding", len(self._prepared), self._progress))
+        return list(
+            _for_each(lambda tile: self._engine.encode(tile, setting, trim), self._prepared, "coding", self._progress)
+        )
 
 
 def _latent_rows(engine: Engine, streams: Sequence[bytes], setting: int, cover: list[Tile]) -> Iterator[np.ndarray]:
@@ -71,7 +75,7 @@ def _latent_rows(engine: Engine, streams: Sequence[bytes], setting: int, cover: 
 
     kept, columns, buffer = 2 * engine.reach, cover[-1].place.left + cover[-1].place.columns, None
     for top, row in itertools.groupby(zip(cover, streams), lambda item: item[0].place.top):
-        for place, latent in threads.mapped(decode_tile, list(row)):
+        for place, latent in threads.mapped(decode_tile, list(row), ahead=2):
             if buffer is None:
                 buffer = np.empty((kept + place.rows, columns, latent.shape[2]), np.float32)
             place._replace(top=kept).of(buffer)[...] = latent
@@ -97,5 +101,5 @@ def decode(engine: Engine, streams: Sequence[bytes], setting: int, pixels: np.nd
     latents = _latent_rows(engine, streams, setting, tiles.cover(height, width, engine.reach))
     bands, done = tiles.bands(height, width, engine.reach), itertools.count(1)
     for latent, band in zip(latents, bands):
-        for _ in threads.mapped(functools.partial(synthesise, latent), band):
+        for _ in threads.mapped(functools.partial(synthesise, latent), band, ahead=len(band)):
             progress("decoding", next(done), sum(map(len, bands)))

@@ -49,7 +49,8 @@ def _zlib_stream(pixels: np.ndarray) -> list[bytes]:
         return deflater.compress(filtered.data) + deflater.flush(ending), zlib.adler32(filtered.data, 0), filtered.size
 
     pieces, low, high = [], 1, 0  # The two sums of the Adler checksum.
-    for piece, sums, size in threads.mapped(deflate, strips.of(*pixels.shape[:2])):
+    every_strip = strips.of(*pixels.shape[:2])
+    for piece, sums, size in threads.mapped(deflate, every_strip, ahead=len(every_strip)):
         pieces.append(piece)
         low, high = (low + sums % 2**16) % _ADLER_MODULUS, (high + sums // 2**16 + low * size) % _ADLER_MODULUS
     pieces[0] = b"\x78\x01" + pieces[0]
