@@ -29,7 +29,7 @@ def _title(row: Row) -> str:
 
 
 def _crops() -> Figure:
-    classics = [codec for codec in classic.choose(classic.defaults()) if codec.name != "avif"]
+    classics = [codec for codec in classic.choose(classic.defaults()) if codec.name != "avif-psnr"]
     with tempfile.TemporaryDirectory() as folder:
         comparison = Comparison({"tfrdc": tfrdc.load_model()}, classics, [_RATE], False, Path(folder))
         comparison.add(_PHOTO, reading.read(bundled.DATA / "samples" / _PHOTO), lambda: None)
