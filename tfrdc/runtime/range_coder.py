@@ -32,7 +32,7 @@ _MOST_ZEROS_LEFT_OUT = 10
 class Tables:
     """Cumulative frequencies. Each table rises strictly, from 0 to 2**PRECISION."""
 
-    def __init__(self, tables: Sequence[Sequence[int]]) -> None:
+    def __init__(self, tables: Sequence[Sequence[int] | np.ndarray]) -> None:
         bounds = np.concatenate(tables).astype(np.int64)
         whole = all(len(table) > 1 and table[0] == 0 and table[-1] == 2**PRECISION for table in tables)
         if not whole or np.count_nonzero(np.diff(bounds) <= 0) != len(tables) - 1:  # They fall only between tables.
