@@ -16,7 +16,7 @@ _SHUFFLE_BYTES, _SHUFFLE_PATCHES = 200 * 2**20, 2000
 # A large photo gives many patches for one decoding, but never so many that it fills the shuffle buffer.
 _MOST_PATCHES_PER_IMAGE = 128
 # How often `augment` does each thing.
-_SHRUNK, _RECOLOURED, _GREY, _DRAWN, _SCREEN = 0.3, 0.1, 0.03, 0.03, 0.1
+_SHRUNK, _RECOLOURED, _GREY, _DRAWN, _SCREEN = 0.3, 0.1, 0.03, 0.03, 0.2
 # A smooth patch costs as much time as a busy one, and teaches less. `augment` keeps it less often.
 _BUSY_ENOUGH, _FEWEST_KEPT = 1.1, 0.2
 

@@ -59,7 +59,7 @@ def _text(
 ) -> None:
     """A few lines, which run from the corner to the right and down."""
     size, canvas = int(8 * 8 ** rng.random() ** 1.4), ImageDraw.Draw(image)
-    font, ink = _font(_FACES[rng.integers(len(_FACES))], size * zoom), _ink(rng, background, rng.random() < 0.2)
+    font, ink = _font(_FACES[rng.integers(len(_FACES))], size * zoom), _ink(rng, background, rng.random() < 0.35)
     if zoom == 1 and size < 16 and rng.random() < 0.15:
         canvas.fontmode = "1"
     capitals, highlighted = rng.random(2) < (0.15, 0.2)
