@@ -40,3 +40,8 @@ def test_the_probes_at_every_size_are_counted(codec, monkeypatch):
         Draft, "write", lambda self, *given: halvings.append(self.header.halvings) or write(self, *given)
     )
     assert codec.encode(Picture(PHOTO), Goal(max_bytes=500)).probes == len(halvings) and len(set(halvings)) > 1
+
+
+@pytest.mark.parametrize("tune", ["perceptual", "psnr"])
+def test_a_sharp_photo_at_an_ordinary_low_rate_takes_one_search(codec, tune):
+    assert codec.encode(Picture(PHOTO), Goal(target_rate=0.15, tune=tune)).probes <= 3

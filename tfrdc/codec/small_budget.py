@@ -10,8 +10,8 @@ from tfrdc.engine import BLOCK, Engine
 from tfrdc.formats import container, methods
 from tfrdc.formats.picture import Picture, bits_per_pixel, mean_squared_error
 
-# Shrinking is always tried below this many bits per pixel.
-_LOW_RATE = 0.2
+# Shrinking is always tried below this many bits per pixel. A model that was trained for all rates holds up for longer.
+_LOW_RATE, _LOW_RATE_OF_ALL_RATES = 0.2, 0.1
 # Above it, only if halving alone loses less than this share of R/λ, which is about the error that coding leaves.
 _TOLERABLE_LOSS = 0.1
 # That loss is taken from a grid of crops, without their margins.
@@ -40,10 +40,10 @@ def _rough_loss(picture: Picture) -> float:
 
 def _is_worth_trying(picture: Picture, whole: search.Found) -> bool:
     header, rate = container.read(whole.file)[0], bits_per_pixel(whole.file, picture)
-    if not whole.kept or rate < _LOW_RATE:
+    if not whole.kept or rate < _LOW_RATE_OF_ALL_RATES:
         return True
     if header.method != methods.GAIN:
-        return False
+        return rate < _LOW_RATE
     return bool(_rough_loss(picture) < _TOLERABLE_LOSS * rate / 2 ** methods.log_lmbda_of(header.setting))
 
 
