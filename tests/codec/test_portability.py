@@ -29,7 +29,7 @@ MACHINES = {
 }
 
 
-@pytest.mark.parametrize("model", ["compact-v1", "compact-v2"])
+@pytest.mark.parametrize("model", ["compact-v1", "compact-v2-psnr"])
 @pytest.mark.parametrize("machine", MACHINES)
 def test_other_arithmetic_gives_the_same_picture(large, machine, model, tmp_path):
     path, flags = tmp_path / "large.tfci", []
@@ -46,7 +46,11 @@ def test_other_arithmetic_gives_the_same_picture(large, machine, model, tmp_path
 
 
 @pytest.mark.parametrize(
-    "name", ["coarse", "fine", "grey", "mask", "soft_alpha", "tiles", "metadata", "exact", "palette", "shrunk"]
+    "name",
+    [
+        *("coarse", "fine", "grey", "mask", "soft_alpha", "tiles", "metadata", "exact", "palette", "shrunk"),
+        *("v2_psnr_coarse", "v2_psnr_fine", "v2_psnr_tiles"),
+    ],
 )
 def test_a_pinned_file_gives_its_pinned_pixels(name):
     assert_alike(tfrdc.decompress((PINNED / f"{name}.tfci").read_bytes()), Image.open(PINNED / f"{name}.png"))

@@ -34,6 +34,9 @@ def main():
     pin(HERE / "shrunk.tfci", support.photo(90, 135), max_bytes=80)
     described = support.encoded(photo, exif=support.exif(), icc_profile=support.swapped_profile())
     pin(HERE / "metadata.tfci", described, lmbda=0.01, keep_metadata=True)
+    pin(HERE / "v2_psnr_coarse.tfci", photo, "compact-v2-psnr", lmbda=3e-4)
+    pin(HERE / "v2_psnr_fine.tfci", photo, "compact-v2-psnr", lmbda=40)
+    pin(HERE / "v2_psnr_tiles.tfci", support.photo(9, 1100), "compact-v2-psnr", lmbda=0.003)
     folder = HERE / "bls2017" / "model"
     if not folder.exists():
         aim = {"target_rate": 0.5, "objective": "rate_adaptation", "smoothing": 0.9}

@@ -29,7 +29,7 @@ _PLUG_IN, _UNFINISHED = "plug_in/", "unfinished"
 _BUNDLED_NAMES = {
     "compact-8eb4bcd0": "compact-v1",
     "compact2-a2fa3d23": "compact-v2",
-    "compact2-aeec4ab3": "compact-v2-psnr",
+    "compact2-c5e59180": "compact-v2-psnr",
 }
 
 
