@@ -29,7 +29,7 @@ MACHINES = {
 }
 
 
-@pytest.mark.parametrize("model", ["compact-v1", "compact-v2-psnr"])
+@pytest.mark.parametrize("model", ["compact-v1", "compact-v2", "compact-v2-psnr"])
 @pytest.mark.parametrize("machine", MACHINES)
 def test_other_arithmetic_gives_the_same_picture(large, machine, model, tmp_path):
     path, flags = tmp_path / "large.tfci", []
