@@ -49,7 +49,7 @@ def test_other_arithmetic_gives_the_same_picture(large, machine, model, tmp_path
     "name",
     [
         *("coarse", "fine", "grey", "mask", "soft_alpha", "tiles", "metadata", "exact", "palette", "shrunk"),
-        *("v2_psnr_coarse", "v2_psnr_fine", "v2_psnr_tiles"),
+        *("v2_coarse", "v2_fine", "v2_tiles", "v2_psnr_coarse", "v2_psnr_fine", "v2_psnr_tiles"),
     ],
 )
 def test_a_pinned_file_gives_its_pinned_pixels(name):

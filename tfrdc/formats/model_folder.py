@@ -28,7 +28,7 @@ _PLUG_IN, _UNFINISHED = "plug_in/", "unfinished"
 # Bundled weights go by a short name wherever they are loaded from. Other weights in their folder do not get it.
 _BUNDLED_NAMES = {
     "compact-8eb4bcd0": "compact-v1",
-    "compact2-a2fa3d23": "compact-v2",
+    "compact2-c055c025": "compact-v2",
     "compact2-c5e59180": "compact-v2-psnr",
 }
 
