@@ -11,6 +11,6 @@ from tfrdc.api import compress, decompress, load_model
 from tfrdc.errors import Error
 
 __all__ = ["Error", "compress", "decompress", "load_model"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 pillow_plugin.register()
