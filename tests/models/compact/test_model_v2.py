@@ -43,3 +43,15 @@ def test_the_limiter_takes_the_ringing_off_an_edge_at_the_end_that_pulls():
     layer.control.bias.assign([0] * 6 + [20, 0])
     limited = layer(np.tile(edge[:, None], (1, 8, 1, 3)), tf.zeros([1, 2, 4, 2]))
     np.testing.assert_allclose(limited[0, 3, :, 1], np.maximum(edge, 0), atol=1e-6)
+
+
+def test_the_graph_optimizer_leaves_the_rate_as_it_is():
+    """Training on a GPU has it on, and has patches of a known size, for which it folds constants."""
+    model = entropy_v2.EntropyV2(32)
+    latent = tf.constant(np.random.default_rng(0).normal(0, 30, (1, 4, 4, 32)), tf.float32)
+
+    def bits(latent, log_lmbda):
+        return model(latent, log_lmbda)[2]
+
+    expected = bits(latent, LOG_LMBDA).numpy()
+    assert tf.function(bits, autograph=False)(latent, LOG_LMBDA).numpy() == pytest.approx(expected, rel=1e-4)

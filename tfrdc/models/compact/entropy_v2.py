@@ -180,7 +180,8 @@ class EntropyV2(entropy.EntropyModel):
 
     def walk(self, arithmetic: Arithmetic, size: tf.Tensor, quality: Quality, code: entropy.Code) -> tf.Tensor:
         rows, columns = tf.unstack(entropy.half(size), 2)
-        state = arithmetic.apply(self.side_level, quality.level) + tf.zeros([1, rows, columns, 1])
+        # The zeros have every channel, as TensorFlow's graph optimizer may move the layer's bias onto them.
+        state = arithmetic.apply(self.side_level, quality.level) + tf.zeros([1, rows, columns, _SIDE.state])
         shape = [1, 1, 1, entropy.SIDE_CHANNELS]
         whole_steps = quality._replace(log_gain=tf.zeros(shape), step=tf.ones(shape))
         _, side, _ = self.side_walk.run(arithmetic, state, whole_steps, code)
