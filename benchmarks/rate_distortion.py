@@ -12,6 +12,7 @@ import numpy as np
 import tfrdc
 from tfrdc import tunes
 from tfrdc.codec.goal import EFFORTS, Goal
+from tfrdc.evaluation.metrics import SSIMULACRA2
 from tfrdc.formats import picture, reading
 
 
@@ -32,13 +33,14 @@ def main() -> None:
     options = parser.parse_args()
     codec = tfrdc.load_model(options.model)
     originals = [reading.read(path) for path in options.images]
-    head = "| Target bpp | Mean PSNR | Budget used | Deviation of bpp | Within ±15% | Probes | Median seconds |"
+    head = "| Target bpp | Mean PSNR | Mean SSIMULACRA 2 | Budget used | Deviation of bpp | Within ±15% | Probes "
+    head += "| Median seconds |"
     head += " The bundled model's PSNR |" if options.model else ""
     print(head + "\n" + "|---" * (head.count("|") - 1) + "|")
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "file.tfci")
         for target in map(float, options.target_rates.split(",")):
-            figures, seconds, rivals = [], [], []
+            figures, scores, seconds, rivals = [], [], [], []
             goal = Goal(target, single_pass=options.single_pass, effort=options.effort, tune=options.tune)
             for original in originals:
                 start = time.perf_counter()
@@ -46,15 +48,17 @@ def main() -> None:
                 seconds.append(time.perf_counter() - start)
                 file.write_bytes(coded.data)
                 data = file.read_bytes()
-                figures.append(
-                    (picture.bits_per_pixel(data, original), picture.psnr(original, codec.decode(data)), coded.probes)
-                )
+                decoded = codec.decode(data)
+                figures.append((picture.bits_per_pixel(data, original), picture.psnr(original, decoded), coded.probes))
+                if SSIMULACRA2.fits(original):
+                    scores.append(SSIMULACRA2.measure(original, decoded))
                 if options.model:
                     rivals.append(_bundled_psnr(original, len(data)))
             rates, psnrs, probes = np.transpose(figures)
             used = rates / target
             print(
-                f"| {target:g} | {psnrs.mean():.2f} | {used.min():.1%} to {used.max():.1%} | {rates.std():.4f} "
+                f"| {target:g} | {psnrs.mean():.2f} | {np.mean(scores):.1f} "
+                f"| {used.min():.1%} to {used.max():.1%} | {rates.std():.4f} "
                 f"| {np.sum(abs(used - 1) <= 0.15)} of {len(used)} | {probes.mean():.1f} "
                 f"| {np.median(seconds):.2f} |" + (f" {np.mean(rivals):.2f} |" if rivals else ""),
                 flush=True,
