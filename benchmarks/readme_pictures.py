@@ -1,46 +1,50 @@
 """The README's two pictures: python benchmarks/readme_pictures.py REPORT/results.json docs/pictures
 
-The curves are those of a report of `tfrdc evaluate`, by SSIMULACRA 2 and by PSNR. The crops are of a sample photo,
-which is coded here.
+The curves are those of a report of `tfrdc evaluate`, by SSIMULACRA 2 and by PSNR. The crops are of sample photos,
+which are coded here. No bundled model was trained on them.
 """
 
 from __future__ import annotations
 
 import sys
-import tempfile
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import tfrdc
 from tfrdc import bundled
+from tfrdc.codec.budget import for_rate
 from tfrdc.evaluation import classic, plots
-from tfrdc.evaluation.comparison import Comparison
 from tfrdc.evaluation.metrics import PSNR, SSIMULACRA2
-from tfrdc.evaluation.results import Results, Row
+from tfrdc.evaluation.results import Results
 from tfrdc.formats import reading
+from tfrdc.formats.picture import Picture
 
-_PHOTO, _RATE = "astronaut.png", 0.25
+_CURVES = ("tfrdc", "compact-v2-psnr", "avif", "jpegxl", "webp", "jpeg")
+_RATE, _SIDE = 0.25, 160
+_CORNERS = {"astronaut.png": (40, 145), "chelsea.png": (60, 110), "coffee.png": (200, 290)}  # Top and left.
 
 
-def _title(row: Row) -> str:
-    size, scores = f"{row.bytes:,} bytes", row.scores
-    return f"{row.codec}\n{size}, {scores[PSNR.key]:.1f} dB\n{SSIMULACRA2.name}: {scores[SSIMULACRA2.key]:.0f}"
+def _versions(original: Picture) -> dict[str, np.ndarray]:
+    """The pictures by their titles. AVIF's steps are coarse, so its file's size is tfrdc's ceiling."""
+    avif = classic.Search(classic.CODECS["avif"][0], original).fit(for_rate(_RATE, original)).within
+    assert avif is not None
+    ours = tfrdc.compress(original.array(), max_bytes=len(avif))
+    return {
+        "Original": original.array(),
+        f"AVIF, {len(avif):,} bytes": classic.decode(avif, original).array(),
+        f"tfrdc, {len(ours):,} bytes": tfrdc.decompress(ours),
+    }
 
 
 def _crops() -> Figure:
-    classics = [codec for codec in classic.choose(classic.defaults()) if codec.name != "avif-psnr"]
-    with tempfile.TemporaryDirectory() as folder:
-        comparison = Comparison({"tfrdc": tfrdc.load_model()}, classics, [_RATE], False, Path(folder))
-        comparison.add(_PHOTO, reading.read(bundled.DATA / "samples" / _PHOTO), lambda: None)
-    (strip,) = comparison.strips
-    panels = [("original\n\n", strip.original)]
-    panels += [(_title(row), pixels) for row, pixels in strip.crops if pixels is not None]
-    figure = Figure(figsize=(1.7 * len(panels), 2.5), layout="constrained")
-    for axes, (title, pixels) in zip(figure.subplots(1, len(panels)), panels):
-        axes.imshow(pixels, interpolation="nearest")
-        axes.set_title(title, fontsize="medium")
-        axes.set_axis_off()
+    figure = Figure(figsize=(8.3, 2.95 * len(_CORNERS)), layout="constrained")
+    for row, (name, (top, left)) in zip(figure.subplots(len(_CORNERS), 3), _CORNERS.items()):
+        for axes, (title, pixels) in zip(row, _versions(reading.read(bundled.DATA / "samples" / name)).items()):
+            axes.imshow(pixels[top : top + _SIDE, left : left + _SIDE], interpolation="nearest")
+            axes.set_title(title)
+            axes.set_axis_off()
     return figure
 
 
@@ -48,6 +52,9 @@ def main() -> None:
     """Writes curves.png and crops.png."""
     report, folder = map(Path, sys.argv[1:])
     results = Results.from_json(report.read_bytes())
+    rows = [row for codec in _CURVES for row in results.of(codec)]
+    models = {name: path for name, path in results.models.items() if name in _CURVES}
+    results = Results(rows, models, results.single_pass)
     (folder / "curves.png").write_bytes(plots.render(plots.curves(results, SSIMULACRA2, PSNR), "png"))
     (folder / "crops.png").write_bytes(plots.render(_crops(), "png"))
 
