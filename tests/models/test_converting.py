@@ -42,7 +42,7 @@ def test_a_bundled_conversion_agrees_with_keras(name):
 def test_a_new_model_of_another_width_does(tmp_path):
     tf.keras.utils.set_random_seed(0)
     model = folder.new_model("compact2", num_filters=75)
-    model.start(tf.constant(support.photo(400, 592)[None], tf.float32))
+    model.start_as_pca(tf.constant(support.photo(400, 592)[None], tf.float32), 0.01)
     for variable in model.trainable_variables:  # Layers that start silent would hide a mistake.
         variable.assign_add(tf.random.normal(variable.shape, stddev=0.003))
     folder.save(tmp_path, model, Purpose())

@@ -93,6 +93,11 @@ def _parser() -> parsing.Parser:
     parser.add("latent_depth=M", "The channels of a baseline's latent. High rates need many. Default: its width.", int)
     parser.add("gdn_alpha=A", "A baseline's GDN pools |x| to this power. Default: 1; the thesis has 2.", float)
     parser.add("gdn_epsilon=E", "And divides by the pool to this power. Default: 1; the thesis has 0.5.", float)
+    parser.add(
+        "start=NAME",
+        "A new baseline's first weights. Default: random, as in its paper. pca learns far faster.",
+        training_settings.STARTS,
+    )
     parser.add("init_from=DIR", "Start from the weights in this model folder, or of this bundled model.")
     parser.add("train_glob=GLOB", "The training images: a quoted pattern, in which ** crosses folders, or a folder.")
     parser.add("validation_glob=GLOB", "The images to code at the end. Default: some of the training images.")

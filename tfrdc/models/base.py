@@ -11,6 +11,9 @@ from tfrdc.engine import BLOCK
 from tfrdc.formats import container
 from tfrdc.formats.archives import Arrays
 
+# The share of SOAP's learning rate for the layers that the picture flows through.
+TRANSFORM_SHARE = 0.125
+
 
 class Estimate(NamedTuple):
     """What a batch would cost and look like, without coding it.
@@ -93,8 +96,9 @@ class Model(tf.keras.Model, abc.ABC):
     def call(self, images: tf.Tensor, log_lmbda: tf.Tensor = (-7.0,), training: bool = False) -> Estimate:
         return self.estimate(self.analyse(images, training), tf.convert_to_tensor(log_lmbda), training)
 
-    def start(self, patches: tf.Tensor) -> None:
-        """Gives a new model its first weights, having seen some training patches."""
+    def start_as_pca(self, patches: tf.Tensor, lmbda: float) -> None:
+        """Gives a new model the first weights of block PCA of some training patches, quantized to suit `lmbda`."""
+        raise NotImplementedError
 
     def grow_from(self, parent: Model) -> None:
         """Gives a new model its first weights, from a trained one of the architecture that it `grows_from`."""
@@ -108,8 +112,8 @@ class Model(tf.keras.Model, abc.ABC):
         """Those that training pulls towards zero."""
         return []
 
-    def slow_weights(self) -> list[tf.Variable]:
-        """The weights that should learn at a fraction of the learning rate."""
+    def learning_rate_shares(self) -> list[tuple[tf.Module, float]]:
+        """Under SOAP, the layers that learn at a multiple of the learning rate, each with that multiple."""
         return []
 
     @abc.abstractmethod

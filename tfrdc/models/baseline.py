@@ -8,7 +8,8 @@ from typing import NamedTuple
 import tensorflow as tf
 
 from tfrdc.formats.archives import Arrays
-from tfrdc.models import base
+from tfrdc.models import base, pca_start
+from tfrdc.models.layers import Chain
 
 
 class Quantized(NamedTuple):
@@ -26,6 +27,14 @@ class Bottleneck(tf.keras.layers.Layer, abc.ABC):
         """With noise, and with rounding that has a straight-through gradient."""
 
     @abc.abstractmethod
+    def start(self, latent: tf.Tensor) -> None:
+        """Fits the first weights to the spread of each channel of a batch."""
+
+    def learning_rate_shares(self) -> list[tuple[tf.Module, float]]:
+        """As a model's."""
+        return []
+
+    @abc.abstractmethod
     def make_tables(self) -> Arrays:
         """For `make_coder`."""
 
@@ -37,13 +46,24 @@ class Bottleneck(tf.keras.layers.Layer, abc.ABC):
 class Baseline(base.Model):
     """A subclass sets the three parts. Its transforms work on the 0-1 scale."""
 
-    analysis: tf.keras.layers.Layer
-    synthesis: tf.keras.layers.Layer
+    analysis: Chain
+    synthesis: Chain
     bottleneck: Bottleneck
 
-    def slow_weights(self) -> list[tf.Variable]:
-        """The transforms run away at a rate that suits the entropy model."""
-        return [*self.analysis.trainable_variables, *self.synthesis.trainable_variables]
+    def learning_rate_shares(self) -> list[tuple[tf.Module, float]]:
+        """The transforms diverge at a learning rate that suits the entropy model."""
+        transforms = [(self.analysis, base.TRANSFORM_SHARE), (self.synthesis, base.TRANSFORM_SHARE)]
+        return [*transforms, *self.bottleneck.learning_rate_shares()]
+
+    def start_as_pca(self, patches: tf.Tensor, lmbda: float) -> None:
+        self._start_transforms(patches, lmbda)
+        self.bottleneck.start(self.analyse(patches))
+
+    def _start_transforms(self, patches: tf.Tensor, lmbda: float) -> None:
+        """For transforms in which convolutions and GDN take turns."""
+        pca_start.start_transforms(self.analysis.stages[::2], self.synthesis.stages[::-2], patches, lmbda)
+        for gdn in (*self.analysis.stages[1::2], *self.synthesis.stages[1::2]):
+            gdn.start_near_identity()
 
     def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.analysis(images / 255)

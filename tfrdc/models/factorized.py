@@ -10,6 +10,7 @@ from tfrdc.models import base
 from tfrdc.models.baseline import Bottleneck, Quantized
 
 _FURTHEST_TAIL = 1024.0
+_NARROWEST_START = 0.1
 
 
 class _Prior(tfc.NoisyDeepFactorized):
@@ -33,6 +34,14 @@ class Factorized(Bottleneck):
         self.prior = _Prior(batch_shape=(channels,))
         # Eagerly, the search for the distributions' tails takes many seconds.
         self._traced_tables = tf.function(self._tables, autograph=False)
+
+    def start(self, latent: tf.Tensor) -> None:
+        # tfc's density starts as a logistic whose scale is shared evenly among its layers, as softplus of a matrix.
+        scale = tf.maximum(tf.reduce_mean(tf.abs(latent), (0, 1, 2)), _NARROWEST_START)
+        matrices = self.prior.base._matrices
+        for matrix in matrices:
+            entry = scale ** (-1 / len(matrices)) / matrix.shape[1]
+            matrix.assign(tf.broadcast_to(tf.math.log(tf.math.expm1(entry))[:, None, None], matrix.shape))
 
     def _entropy_model(self, compression: bool) -> tfc.ContinuousBatchedEntropyModel:
         return tfc.ContinuousBatchedEntropyModel(

@@ -24,6 +24,10 @@ def _scale(index: tf.Tensor) -> tf.Tensor:
     return _SMALLEST_SCALE * tf.exp(index * math.log(_LARGEST_SCALE / _SMALLEST_SCALE) / (_SCALES - 1))
 
 
+def _index(scale: tf.Tensor) -> tf.Tensor:
+    return tf.math.log(scale / _SMALLEST_SCALE) * (_SCALES - 1) / math.log(_LARGEST_SCALE / _SMALLEST_SCALE)
+
+
 def _gaussians(compression: bool) -> tfc.LocationScaleIndexedEntropyModel:
     return tfc.LocationScaleIndexedEntropyModel(
         tfc.NoisyNormal, _SCALES, _scale, coding_rank=3, compression=compression, stateless=True
@@ -73,6 +77,19 @@ class Hyperprior(Bottleneck):
         )
         self.predictor = _Predictor(channels, n, predicts_mean)
         self.side = Factorized(n)
+
+    def start(self, latent: tf.Tensor) -> None:
+        spread = tf.sqrt(tf.reduce_mean(tf.square(latent), (0, 1, 2)))
+        first, last = self.analysis.stages[0], self.predictor.stages[-1]
+        first.assign_kernel(first.kernel / tf.maximum(spread, 1)[:, None])
+        last.kernel_parameter.assign(tf.zeros_like(last.kernel))
+        index = _index(tf.clip_by_value(spread, 2 * _SMALLEST_SCALE, _LARGEST_SCALE))
+        last.bias_parameter.assign(tf.concat([tf.zeros_like(index), index], 0) if self.predicts_mean else index)
+        self.side.start(self.side_latent(latent))
+
+    def learning_rate_shares(self) -> list[tuple[tf.Module, float]]:
+        """At the whole rate, the side latent grows without bound, faster than its prior can follow."""
+        return [(self.analysis, 0.25), (self.predictor, 0.5), (self.side, 2.0)]
 
     def side_latent(self, latent: tf.Tensor) -> tf.Tensor:
         """The side information, before quantization."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -23,6 +24,10 @@ class GDN(tfc.GDN):
     @property
     def epsilon(self) -> float:
         return self._exponents[1]
+
+    def start_near_identity(self) -> None:
+        """γ stays a little above zero, where its parameterisation would have no gradient."""
+        self.gamma_parameter.variable.assign(tfc.GDNParameter(tf.fill(self.gamma.shape, 1e-4)).variable)
 
 
 @functools.cache
@@ -47,13 +52,19 @@ class RDFTParameter(tfc.RDFTParameter):
 class Conv(tfc.SignalConv2D):
     """`tfc.SignalConv2D` with a square kernel, and the faster parameter."""
 
-    kernel_parameter: object
+    kernel_parameter: Any
 
     def build(self, shape: tf.TensorShape) -> None:
         if isinstance(self.kernel_parameter, str) and self.kernel_parameter == "rdft":
             first = self.kernel_initializer((*self.kernel_support, shape[-1], self.filters), self.variable_dtype)
             self.kernel_parameter = RDFTParameter(first, name="kernel")
         super().build(shape)
+
+    def assign_kernel(self, kernel: tf.Tensor) -> None:
+        """For a kernel that is learned as Fourier coefficients."""
+        coefficients = RDFTParameter(kernel)
+        self.kernel_parameter.real.assign(coefficients.real)
+        self.kernel_parameter.imag.assign(coefficients.imag)
 
 
 def down(filters: int, size: int, stride: int, use_bias: bool = True, **arguments: object) -> Conv:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
+from tfrdc.models import pca_start
 from tfrdc.models.baseline import Baseline
 from tfrdc.models.factorized import Factorized
 from tfrdc.models.layers import Chain, down, up
@@ -44,3 +45,12 @@ class Residual(Baseline):
         self.analysis = Chain(3, [Block(down, n, 9, 4), Block(down, n, 5, 2), Block(down, m, 5, 2, last=True)])
         self.synthesis = Chain(m, [Block(up, n, 5, 2), Block(up, n, 5, 2), Block(up, 3, 9, 4, last=True)])
         self.bottleneck = Factorized(m)
+
+    def _start_transforms(self, patches: tf.Tensor, lmbda: float) -> None:
+        downs, ups = self.analysis.stages, self.synthesis.stages[::-1]
+        pca_start.start_transforms(
+            [block.resample for block in downs], [block.resample for block in ups], patches, lmbda, rectified=True
+        )
+        for block in (*downs, *ups):
+            last = block.branch.stages[-1]
+            last.assign_kernel(tf.zeros_like(last.kernel))

@@ -128,11 +128,10 @@ class Run:
             self._state.restore(checkpoint)
             self._watcher.say(f"Resuming {self._folder} from step {self._state.schedule.step}.")
             return
-        if not settings.fine_tunes:
+        if settings.starts_as_pca:
             rng = np.random.default_rng(settings.seed)
-            self._state.model.start(
-                patches.first_patches(self._sources.training.shuffled(rng), _FIRST_PATCH_SIZE, _FIRST_PATCHES, rng)
-            )
+            some = patches.first_patches(self._sources.training.shuffled(rng), _FIRST_PATCH_SIZE, _FIRST_PATCHES, rng)
+            self._state.model.start_as_pca(some, self._state.objective.first_lmbda)
         self._recorder.publish()  # First, since resuming reads the architecture from the model's description.
         self._state.save(checkpoint)
 

@@ -38,6 +38,7 @@ OBJECTIVES = {
 }
 DEFAULT_OBJECTIVE = "adaptive_beta"
 RATE_ERRORS = ("image", "batch")
+STARTS = ("random", "pca")
 OPTIMIZERS = ("adam", "soap")
 RATE_CONTROLS = ("interpolation", "modnet")
 DEFAULT_ANCHORS, DEFAULT_SPREAD, DEFAULT_SMOOTHING = 5, 0.075, 0.99
@@ -50,7 +51,7 @@ _AIMS = ("target_rate", "lmbda", "lmbda_range")
 _OBJECTIVES_FLAGS = tuple(dict.fromkeys(flag for each in OBJECTIVES.values() for flag in each.flags))
 _FOR_TARGET_RATE = ("objective", "rate_error", *_OBJECTIVES_FLAGS)
 _FOR_LMBDA_RANGE = ("rate_control", "anchors")
-_FOR_BASELINES = ("latent_depth", *_FOR_LMBDA_RANGE)
+_FOR_BASELINES = ("latent_depth", "start", *_FOR_LMBDA_RANGE)
 
 
 def ruled_out_by(flag: str, value: Any) -> set[str]:
@@ -65,7 +66,7 @@ def ruled_out_by(flag: str, value: Any) -> set[str]:
         return {*(() if kind.choice_of_gdn else _GDN), *(_FOR_BASELINES if kind.all_rates else ())}
     if flag == "rate_control":
         return set() if value == "interpolation" else {"anchors"}
-    return {"dataset": {"train_glob"}, "train_glob": {"dataset", "data_dir"}}.get(flag, set())
+    return {"init_from": {"start"}, "dataset": {"train_glob"}, "train_glob": {"dataset", "data_dir"}}.get(flag, set())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -93,6 +94,7 @@ class Settings:
     latent_depth: int | None = None
     gdn_alpha: float | None = None
     gdn_epsilon: float | None = None
+    start: str | None = None
     init_from: str | None = None
     train_glob: str | None = None
     validation_glob: str | None = None
@@ -133,6 +135,10 @@ class Settings:
             raise errors.Error("give --dataset or --train_glob, not both")
         if self.data_dir and not self.dataset:
             raise errors.Error("--data_dir is where --dataset looks; for a folder of images, give --train_glob")
+        if self.start and self.fine_tunes:
+            raise errors.Error(
+                "--start gives a new model its first weights: it needs --architecture, and no --init_from"
+            )
         self._check_objective()
         self._check_range()
         if self.architecture or not self.init_from:
@@ -182,6 +188,8 @@ class Settings:
             raise errors.Error(
                 f"--latent_depth is for a baseline: --num_filters is the depth of {architecture}'s latent"
             )
+        if self.start and kind.all_rates:
+            raise errors.Error(f"--start is for a baseline: {architecture} always starts as PCA")
         if self.rate_control is not None and kind.all_rates:
             raise errors.Error(f"--rate_control is for a baseline: {architecture} follows λ by itself")
         if self.lmbda_range is not None and not kind.all_rates and self.rate_control is None:
@@ -210,6 +218,11 @@ class Settings:
         return self.init_from is not None or self.architecture is None
 
     @property
+    def starts_as_pca(self) -> bool:
+        """Whether the first weights are block PCA of some training patches."""
+        return not self.fine_tunes and (self.start == "pca" or ARCHITECTURES[str(self.architecture)].all_rates)
+
+    @property
     def parent(self) -> Path:
         """The folder that a fine-tuning starts from. By default it is that of the bundled model for its distortion."""
         if self.init_from is None:
@@ -229,7 +242,11 @@ class Settings:
         free = {"steps", "max_minutes", "model_dir", "validation_glob", "data_dir"}
         if self.rate_control == "interpolation":  # The run's length says which anchor a step belongs to.
             free.remove("steps" if self.steps else "max_minutes")
-        settled = {"objective": self.chosen_objective, "rate_error": "batch" if self.rate_error == "batch" else None}
+        settled = {
+            "objective": self.chosen_objective,
+            "rate_error": "batch" if self.rate_error == "batch" else None,
+            "start": "pca" if self.start == "pca" else None,
+        }
         return {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in {**dataclasses.asdict(self), **settled}.items()

@@ -18,7 +18,7 @@ from tfrdc.training.objectives import rate_distortion, target_rate
 from tfrdc.training.objectives.base import Objective, Outcome
 from tfrdc.training.optimizer import Optimizer
 
-_SLOW_SHARE, _WEIGHT_DECAY = 0.125, 0.07
+_WEIGHT_DECAY = 0.07
 _LARGEST_GRADIENT = 2.0
 # About how many octaves the rate rises for one of λ.
 _RATE_SLOPE = 0.5
@@ -104,8 +104,9 @@ class Step:
         rotate = optimizer == "soap" if optimizer else not is_baseline
         # A baseline on Adam learns as in tensorflow-compression: at one rate, and with no clipping.
         self._plain = is_baseline and not rotate
-        slow = set() if self._plain else {variable.ref() for variable in model.slow_weights()}
-        shares = [_SLOW_SHARE if variable.ref() in slow else 1.0 for variable in self._variables]
+        layers = [] if self._plain else model.learning_rate_shares()
+        share_of = {variable.ref(): share for layer, share in layers for variable in layer.trainable_variables}
+        shares = [share_of.get(variable.ref(), 1.0) for variable in self._variables]
         decaying = {variable.ref() for variable in model.decaying_weights()}
         decays = [_WEIGHT_DECAY if variable.ref() in decaying else 0.0 for variable in self._variables]
         self.optimizer = Optimizer(variables, shares, decays, rotate, model.longest_rotated_side)

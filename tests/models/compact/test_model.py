@@ -32,7 +32,7 @@ def test_the_wildest_picture_at_the_finest_step_is_not_clamped(stored):
 
 def test_a_new_model_is_already_a_codec():
     model, images = Compact(), tf.constant(support.photo(400, 592)[None], tf.float32)
-    model.start(images)
+    model.start_as_pca(images, 0.01)
     coarse, fine = (model(images[:, :96, :96], [log_lmbda]) for log_lmbda in (-9.0, -2.0))
     assert coarse.rounded_rate < fine.rounded_rate
     assert support.psnr(fine.reconstruction, images[:, :96, :96]) > 38

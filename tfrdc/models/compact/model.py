@@ -41,21 +41,19 @@ class Compact(base.VariableRateModel):
             if isinstance(layer, Conv):
                 layer.randomise()
 
-    def start(self, patches: tf.Tensor) -> None:
+    def start_as_pca(self, patches: tf.Tensor, lmbda: float) -> None:
         self._randomise()
-        latent, scale = transforms.start_as_pca(
-            self.analysis, self.synthesis, patches / 255 - 0.5, self.spread.shape[0]
-        )
+        last = transforms.start_as_pca(self.analysis, self.synthesis, patches / 255 - 0.5, self.spread.shape[0])
         # A typical magnitude that a few large values do not dominate.
-        spread = np.mean(np.log1p(np.abs(latent) * 100), (0, 1, 2)) ** 2 / 100 + 3e-3
-        self.spread.assign(np.float32(spread * scale))
+        spread = np.mean(np.log1p(np.abs(last.coefficients) * 100), (0, 1, 2)) ** 2 / 100 + 3e-3
+        self.spread.assign(np.float32(spread * last.scale))
         self.entropy.start(spread)
 
-    def slow_weights(self) -> list[tf.Variable]:
-        """The picture flows through these, and their noise caps the quality at high rates."""
+    def learning_rate_shares(self) -> list[tuple[tf.Module, float]]:
+        """The picture flows through these layers, and their noise caps the quality at high rates."""
         analysis, synthesis = self.analysis, self.synthesis
         layers: list[tf.Module] = [*analysis.resamplers, *analysis.gdns, *synthesis.resamplers, *synthesis.gdns]
-        return [variable for layer in layers for variable in layer.trainable_variables]
+        return [(layer, base.TRANSFORM_SHARE) for layer in layers]
 
     def decaying_weights(self) -> list[tf.Variable]:
         """The hidden kernels. In a long run they would drift far, in the many directions that the loss ignores."""

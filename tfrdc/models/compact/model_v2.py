@@ -52,9 +52,9 @@ class Compact2(Compact):
         synthesis = transforms.Synthesis(wider, scaled=True, limited=True)
         return transforms.Analysis(layout, deep=True), synthesis, EntropyV2(channels)
 
-    def start(self, patches: tf.Tensor) -> None:
+    def start_as_pca(self, patches: tf.Tensor, lmbda: float) -> None:
         parent = Compact(self.latent_channels)
-        parent.start(patches)
+        parent.start_as_pca(patches, lmbda)
         self.grow_from(parent)
 
     def grow_from(self, parent: base.Model) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.models import pca
 from tfrdc.models.base import crop
 from tfrdc.models.compact.convolution import Conv, correlate, extend
 from tfrdc.models.compact.limiter import Limiter
@@ -203,25 +204,10 @@ class Synthesis(tf.keras.layers.Layer):
         return x if self.limiter is None else self.limiter(x, features)
 
 
-def start_as_pca(
-    analysis: Analysis, synthesis: Synthesis, x: tf.Tensor, channels: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Makes the transforms block PCA of the patches `x`, so that training starts from a working codec.
-
-    Each channel is scaled halfway towards a common variance. The optimizer's noise then leaks less from the strong
-    channels into the weak ones, and the residual blocks can see the weak ones.
-
-    Returns:
-        The latent of an orthonormal transform, and the factor by which each channel differs from it.
-    """
-    scale = np.ones(3)
-    for stage, down, up in zip(stages(channels), analysis.resamplers, synthesis.resamplers):
-        blocks = tf.nn.space_to_depth(x, stage.stride).numpy()
-        flat = blocks.reshape(-1, blocks.shape[-1]).astype(np.float64)
-        variances, basis = (a[..., ::-1][..., : stage.coarse] for a in np.linalg.eigh(flat.T @ flat / len(flat)))
-        before = np.tile(scale, stage.stride**2)[:, None]
-        scale = (np.maximum(variances, 1e-5) / 0.15**2) ** -0.25
-        down.start((basis / before * scale).astype(np.float32))
-        up.start((basis * before / scale).astype(np.float32))
-        x = blocks @ basis.astype(np.float32)
-    return x, scale
+def start_as_pca(analysis: Analysis, synthesis: Synthesis, x: tf.Tensor, channels: int) -> pca.BlockTransform:
+    """Makes the transforms block PCA of the patches `x`, and returns the last stage's PCA, which gives the latent."""
+    blocks = pca.block_transforms(x, [(stage.stride, stage.coarse) for stage in stages(channels)])
+    for block, down, up in zip(blocks, analysis.resamplers, synthesis.resamplers):
+        down.start(block.forward)
+        up.start(block.inverse)
+    return blocks[-1]

@@ -36,6 +36,11 @@ class Objective(tf.Module, abc.ABC):
     def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
         """Each image's loss."""
 
+    @property
+    @abc.abstractmethod
+    def first_lmbda(self) -> float:
+        """About the λ that the first steps train for. A baseline that starts as PCA is quantized to suit it."""
+
     def draw(self, count: int) -> tf.Tensor:
         """log2 λ for each image of a batch, for the models that follow it."""
         return tf.zeros([count])

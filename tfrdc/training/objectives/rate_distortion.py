@@ -18,6 +18,10 @@ class RateDistortion(Objective):
         super().__init__()
         self._lmbda = lmbda
 
+    @property
+    def first_lmbda(self) -> float:
+        return self._lmbda
+
     def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
         return outcome.noisy_rate + self._lmbda * outcome.distortion
 
@@ -32,6 +36,10 @@ class FallingLambda(Objective):
         super().__init__()
         self._lmbdas = tuple(sorted(lmbdas, reverse=True))
         self.lmbda = tf.Variable(self._lmbdas[0], dtype=tf.float32, trainable=False)
+
+    @property
+    def first_lmbda(self) -> float:
+        return self._lmbdas[0]
 
     def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
         # Scaled so that D's weight stays put. Adam would remember the last stage's larger gradients, and hardly move.
@@ -57,6 +65,10 @@ class AllRates(Objective):
     def __init__(self, low: float, high: float) -> None:
         super().__init__()
         self._low, self._high = math.log2(low), math.log2(high)
+
+    @property
+    def first_lmbda(self) -> float:
+        return 2**self._high
 
     def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
         return balanced_loss(outcome, log_lmbda)

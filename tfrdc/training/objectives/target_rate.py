@@ -15,6 +15,8 @@ from tfrdc.training.schedule import Schedule
 # The thesis's β at each of its rates (table 5.3).
 _PARAMETRIC_BETAS = {0.06: 60000, 0.12: 55000, 0.25: 30000, 0.5: 9000, 0.75: 6500, 1.0: 5500, 1.5: 5000, 2.0: 2500}
 _FACTORIZED_BETAS = {0.06: 55000, 0.12: 55000, 0.25: 25000, 0.5: 9000, 0.75: 6000, 1.0: 5500, 1.5: 3000, 2.0: 1500}
+# For photos, the λ that gives a rate is roughly this times the square of the rate.
+_LMBDA_AT_1_BPP = 0.025
 
 
 def between(rate: float, values: dict[float, int]) -> float:
@@ -59,6 +61,10 @@ class TargetRate(Objective):
     def aim(self) -> tf.Tensor:
         """The rate that is wanted at this step."""
         return tf.constant(self.target, tf.float32)
+
+    @property
+    def first_lmbda(self) -> float:
+        return _LMBDA_AT_1_BPP * float(self.aim) ** 2
 
     def loss(self, outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
         rate = outcome.rounded_rate if self.rounds else outcome.noisy_rate
