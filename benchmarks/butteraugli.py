@@ -23,12 +23,12 @@ from PIL import Image
 
 import tfrdc
 from tfrdc import errors, limits
-from tfrdc.codec.budget import for_rate
+from tfrdc.codec.fitting.budget import for_rate
 from tfrdc.evaluation import classic, results
-from tfrdc.evaluation.metrics import Metric
 from tfrdc.evaluation.results import Results, Row
-from tfrdc.formats import reading
-from tfrdc.formats.picture import Picture
+from tfrdc.images import reading
+from tfrdc.images.picture import Picture
+from tfrdc.metrics.catalogue import Metric
 
 _PROGRAM = "butteraugli_main"
 

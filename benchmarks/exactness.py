@@ -9,13 +9,13 @@ import numpy as np
 
 from tfrdc import bundled
 from tfrdc.engine import BLOCK
-from tfrdc.formats import reading
-from tfrdc.models import folder
+from tfrdc.images import reading
+from tfrdc.tensorflow_backend import keras_folder
 
 
 def main() -> None:
     """Prints the streams' bytes over the float model's estimate, at three trade-offs."""
-    stored = folder.load(bundled.folder_for(sys.argv[1]))
+    stored = keras_folder.load(bundled.folder_for(sys.argv[1]))
     latents = []
     for path in sys.argv[2:]:
         pixels = reading.read(path).rgb()

@@ -12,7 +12,8 @@ import numpy as np
 
 import tfrdc
 from tfrdc.codec.goal import Goal
-from tfrdc.formats import picture, reading
+from tfrdc.images import picture, reading
+from tfrdc.metrics import squared_error
 
 _LMBDAS, _RATES = 0.0005 * 2.0 ** np.arange(10), (0.25, 0.5, 1.0)
 
@@ -27,7 +28,7 @@ def main() -> None:
 
     def measure(original: picture.Picture, lmbda: float) -> tuple[float, float]:
         data = codec.encode(original, Goal(lmbda=lmbda)).data
-        return picture.bits_per_pixel(data, original), picture.psnr(original, codec.decode(data))
+        return picture.bits_per_pixel(data, original), squared_error.psnr(original, codec.decode(data))
 
     print("| λ | Mean bpp | Mean PSNR |\n|---|---|---|")
     points = []

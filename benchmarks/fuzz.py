@@ -19,8 +19,8 @@ import numpy as np
 with atheris.instrument_imports(include=["tfrdc"]):
     import tfrdc
     from tfrdc import loading
+    from tfrdc.bitstream import packed_tensors
     from tfrdc.codec import inspection
-    from tfrdc.formats import packed_tensors
     from tfrdc.runtime import range_coder
 
 _ROOT = Path(__file__).resolve().parents[1]

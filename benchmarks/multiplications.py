@@ -10,7 +10,7 @@ from unittest import mock
 import tensorflow as tf
 
 from tfrdc.architectures import ARCHITECTURES
-from tfrdc.models import folder
+from tfrdc.tensorflow_backend import keras_folder
 
 _HEIGHT, _WIDTH, _PROBES = 512, 768, 2
 
@@ -40,15 +40,16 @@ def main() -> None:
     """Prints a line for each architecture."""
     log_lmbda = tf.constant([-7.0])
     for name in (name for name, kind in ARCHITECTURES.items() if kind.all_rates):
-        model = folder.new_model(name)
+        model = keras_folder.new_model(name)
         coder = model.make_coder(model.make_tables())
         analysis, latent = _count(model.analyse, tf.zeros([1, _HEIGHT, _WIDTH, 3]))
         probe, stream = _count(coder.encode, latent, log_lmbda)
-        walk, (decoded, _) = _count(coder.decode, stream, tf.shape(latent)[1:3], log_lmbda)
+        entropy, (decoded, _) = _count(coder.decode, stream, tf.shape(latent)[1:3], log_lmbda)
         synthesis, _ = _count(model.synthesise, decoded, log_lmbda)
         print(
             f"{name}: {analysis + _PROBES * probe:.1f} thousand to encode ({analysis:.1f} and {_PROBES} probes of "
-            f"{probe:.1f}), {walk + synthesis:.1f} to decode (entropy model {walk:.1f}, synthesis {synthesis:.1f})"
+            f"{probe:.1f}), {entropy + synthesis:.1f} to decode (entropy model {entropy:.1f}, "
+            f"synthesis {synthesis:.1f})"
         )
 
 

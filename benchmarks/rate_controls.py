@@ -18,17 +18,17 @@ import tensorflow as tf
 import thesis_runs
 
 import tfrdc
-from tfrdc.codec import budget
 from tfrdc.codec.codec import Codec
-from tfrdc.codec.draft import Draft
+from tfrdc.codec.fitting import budget
+from tfrdc.codec.fitting.draft import Draft
 from tfrdc.codec.goal import Goal
-from tfrdc.codec.lossy_plane import silent
+from tfrdc.codec.planes.lossy_plane import no_progress
 from tfrdc.evaluation.bd_rate import bd_rate
-from tfrdc.formats.picture import Picture
-from tfrdc.models import folder
+from tfrdc.images.picture import Picture
 from tfrdc.rate_control import input_scaling, rate_model
-from tfrdc.rate_control.engine import TensorFlowEngine
 from tfrdc.rate_control.rate_model import RateModel
+from tfrdc.tensorflow_backend import keras_folder
+from tfrdc.tensorflow_backend.tensorflow_engine import TensorFlowEngine
 
 LMBDAS = (0.0027, 0.009, 0.03, 0.1)
 TARGETS = (0.3, 0.5, 0.75)
@@ -42,7 +42,7 @@ def _point(codec: Codec, originals: list[Picture], setting: int) -> tuple[float,
     """The mean rate, PSNR and squared error at a setting."""
     figures = []
     for original in originals:
-        data = Draft(codec.engine, original, budget.LARGEST).write(setting)
+        data = Draft(codec.engine, original, budget.LARGEST).write(setting).data
         rate, psnr = small_models.rate_and_psnr(data, original, codec.decode)
         figures.append((rate, psnr, 255**2 / 10 ** (psnr / 10)))
     return tuple(np.mean(figures, 0))
@@ -50,7 +50,7 @@ def _point(codec: Codec, originals: list[Picture], setting: int) -> tuple[float,
 
 def _setting(codec: Codec, lmbda: float) -> int:
     control = codec.engine.control
-    return min(max(round(float(control.place_of(tf.constant(lmbda, tf.float32)))), 0), control.highest)
+    return min(max(round(float(control.setting_of(tf.constant(lmbda, tf.float32)))), 0), control.highest)
 
 
 def _sweep(path: Path, originals: list[Picture]) -> dict[str, Any]:
@@ -67,25 +67,25 @@ def _sweep_of(path: Path, originals: list[Picture]) -> Any:
 
 def _with_rounded_mask(path: Path) -> Path:
     """A copy of a ModNet's folder whose mask is 0 or 1: a far steeper last layer makes the sigmoid a step."""
-    stored, copy = folder.load(path), path.with_name(path.name + "-rounded")
+    stored, copy = keras_folder.load(path), path.with_name(path.name + "-rounded")
     for weight in stored.model.plug_in.convolutions[-1].weights:
         weight.assign(weight * 1e6)
-    folder.save(copy, stored.model, stored.purpose)
+    keras_folder.save(copy, stored.model, stored.purpose)
     return copy
 
 
 def _steering(path: Path, originals: list[Picture], fitted: bool) -> list[tuple[float, float, int]]:
     """For each image and target: the share of the budget at the first guess and after the search, and the probes."""
-    stored = folder.load(path)
+    stored = keras_folder.load(path)
     if not fitted:
         stored = dataclasses.replace(stored, purpose=dataclasses.replace(stored.purpose, rate_model=None))
     engine, figures = TensorFlowEngine(stored), []
     for target in TARGETS:
-        guess = int(np.clip(round(engine.guess(np.float32(0), target)), 0, engine.dial.highest))
+        guess = int(np.clip(round(engine.guess(np.float32(0), target)), 0, engine.setting_range.highest))
         for original in originals:
             most = budget.for_rate(target, original)
-            first, found = Draft(engine, original, most).write(guess), budget.fit(engine, original, most, silent)
-            figures.append((len(first) / most, len(found.file) / most, found.probes))
+            first, found = Draft(engine, original, most).write(guess), budget.fit(engine, original, most, no_progress)
+            figures.append((first.size / most, found.file.size / most, found.probes))
     return figures
 
 
@@ -99,8 +99,8 @@ def _own_point(path: Path, originals: list[Picture]) -> Any:
 
 
 def _train(options: argparse.Namespace) -> tuple[list[Path], dict[str, Path]]:
-    start, train = small_models.start(options, "bmshj2018"), functools.partial(small_models.train, options)
-    sizes = {**_SIZES, "optimizer": "soap", "learning_rate": 4e-3}
+    start, train = small_models.trunk(options, "bmshj2018"), functools.partial(small_models.train, options)
+    sizes = {**_SIZES, "optimizer": "soap", "learning_rate": 2e-3}
     separate = [train(f"bmshj2018/lmbda{each}", _STEPS, init_from=start, lmbda=each, **sizes) for each in LMBDAS]
     flags = {"init_from": separate[-1], "lmbda_range": f"{LMBDAS[0]},{LMBDAS[-1]}"}
     chain = {"rate_control": "interpolation", "anchors": len(LMBDAS), **flags, **sizes}

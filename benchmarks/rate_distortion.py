@@ -12,13 +12,14 @@ import numpy as np
 import tfrdc
 from tfrdc import tunes
 from tfrdc.codec.goal import EFFORTS, Goal
-from tfrdc.evaluation.metrics import SSIMULACRA2
-from tfrdc.formats import picture, reading
+from tfrdc.images import picture, reading
+from tfrdc.metrics import squared_error
+from tfrdc.metrics.catalogue import SSIMULACRA2
 
 
 def _bundled_psnr(original: picture.Picture, size: int) -> float:
     data = tfrdc.compress(original.array(), max_bytes=size, tune=tunes.PSNR)
-    return picture.psnr(original, tfrdc.load_model().decode(data))
+    return squared_error.psnr(original, tfrdc.load_model().decode(data))
 
 
 def main() -> None:
@@ -49,7 +50,9 @@ def main() -> None:
                 file.write_bytes(coded.data)
                 data = file.read_bytes()
                 decoded = codec.decode(data)
-                figures.append((picture.bits_per_pixel(data, original), picture.psnr(original, decoded), coded.probes))
+                figures.append(
+                    (picture.bits_per_pixel(data, original), squared_error.psnr(original, decoded), coded.probes)
+                )
                 if SSIMULACRA2.fits(original):
                     scores.append(SSIMULACRA2.measure(original, decoded))
                 if options.model:

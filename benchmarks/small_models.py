@@ -13,31 +13,29 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tfrdc.formats import atomic, picture, reading
-from tfrdc.formats.picture import Picture
+from tfrdc.images import picture, reading
+from tfrdc.images.picture import Picture
+from tfrdc.metrics import squared_error
+from tfrdc.storage import atomic
 from tfrdc.training.data import sources
 
 
-class Start(NamedTuple):
-    """A model's size, and how its first checkpoint is trained."""
+class Trunk(NamedTuple):
+    """A model's width, and how long its first checkpoint is trained. All runs of that architecture branch from it."""
 
-    architecture: str
     num_filters: int
-    latent_depth: int | None
     steps: int
-    lmbda: float
-    learning_rate: float = 8e-3
+    lmbda: float = 0.02
+    batch_size: int = 2
+    patch_size: int = 256
 
 
-# As in Ballé's papers, the high rates have a deeper latent. A shallow one would cap their quality.
-STARTS = {
-    "bls2017": Start("bls2017", 64, None, 8000, 0.02),
-    "bls2017-deep": Start("bls2017", 64, 192, 6000, 0.1),
-    "mbt2018_mean": Start("mbt2018_mean", 48, 96, 7000, 0.02),
-    # Its side latent grows without bound at the others' learning rate.
-    "mbt2018_mean-deep": Start("mbt2018_mean", 48, 192, 6000, 0.1, learning_rate=3e-3),
-    "residual": Start("residual", 32, 96, 8000, 0.02),
-    "bmshj2018": Start("bmshj2018", 96, 192, 6500, 0.1),
+# A hyperprior needs large patches: in small ones most of its side latent is border, and it then misjudges whole images.
+TRUNKS = {
+    "bls2017": Trunk(64, 14_000, batch_size=8, patch_size=128),
+    "mbt2018_mean": Trunk(64, 60_000),
+    "residual": Trunk(64, 8000, batch_size=8, patch_size=128),
+    "bmshj2018": Trunk(64, 10_000, lmbda=0.1),
 }
 _ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
@@ -70,10 +68,10 @@ def train(options: argparse.Namespace, name: str, steps: int, **flags: object) -
     return folder
 
 
-def start(options: argparse.Namespace, name: str) -> Path:
-    """One of `STARTS`: the checkpoint that all of a model's variants descend from."""
-    flags = {flag: value for flag, value in STARTS[name]._asdict().items() if value is not None}
-    return train(options, f"{name}/start", batch_size=4, patch_size=128, optimizer="soap", **flags)
+def trunk(options: argparse.Namespace, architecture: str) -> Path:
+    """One of `TRUNKS`, trained with R + λD from block PCA. Its latent is deep enough for the highest rates."""
+    flags = {"start": "pca", "latent_depth": 192, "optimizer": "soap", "learning_rate": 2e-3}
+    return train(options, f"{architecture}/trunk", architecture=architecture, **flags, **TRUNKS[architecture]._asdict())
 
 
 def remembered(path: Path, measure: Callable[[], Any]) -> Any:
@@ -94,7 +92,7 @@ def rate_and_psnr(data: bytes, original: Picture, decode: Callable[[bytes], Pict
         file.write(data)
         file.seek(0)
         data = file.read()
-    return picture.bits_per_pixel(data, original), picture.psnr(original, decode(data))
+    return picture.bits_per_pixel(data, original), squared_error.psnr(original, decode(data))
 
 
 def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:

@@ -33,7 +33,7 @@ def _published() -> dict[tuple[str, float, str], dict[str, str]]:
 def _lost(case: Case, runs: Runs) -> np.ndarray:
     """The PSNR, SSIM and MS-SSIM lost to R + λD at the same mean rate, on a line through its two nearest models."""
     rivals = [Case(case.architecture, target, PLAIN) for target in thesis_runs.LMBDAS]
-    plain = [runs[each].test.mean(1) for each in rivals if each in runs and each.start == case.start]
+    plain = [runs[each].test.mean(1) for each in rivals if each in runs]
     rate, *scores = runs[case].test.mean(1)
     plain.sort(key=lambda means: means[0])
     above = int(np.clip(np.searchsorted([means[0] for means in plain], rate), 1, len(plain) - 1))

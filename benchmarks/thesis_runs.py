@@ -1,8 +1,7 @@
 """The runs behind thesis.py: how each is trained, and what is measured of it.
 
-Each architecture has a first checkpoint for the low rates and one for the high rates, and from those one for each rate,
-all trained with R + λD and SOAP. Every run that is reported, R + λD's too, then takes the same number of steps from
-there: with Adam, as the thesis trains, but for the hyperprior.
+Each architecture has one trunk, and from that one checkpoint for each rate, all trained with R + λD. Every run that is
+reported, R + λD's too, then takes the same number of steps from there. All use SOAP.
 """
 
 from __future__ import annotations
@@ -17,23 +16,24 @@ import small_models
 
 import tfrdc
 from tfrdc.codec.goal import Goal
-from tfrdc.evaluation import metrics
-from tfrdc.formats import picture
-from tfrdc.formats.picture import Picture
+from tfrdc.images import picture
+from tfrdc.images.picture import Picture
+from tfrdc.metrics import catalogue
 
 PLAIN = "R + λD"
 ARCHITECTURES = ("bls2017", "mbt2018_mean", "residual")
-# The λ that gives about each of the thesis's rates. Above 0.5 it is the deep hyperprior's, hence the dip at 0.75.
-LMBDAS = {0.06: 0.0003, 0.12: 0.0008, 0.25: 0.003, 0.5: 0.012, 0.75: 0.01, 1.0: 0.028, 1.5: 0.07, 2.0: 0.2}
-# The deep factorized prior has its own. Both were chosen from the rates of the validation images.
-_DEEP_FACTORIZED_LMBDAS = {0.75: 0.008, 1.0: 0.016, 1.5: 0.045, 2.0: 0.12}
+# The λ that gives about each of the thesis's rates.
+LMBDAS = {0.06: 0.0005, 0.12: 0.0013, 0.25: 0.004, 0.5: 0.013, 0.75: 0.028, 1.0: 0.05, 1.5: 0.11, 2.0: 0.2}
+# The steps of each rate's checkpoint, and of each run from there. The search needs time for its rounds.
+_SHARED_STEPS, _STEPS, _SEARCH_STEPS = 800, 1100, 6000
+_BRANCH = {"batch_size": 2, "patch_size": 256, "optimizer": "soap"}
 TWO_RATES = (0.12, 0.5)
 AT_ALL_RATES = (PLAIN, "search", "best_strategy")
 AT_TWO_RATES = ("fixed", "rate_adaptation", "straight_through")
 SQUARED_FOR_EACH_PATCH = ("rate_adaptation", "adaptive_beta")
 SWEPT, SWEPT_BETAS = ("bls2017", 0.5, "rate_adaptation"), (100, 500, 2000, None, 40_000)
 SEEDED = ("bls2017", 0.12)
-_SCORES = (metrics.PSNR, metrics.SSIM, metrics.MS_SSIM)
+_SCORES = (catalogue.PSNR, catalogue.SSIM, catalogue.MS_SSIM)
 _MOST_LARGE = 8
 
 
@@ -48,25 +48,9 @@ class Case(NamedTuple):
     seed: int = 0
 
     @property
-    def start(self) -> str:
-        """Which of `small_models.STARTS` it descends from."""
-        return self.architecture + ("-deep" if self.target > 0.5 else "")
-
-    @property
     def lmbda(self) -> float:
         """With which R + λD gives about the target."""
-        return (_DEEP_FACTORIZED_LMBDAS if self.start == "bls2017-deep" else LMBDAS)[self.target]
-
-    @property
-    def flags(self) -> dict[str, object]:
-        """How it is trained.
-
-        The hyperprior needs larger patches: in small ones most of its side latent is border, and it then misjudges
-        whole images. Its rate also runs away now and then under Adam, at a learning rate that suits so short a run.
-        """
-        if self.architecture == "mbt2018_mean":
-            return {"batch_size": 2, "patch_size": 256, "optimizer": "soap", "learning_rate": 2e-3}
-        return {"batch_size": 8, "patch_size": 128, "learning_rate": 5e-4}
+        return LMBDAS[self.target]
 
 
 class Run(NamedTuple):
@@ -107,14 +91,14 @@ def cases(architecture: str) -> list[Case]:
 
 
 def _checkpoint(options: argparse.Namespace, case: Case) -> Path:
-    start, name = small_models.start(options, case.start), f"{case.start}/{case.target}bpp/shared"
-    flags = {**case.flags, "optimizer": "soap", "learning_rate": small_models.STARTS[case.start].learning_rate}
-    return small_models.train(options, name, 400, init_from=start, lmbda=case.lmbda, **flags)
+    trunk, name = small_models.trunk(options, case.architecture), f"{case.architecture}/{case.target}bpp/shared"
+    flags = {"init_from": trunk, "lmbda": case.lmbda, "learning_rate": 3e-3, **_BRANCH}
+    return small_models.train(options, name, _SHARED_STEPS, **flags)
 
 
 def _name(case: Case) -> str:
     objective = "plain" if case.objective == PLAIN else f"{case.objective}-{case.rate_error}"
-    return f"{case.start}/{case.target}bpp/{objective}{f'-beta{case.beta}' * bool(case.beta)}-seed{case.seed}"
+    return f"{case.architecture}/{case.target}bpp/{objective}{f'-beta{case.beta}' * bool(case.beta)}-seed{case.seed}"
 
 
 def train(options: argparse.Namespace, case: Case) -> Path:
@@ -124,8 +108,8 @@ def train(options: argparse.Namespace, case: Case) -> Path:
         flags = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
     if case.beta:
         flags["beta"] = case.beta
-    flags.update(init_from=_checkpoint(options, case), seed=case.seed + 1, **case.flags)
-    return small_models.train(options, _name(case), 800, **flags)
+    flags.update(init_from=_checkpoint(options, case), seed=case.seed + 1, learning_rate=1e-3, **_BRANCH)
+    return small_models.train(options, _name(case), _SEARCH_STEPS if case.objective == "search" else _STEPS, **flags)
 
 
 def _measure(options: argparse.Namespace, folder: Path, with_large: bool) -> dict[str, list[object]]:

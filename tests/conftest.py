@@ -17,10 +17,22 @@ from tests import support  # noqa: E402
 from tfrdc import bundled  # noqa: E402
 
 if not support.HAS_TENSORFLOW:
-    collect_ignore = ["models", "rate_control", "serving", "training", "cli/test_train.py", "codec/test_high_effort.py"]
+    collect_ignore = ["models", "onnx_export", "rate_control", "saved_model", "tensorflow_backend", "tfc_import"]
+    collect_ignore += ["training", "cli/test_train.py", "codec/test_high_effort.py"]
 gc.set_threshold(200_000, 20, 20)
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all"):
+        for item in items:
+            if item.get_closest_marker("slow"):
+                item.add_marker(pytest.mark.skip(reason="slow; --all runs it"))
 
 
 @pytest.fixture(scope="session")
@@ -31,9 +43,9 @@ def codec():
 @pytest.fixture(scope="session")
 def stored():
     pytest.importorskip("tensorflow")
-    from tfrdc.models import folder
+    from tfrdc.tensorflow_backend import keras_folder
 
-    return folder.load(bundled.model("compact-v1"))
+    return keras_folder.load(bundled.model("compact-v1"))
 
 
 @pytest.fixture
@@ -42,20 +54,32 @@ def photo():
 
 
 @pytest.fixture(scope="session")
-def baseline(tmp_path_factory):
-    """The folder of a small bls2017 model that has trained for a moment."""
+def trained_once(tmp_path_factory):
+    """Gives the folder of a named run, which only one of the suite's processes trains."""
     pytest.importorskip("tensorflow")
-    folder = tmp_path_factory.mktemp("baseline") / "model"
-    support.train(
-        folder, architecture="bls2017", num_filters=16, lmbda=0.01, steps=500, learning_rate=1e-2, patch_size=64
-    )
-    return folder
+    import fcntl
+
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+    def folder_of(name, **flags):
+        with (shared / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (shared / name).exists():
+                support.train(shared / name, patch_size=64, **flags)
+        return shared / name
+
+    return folder_of
 
 
 @pytest.fixture(scope="session")
-def chain(baseline):
+def baseline(trained_once):
+    """The folder of a small bls2017 model that has trained for a moment."""
+    return trained_once("model", architecture="bls2017", num_filters=16, lmbda=0.01, steps=500, learning_rate=1e-2)
+
+
+@pytest.fixture(scope="session")
+def chain(trained_once, baseline):
     """The folder of three anchors, fine-tuned from the baseline."""
-    folder = baseline.with_name("chain")
     flags = {"rate_control": "interpolation", "lmbda_range": (1e-4, 0.01), "anchors": 3}
-    support.train(folder, init_from=str(baseline), **flags, steps=240, learning_rate=3e-3, patch_size=64)
-    return folder
+    return trained_once("chain", init_from=str(baseline), **flags, steps=240, learning_rate=3e-3)

@@ -15,8 +15,8 @@ import pytest
 from PIL import Image, ImageDraw
 
 from tfrdc import bundled
-from tfrdc.codec.sections import read as read_sections
-from tfrdc.formats import container
+from tfrdc.bitstream import container
+from tfrdc.codec import coded_file
 
 ROOT = Path(__file__).resolve().parents[1]
 SCRIPTS = Path(sys.executable).parent
@@ -86,10 +86,10 @@ def exif(orientation=1):
 
 def forge(data, sections=None, **fields):
     """A .tfci file with other contents, and a checksum to match."""
-    header, body = container.read(data)
+    file = coded_file.read(data)
+    header = file.header
     if sections is None:
-        _, colour, alpha = read_sections(header, body)
-        sections = [*colour, *alpha]
+        sections = [*file.sections.colour, *file.sections.alpha]
     return container.write(header._replace(**fields), sections)
 
 

@@ -1,4 +1,5 @@
 import ast
+import collections
 import os
 import shutil
 import subprocess
@@ -10,8 +11,17 @@ import tfrdc
 from tests import support
 
 ENTRANCES = ["cli", "__init__", "pillow_plugin", "api"]
-HEAVY = ["training", "loading", "serving", "rate_control", "models"]
-LIGHT = ["evaluation", "codec", "runtime", "engine", "formats"]
+HEAVY = [
+    "training",
+    "loading",
+    "saved_model",
+    "tensorflow_backend",
+    "rate_control",
+    "onnx_export",
+    "tfc_import",
+    "models",
+]
+LIGHT = ["evaluation", "codec", "runtime", "engine", "metrics", "images", "bitstream", "storage"]
 LIGHT += ["architectures", "bundled", "tunes", "tensorflow_gate", "threads", "limits", "errors"]
 LAYERS = ENTRANCES + HEAVY + LIGHT
 
@@ -37,6 +47,12 @@ def test_imports_run_down_the_layers_only():
     assert [edge for edge in edges if LAYERS.index(edge[0]) > LAYERS.index(edge[1])] == []
 
 
+def test_only_the_saved_models_twins_share_a_name():
+    modules = [path for path in (support.ROOT / "tfrdc").rglob("[a-z]*.py") if path.parent.name != "saved_model"]
+    assert [name for name, count in collections.Counter(path.name for path in modules).items() if count > 1] == []
+    assert max(collections.Counter(path.parent for path in modules).values()) <= 14
+
+
 def test_the_light_part_imports_no_tensorflow():
     package = support.ROOT / "tfrdc"
     modules = [
@@ -46,7 +62,7 @@ def test_the_light_part_imports_no_tensorflow():
     ]
     script = f"import sys, {', '.join(modules)}; print({{'tensorflow', 'onnx'}} & set(sys.modules))"
     result = support.run("python", "-c", script)
-    assert "tfrdc.runtime.engine" in modules and result.stdout == "set()\n", result.stderr
+    assert "tfrdc.runtime.onnx_engine" in modules and result.stdout == "set()\n", result.stderr
 
 
 def test_the_public_names():

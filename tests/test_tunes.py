@@ -11,8 +11,8 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tfrdc import bundled
-from tfrdc.evaluation import ssimulacra2
-from tfrdc.formats import container
+from tfrdc.bitstream import container
+from tfrdc.metrics import ssimulacra2
 
 
 def writer(data):

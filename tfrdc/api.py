@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from tfrdc.codec.codec import Codec
-    from tfrdc.formats.reading import Source
+    from tfrdc.images.reading import Source
 
 Model = Union["Codec", str, "os.PathLike[str]", None]
 
@@ -75,7 +75,7 @@ def compress(
     Raises:
         Error: The image, the model or the request cannot be used; the message says why.
     """
-    from tfrdc.formats import reading
+    from tfrdc.images import reading
 
     goal = Goal(target_rate, byte_count(max_bytes), target_psnr, lmbda, single_pass, effort, tune)
     check_positive("max_pixels", max_pixels, whole=True)

@@ -9,14 +9,14 @@ class Architecture(NamedTuple):
     """A kind of model.
 
     Attributes:
-        place: Its class, as `pkgutil.resolve_name` takes it.
+        class_path: Its class, as `pkgutil.resolve_name` takes it.
         all_rates: Whether one set of weights follows any λ.
         choice_of_gdn: Whether it takes GDN's exponents as arguments.
         factorized: Whether its prior is the same for every image: the thesis's non-parametric kind.
         grows_from: Another architecture whose weights it can start from.
     """
 
-    place: str
+    class_path: str
     all_rates: bool = False
     choice_of_gdn: bool = False
     factorized: bool = False
@@ -26,8 +26,8 @@ class Architecture(NamedTuple):
 ARCHITECTURES = {
     "compact": Architecture("tfrdc.models.compact.model:Compact", all_rates=True),
     "compact2": Architecture("tfrdc.models.compact.model_v2:Compact2", all_rates=True, grows_from="compact"),
-    "bls2017": Architecture("tfrdc.models.bls2017:BLS2017", choice_of_gdn=True, factorized=True),
-    "bmshj2018": Architecture("tfrdc.models.bmshj2018:BMSHJ2018", choice_of_gdn=True),
-    "mbt2018_mean": Architecture("tfrdc.models.mbt2018_mean:MBT2018Mean", choice_of_gdn=True),
-    "residual": Architecture("tfrdc.models.residual:Residual", factorized=True),
+    "bls2017": Architecture("tfrdc.models.baselines.bls2017:BLS2017", choice_of_gdn=True, factorized=True),
+    "bmshj2018": Architecture("tfrdc.models.baselines.bmshj2018:BMSHJ2018", choice_of_gdn=True),
+    "mbt2018_mean": Architecture("tfrdc.models.baselines.mbt2018_mean:MBT2018Mean", choice_of_gdn=True),
+    "residual": Architecture("tfrdc.models.baselines.residual:Residual", factorized=True),
 }

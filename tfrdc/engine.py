@@ -1,4 +1,4 @@
-"""What `codec` asks of a model. It is the one interface between the two, and speaks in arrays, bytes and numbers."""
+"""The interface between `codec` and a model, in NumPy arrays, bytes and numbers."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tfrdc import errors
-from tfrdc.formats import methods, script_files
-from tfrdc.formats.model_folder import Purpose
+from tfrdc.bitstream import methods, script_files
+from tfrdc.storage.model_folder import Purpose
 
 # Pixels along each side of one latent position, in every architecture.
 BLOCK = 16
@@ -43,59 +43,63 @@ class Rectangle(NamedTuple):
         return array[self.top : self.top + self.rows, self.left : self.left + self.columns]
 
 
-class Dial(NamedTuple):
-    """An engine's one integer setting, with which the rate rises.
+class SettingRange(NamedTuple):
+    """The range of an engine's one integer quality setting. A higher setting gives a higher rate.
 
     Attributes:
-        method: What files call this kind of setting.
+        method: The number by which a file's header says what the setting means. See `bitstream.methods`.
         highest: The settings run from 0 to this.
-        natural: The setting for a good picture when size is no object.
+        high_quality: The setting that gives a good picture, for when no size is asked for.
         per_octave: About how far the setting must move to double the rate.
         follows_target: Whether a single pass aims at the rate that it is given.
     """
 
     method: int
     highest: int
-    natural: int
+    high_quality: int
     per_octave: float
     follows_target: bool = True
 
 
-# The dial of a model that follows λ, and the steps in which it refines a latent.
-GAIN_DIAL = Dial(methods.GAIN, methods.HIGHEST_GAIN, methods.nearest_gain(0.5), 2.0 * methods.STEPS_PER_OCTAVE)
+# The settings of a variable-rate model, and how many steps of gradient descent high effort takes with it.
+GAIN_SETTINGS = SettingRange(
+    methods.GAIN, methods.HIGHEST_GAIN, methods.nearest_gain(0.5), 2.0 * methods.STEPS_PER_OCTAVE
+)
 REFINING_STEPS = 60
 
 
 class Engine(abc.ABC):
-    """Works on one tile at a time, from any number of threads.
+    """Codes one tile at a time, and may be called from any number of threads.
 
-    The transforms see a window that reaches past the tile. `core` is the tile's place in the window, in blocks.
+    The transforms are run on a window: the tile with a margin around it, so that tiles join without a seam. The
+    argument `core` is the tile's position in its window, in blocks of 16×16 pixels.
 
     Attributes:
-        name: What files call the model.
+        name: The model's name, which its files carry in their header.
         purpose: What it was trained for.
-        dial: Its setting.
-        reach: How many blocks away a transform still looks.
+        setting_range: The settings that it takes.
+        reach: The margin that the transforms need: the radius of their receptive field, in blocks.
         refining_steps: How many steps `refine` takes, or 0 if the engine cannot refine.
     """
 
     name: str
     purpose: Purpose
-    dial: Dial
+    setting_range: SettingRange
     reach: int
     refining_steps: int = 0
 
     @abc.abstractmethod
     def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[Any, np.ndarray]:
-        """Does the work that no setting changes, on uint8 RGB pixels in whole blocks.
+        """Does the work that is the same at every setting, such as the analysis transform, on uint8 RGB pixels.
 
         Returns:
-            What `encode` takes, and a summary for `guess`. A picture's summary is the mean of its tiles', by area.
+            What `encode` takes, and the statistics that `guess` takes. Those of a whole picture are the mean of its
+            tiles', weighted by area.
         """
 
     @abc.abstractmethod
     def guess(self, summary: np.ndarray, rate: float) -> float:
-        """The setting, in no bounds, that should give `rate` bits per pixel."""
+        """The setting that should give `rate` bits per pixel. It is not rounded, and may be out of range."""
 
     def single_pass(self, summary: np.ndarray, rate: float) -> float:
         """The setting to use when there is no search."""
@@ -110,12 +114,16 @@ class Engine(abc.ABC):
         """The setting for the trade-off that the model was trained at."""
 
     @abc.abstractmethod
-    def encode(self, prepared: Any, setting: int, trim: float) -> bytes:
-        """A tile's stream. `trim` moves values towards zero before rounding, by that share of a step."""
+    def encode(self, prepared: Any, setting: int, rounding_offset: float) -> bytes:
+        """A tile's range-coded stream.
+
+        `rounding_offset` moves each value towards zero by that fraction of a quantization step before it is rounded,
+        which makes the stream a little smaller. A decoder does not need to know it.
+        """
 
     def decoding_setting(self, method: int, setting: int) -> int | None:
         """What `decode` and `synthesise` take for a file's setting. None if the engine cannot read that method."""
-        return setting if method == self.dial.method else None
+        return setting if method == self.setting_range.method else None
 
     @abc.abstractmethod
     def decode(self, stream: bytes, rows: int, columns: int, setting: int) -> np.ndarray:
@@ -128,7 +136,7 @@ class Engine(abc.ABC):
     def refine(
         self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]
     ) -> Callable[[float], bytes]:
-        """Fits a tile's latent to the tile itself. The result gives its stream for a trim.
+        """Fits a tile's latent to the tile itself. The result gives its stream for a rounding offset.
 
         Args:
             pixels: The window as far as the picture goes, with one channel or three.

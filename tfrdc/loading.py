@@ -1,4 +1,7 @@
-"""A model's name or folder to its `Codec`, with the lightest engine that can run it. Each is loaded once."""
+"""Loads a model by its name or its folder, on ONNX Runtime if it can run there, and otherwise on TensorFlow.
+
+Pickled models name this module's `load`, `_Bundled` and `_Folder`, so those must keep their names and their module.
+"""
 
 from __future__ import annotations
 
@@ -12,19 +15,19 @@ from tfrdc import bundled, errors, tensorflow_gate
 from tfrdc.codec.codec import Codec
 from tfrdc.codec.goal import Goal
 from tfrdc.engine import Engine
-from tfrdc.formats import model_folder
-from tfrdc.formats.model_folder import Contents
-from tfrdc.runtime import conversion
-from tfrdc.runtime.engine import RuntimeEngine
+from tfrdc.runtime import graphs
+from tfrdc.runtime.onnx_engine import RuntimeEngine
+from tfrdc.storage import model_folder
+from tfrdc.storage.model_folder import Contents
 
 
 def _on_tensorflow(source: Contents | Path, what: str) -> Engine:
     """The engine for a folder's weights, or for a SavedModel."""
     tensorflow_gate.enter(what)
-    from tfrdc.models import folder
-    from tfrdc.rate_control.engine import TensorFlowEngine
+    from tfrdc.tensorflow_backend import keras_folder
+    from tfrdc.tensorflow_backend.tensorflow_engine import TensorFlowEngine
 
-    return TensorFlowEngine(folder.load(source) if isinstance(source, Path) else folder.build(source))
+    return TensorFlowEngine(keras_folder.load(source) if isinstance(source, Path) else keras_folder.build(source))
 
 
 def _engine(contents: Contents) -> Engine:
@@ -32,11 +35,11 @@ def _engine(contents: Contents) -> Engine:
     if not path.exists():
         return _on_tensorflow(contents, f"{contents.folder}: this {contents.description.architecture} model")
     refiner = functools.cache(functools.partial(_on_tensorflow, contents, "high effort"))
-    return RuntimeEngine(contents, conversion.read(path), refiner)
+    return RuntimeEngine(contents, graphs.read(path), refiner)
 
 
 class _Bundled:
-    """The home of the bundled models. Each decodes the files of all."""
+    """The `ModelSource` of the bundled models. Through it, each of them decodes the files of the others."""
 
     def find(self, name: str) -> Codec | None:
         return self.reopen(name) if name in bundled.MODELS else None
@@ -47,7 +50,7 @@ class _Bundled:
 
 @dataclasses.dataclass(frozen=True)
 class _Folder:
-    """The home of a folder's weights, and of the earlier ones that it has kept."""
+    """The `ModelSource` of a folder: its latest weights, and the earlier ones that it has kept."""
 
     path: Path
 
@@ -83,8 +86,8 @@ def _bundled(name: str) -> Codec:
 
 
 @functools.lru_cache(maxsize=8)
-def _earlier(home: _Folder, name: str) -> Codec:
-    return Codec(_engine(model_folder.read(home.path, earlier=name)), home)
+def _earlier(source: _Folder, name: str) -> Codec:
+    return Codec(_engine(model_folder.read(source.path, earlier=name)), source)
 
 
 @functools.lru_cache(maxsize=8)

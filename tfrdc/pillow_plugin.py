@@ -35,13 +35,13 @@ class _ImageFile(ImageFile.ImageFile):
 
     def _open(self) -> None:
         from tfrdc.codec import inspection
-        from tfrdc.formats import metadata
+        from tfrdc.images import exif
 
         assert self.fp is not None
         with _as_file_errors():
             found = inspection.inspect(self.fp.read())
         self._size, self._mode = (found.width, found.height), found.mode
-        self.info.update(metadata.pillow_info(found.icc_profile, found.exif))
+        self.info.update(exif.pillow_info(found.icc_profile, found.exif))
         self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, None)]
 
 

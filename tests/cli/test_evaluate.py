@@ -13,9 +13,10 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tests.support import assert_refused, run
-from tfrdc.evaluation import classic, page, results, ssim, ssimulacra2
-from tfrdc.evaluation.metrics import PSNR
+from tfrdc.evaluation import classic, page, results
 from tfrdc.evaluation.results import Results, Row
+from tfrdc.metrics import ssim, ssimulacra2
+from tfrdc.metrics.catalogue import PSNR
 
 ODD_NAME = '=1+<script>"$é$.png'
 CODECS = ["tfrdc", "compact-v2-psnr", "jpeg", "webp", "jpeg2000", "avif", "avif-psnr"]

@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import tfrdc
 from tests import support
 from tests.support import assert_refused, run
-from tfrdc.formats import archives
+from tfrdc.storage import archives
 from tfrdc.training.settings import Settings
 
 
@@ -126,6 +126,8 @@ def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
         ("--lmbda=1 --architecture=other", "bls2017"),
         ("--lmbda=1 --gdn_alpha=2", "are for bls2017"),
         ("--lmbda=1 --latent_depth=64", "is for a baseline"),
+        ("--lmbda=1 --start=pca", "needs --architecture"),
+        ("--lmbda=1 --start=random --architecture=compact", "always starts as PCA"),
         ("--lmbda=1 --patch_size=100", "multiple of 16"),
         ("--lmbda=1 --train_glob a.png b.png", "put it in quotes"),
         ("--lmbda=1 --train_glob=*.png", "*.png: no file matches"),

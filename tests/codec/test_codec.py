@@ -10,11 +10,11 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tfrdc import bundled, tunes
-from tfrdc.codec import exact_plane
-from tfrdc.codec.budget import fit
+from tfrdc.codec.fitting.budget import fit
 from tfrdc.codec.goal import Goal
-from tfrdc.codec.lossy_plane import silent
-from tfrdc.formats.picture import Picture
+from tfrdc.codec.planes import exact_plane
+from tfrdc.codec.planes.lossy_plane import no_progress
+from tfrdc.images.picture import Picture
 from tfrdc.training.data import drawings
 
 
@@ -124,7 +124,7 @@ def psnrs_in_rising_budgets(codec, pixels):
     """Of the model's own files at full size, as most of these pictures are smaller when exact."""
     psnrs = []
     for budget in (500, 2500, 14_000, 100_000):
-        found = fit(codec.engine, Picture(pixels), budget, silent)
+        found = fit(codec.engine, Picture(pixels), budget, no_progress)
         assert len(found.file) <= budget
         if not found.exhausted:
             assert_fills(found.file, budget)
@@ -153,7 +153,7 @@ def test_a_one_pixel_checkerboard_keeps_the_budget_and_does_not_run_away(model, 
 def test_the_model_keeps_flat_colour_flat(codec, colour):
     flat = np.full((150, 200, 3), colour, np.uint8)
     for budget, tolerance in ((450, 8), (7500, 5)):
-        decoded = codec.decode(fit(codec.engine, Picture(flat), budget, silent).file).pixels
+        decoded = codec.decode(fit(codec.engine, Picture(flat), budget, no_progress).file).pixels
         assert np.abs(decoded - flat.astype(int)).max() <= tolerance
 
 

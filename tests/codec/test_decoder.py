@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import tfrdc
 from tests import support
-from tfrdc.formats import container, methods
+from tfrdc.bitstream import container, methods
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc.codec import draft
+from tfrdc.codec.fitting import draft
 
 PAGE = support.page(700, 900)
 

@@ -6,7 +6,7 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tfrdc.codec import inspection
-from tfrdc.evaluation import ssimulacra2
+from tfrdc.metrics import ssimulacra2
 from tfrdc.models.compact import refinement
 
 PHOTO = support.photo(90, 140)

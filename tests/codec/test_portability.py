@@ -11,7 +11,7 @@ import tfrdc
 from tests import support
 from tests.support import PINNED, assert_alike
 from tfrdc import bundled
-from tfrdc.formats import container
+from tfrdc.bitstream import container
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,11 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tfrdc.codec import inspection
-from tfrdc.codec.budget import fit
-from tfrdc.codec.draft import Draft
+from tfrdc.codec.fitting.budget import fit
+from tfrdc.codec.fitting.draft import Draft
 from tfrdc.codec.goal import Goal
-from tfrdc.codec.lossy_plane import silent
-from tfrdc.formats.picture import Picture
+from tfrdc.codec.planes.lossy_plane import no_progress
+from tfrdc.images.picture import Picture
 
 PHOTO = support.photo(389, 515, "astronaut.png")
 
@@ -18,11 +18,15 @@ PHOTO = support.photo(389, 515, "astronaut.png")
 def test_it_is_as_good_as_shrinking_by_hand(codec, budget):
     data = tfrdc.compress(PHOTO, max_bytes=budget)
     assert budget - 20 <= len(data) <= budget
+    by_hand = []
     for factor in (1, 2, 4):
         small = Image.fromarray(PHOTO).resize((515 // factor, 389 // factor), Image.Resampling.LANCZOS)
-        found = fit(codec.engine, Picture(np.asarray(small)), budget, silent)
-        by_hand = Image.fromarray(tfrdc.decompress(found.file)).resize((515, 389), Image.Resampling.LANCZOS)
-        assert not found.kept or support.psnr(tfrdc.decompress(data), PHOTO) > support.psnr(by_hand, PHOTO) - 0.05
+        found = fit(codec.engine, Picture(np.asarray(small)), budget, no_progress)
+        if found.meets_bound:
+            decoded = Image.fromarray(tfrdc.decompress(found.file.data))
+            by_hand.append(support.psnr(decoded.resize((515, 389), Image.Resampling.LANCZOS), PHOTO))
+    assert by_hand, "no size fits by hand, so there is nothing to compare with"
+    assert support.psnr(tfrdc.decompress(data), PHOTO) > max(by_hand) - 0.05
 
 
 @pytest.mark.parametrize("channels", [1, 3, 4])

@@ -3,7 +3,7 @@ import pytest
 
 import tfrdc
 from tests import support
-from tfrdc.codec import lossy_plane, tiles
+from tfrdc.codec.planes import lossy_plane, tiles
 from tfrdc.engine import BLOCK, Rectangle
 
 
@@ -39,7 +39,7 @@ def test_there_are_no_seams(codec, size):
         decoded = engine.decode(stream, tile.place.rows, tile.place.columns, setting)
         latent = np.empty((*analysed.shape[:2], decoded.shape[2]), np.float32) if latent is None else latent
         tile.place.of(latent)[...] = decoded
-    lossy_plane.decode(engine, streams, setting, pixels, lossy_plane.silent)
+    lossy_plane.decode(engine, streams, setting, pixels, lossy_plane.no_progress)
     at_once = engine.synthesise(latent, whole, setting)
     assert len(streams) > 1 and np.abs(pixels - np.clip(at_once, 0, 255)).max() < 0.51
 

@@ -3,7 +3,7 @@ import pytest
 
 from tests import support
 from tfrdc.evaluation import classic
-from tfrdc.formats.picture import Picture
+from tfrdc.images.picture import Picture
 
 ALL = classic.choose(classic.defaults())
 

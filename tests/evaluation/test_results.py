@@ -3,8 +3,8 @@ import math
 import pytest
 
 from tfrdc.evaluation import results
-from tfrdc.evaluation.metrics import MS_SSIM, PSNR, SSIM, SSIMULACRA2
 from tfrdc.evaluation.results import Results, Row
+from tfrdc.metrics.catalogue import MS_SSIM, PSNR, SSIM, SSIMULACRA2
 
 
 def row(image, codec, rate, **scores):

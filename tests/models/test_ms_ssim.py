@@ -3,7 +3,7 @@ import pytest
 import tensorflow as tf
 
 from tests import support
-from tfrdc.evaluation import ssim
+from tfrdc.metrics import ssim
 from tfrdc.models.distortions.ms_ssim import ms_ssim
 
 

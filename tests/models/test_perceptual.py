@@ -7,7 +7,7 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc.evaluation import ssimulacra2
+from tfrdc.metrics import ssimulacra2
 from tfrdc.models.distortions import perceptual, squared
 
 PHOTO = support.photo(256, 320, "astronaut.png")

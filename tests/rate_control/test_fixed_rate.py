@@ -11,11 +11,12 @@ import tfrdc
 from tests import support
 from tfrdc.codec import inspection
 from tfrdc.codec.goal import Goal
-from tfrdc.formats.model_folder import Purpose
-from tfrdc.formats.picture import Picture
-from tfrdc.models import anchors, folder, weights
-from tfrdc.rate_control import rate_model
+from tfrdc.images.picture import Picture
+from tfrdc.models import weights
+from tfrdc.rate_control import interpolation, rate_model
 from tfrdc.rate_control.rate_model import RateModel
+from tfrdc.storage.model_folder import Purpose
+from tfrdc.tensorflow_backend import keras_folder
 from tfrdc.training.data import sources
 from tfrdc.training.records import calibration
 
@@ -83,16 +84,16 @@ def test_a_fresh_process_decodes_between_two_anchors(chain, tmp_path):
 @pytest.mark.parametrize("architecture", ["bls2017", "mbt2018_mean"])
 def test_mixing_is_a_model_with_all_its_weights_mixed(architecture, tmp_path):
     """The entropy model's too, and so its tables."""
-    model, plain = (folder.new_model(architecture, num_filters=4) for _ in range(2))
+    model, plain = (keras_folder.new_model(architecture, num_filters=4) for _ in range(2))
     rng, first = np.random.default_rng(0), weights.to_arrays(model)
     upper, lower = ({name: value + rng.normal(0, 0.1, value.shape) for name, value in first.items()} for _ in range(2))
     weights.from_arrays(model, upper)
-    plug_in = anchors.Anchors(model, 1, 5, 2)
+    plug_in = interpolation.Anchors(model, 1, 5, 2)
     weights.from_arrays(model, lower)
     model.plug_in = plug_in
     weights.from_arrays(plain, {name: 0.75 * lower[name] + 0.25 * upper[name] for name in first})
-    folder.save(tmp_path / "chain", model, Purpose())
-    folder.save(tmp_path / "plain", plain, Purpose(lmbda=2))
+    keras_folder.save(tmp_path / "chain", model, Purpose())
+    keras_folder.save(tmp_path / "plain", plain, Purpose(lmbda=2))
     streams, pictures = [], []
     for name, goal in (("chain", Goal(lmbda=2)), ("plain", Goal())):
         codec = tfrdc.load_model(tmp_path / name)
@@ -103,9 +104,9 @@ def test_mixing_is_a_model_with_all_its_weights_mixed(architecture, tmp_path):
 
 
 def test_each_anchor_is_kept_as_its_stage_left_it(chain, baseline):
-    model, start = folder.load(chain).model, weights.to_arrays(folder.load(baseline).model)
+    model, start = keras_folder.load(chain).model, weights.to_arrays(keras_folder.load(baseline).model)
     name, kernel = "analysis/stages/4/kernel_parameter/real", model.analysis.stages[4].kernel_parameter.real
-    mixed = [model.plug_in.mix(tf.constant(anchor * anchors.STEPS))[kernel.ref()] for anchor in (2, 1, 0)]
+    mixed = [model.plug_in.mix(tf.constant(anchor * interpolation.STEPS))[kernel.ref()] for anchor in (2, 1, 0)]
     distances = [np.linalg.norm(each - start[name]) for each in mixed]
     assert 0 < distances[0] < distances[1] < distances[2] and np.array_equal(mixed[2], kernel)
 
@@ -120,14 +121,14 @@ def test_the_frozen_model_alone_decodes_a_modnets_files_and_the_other_way_round(
 
 
 def test_a_modnet_codes_with_the_mask_that_it_trained_with(masked):
-    trained = folder.load(masked).model(PHOTO[None].astype(np.float32), np.log2([1e-4], dtype=np.float32))
+    trained = keras_folder.load(masked).model(PHOTO[None].astype(np.float32), np.log2([1e-4], dtype=np.float32))
     decoded = tfrdc.decompress(tfrdc.compress(PHOTO, model=masked, lmbda=1e-4), model=masked)
     assert np.abs(decoded - np.clip(trained.reconstruction[0], 0, 255)).mean() < 0.3
 
 
 def test_a_modnet_that_is_loaded_and_saved_writes_the_same_files(masked, tmp_path):
-    stored = folder.load(masked)
-    folder.save(tmp_path, stored.model, stored.purpose)
+    stored = keras_folder.load(masked)
+    keras_folder.save(tmp_path, stored.model, stored.purpose)
     assert tfrdc.compress(PHOTO, model=tmp_path, lmbda=1e-3) == tfrdc.compress(PHOTO, model=masked, lmbda=1e-3)
 
 

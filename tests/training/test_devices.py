@@ -12,7 +12,7 @@ import pytest
 
 import tfrdc
 from tests import support
-from tfrdc.training import cluster, settings
+from tfrdc.training import cluster, recipe, settings
 
 # Runs tfrdc_train on a slow disk, and prints what the controller is shown at each step.
 SPY = """
@@ -36,15 +36,16 @@ import sys, numpy as np, tensorflow as tf
 cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
 from tests import support
-from tfrdc.models import folder, weights
+from tfrdc.tensorflow_backend import keras_folder
+from tfrdc.models import weights
 from tfrdc.training import devices
 from tfrdc.training import step
 from tfrdc.training.objectives import target_rate
 mirrored = devices.of_process()
 assert mirrored.replicas == 2
 with mirrored.strategy.scope():
-    model = folder.new_model("bls2017", num_filters=4)
-alone = folder.new_model("bls2017", num_filters=4)
+    model = keras_folder.new_model("bls2017", num_filters=4)
+alone = keras_folder.new_model("bls2017", num_filters=4)
 weights.from_arrays(alone, weights.to_arrays(model))
 objective = target_rate.StraightThrough(0.5, 100, rate_error="batch")
 images = tf.constant(support.photo(128, 32).reshape(4, 32, 32, 3))
@@ -149,6 +150,6 @@ def test_a_chief_comes_before_the_workers(monkeypatch):
 
 
 def test_a_batch_is_shared_evenly():
-    assert settings.recipe(settings.Settings(target_rate=0.5), "compact", devices=2).batch_size == 4
+    assert recipe.for_run(settings.Settings(target_rate=0.5), "compact", 448, devices=2).batch_size == 4
     with pytest.raises(tfrdc.Error, match="evenly among 2 devices"):
-        settings.recipe(settings.Settings(target_rate=0.5, batch_size=3), "compact", devices=2)
+        recipe.for_run(settings.Settings(target_rate=0.5, batch_size=3), "compact", 448, devices=2)

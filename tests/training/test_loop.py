@@ -7,7 +7,7 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc.formats import archives
+from tfrdc.storage import archives
 from tfrdc.training import loop
 
 TINY = {"architecture": "bls2017", "num_filters": 4}

@@ -3,9 +3,10 @@ import pytest
 import tensorflow as tf
 
 from tests import support
-from tfrdc.training import step
-from tfrdc.training.objectives import rate_distortion, target_rate
-from tfrdc.training.objectives.base import Outcome
+from tfrdc.training import state, step
+from tfrdc.training.objectives import rate_distortion, table, target_rate
+from tfrdc.training.objectives.objective import Outcome
+from tfrdc.training.settings import Settings
 
 
 def outcome(noisy, rounded=None, distortion=30.0):
@@ -35,7 +36,7 @@ def test_the_target_loss_of_a_batch_is_one_square_of_its_mean_rate():
 
 
 def test_lambdas_cover_their_range():
-    drawn = 2 ** rate_distortion.AllRates(1e-4, 1).draw(4).numpy()
+    drawn = 2 ** rate_distortion.AllRates((1e-4, 1)).draw(4).numpy()
     assert np.all((drawn >= [1e-4, 1e-3, 1e-2, 1e-1]) & (drawn <= [1e-3, 1e-2, 1e-1, 1]))
 
 
@@ -50,3 +51,14 @@ def test_the_target_loss_pulls_the_rate_head_back(stored, offset, sign):
         assert np.sign(tape.gradient(loss, bias)) == sign
     finally:
         bias.assign(before)
+
+
+def test_a_new_objective_for_a_lambda_is_one_class_and_one_line(monkeypatch, stored):
+    class Doubled(rate_distortion.RateDistortion):
+        def loss(self, outcome, log_lmbda):
+            return 2 * super().loss(outcome, log_lmbda)
+
+    monkeypatch.setattr(rate_distortion, "Doubled", Doubled, raising=False)
+    monkeypatch.setitem(table.OBJECTIVES, "doubled", table.ObjectiveKind("rate_distortion:Doubled", "lmbda"))
+    objective = state.make_objective(Settings(lmbda=0.01, objective="doubled"), stored.model)
+    assert objective.loss(outcome([0.5]), None) == pytest.approx([1.6])

@@ -6,11 +6,11 @@ import tensorflow as tf
 
 from tests import support
 from tfrdc.architectures import ARCHITECTURES
-from tfrdc.models import folder
 from tfrdc.models.distortions import DISTORTIONS
+from tfrdc.tensorflow_backend import keras_folder
 from tfrdc.training import settings, state, step
-from tfrdc.training.objectives import heuristic, target_rate
-from tfrdc.training.objectives.base import Outcome
+from tfrdc.training.objectives import heuristic, table, target_rate
+from tfrdc.training.objectives.objective import Outcome
 from tfrdc.training.schedule import Schedule
 
 SHIFT = 0.05
@@ -83,7 +83,7 @@ def test_best_strategy_stays_down_when_a_run_is_carried_on():
     ("architecture", "betas"), [("bls2017", [3000, 1500]), ("residual", [3000, 1500]), ("mbt2018_mean", [5000, 2500])]
 )
 def test_the_default_beta_is_that_of_the_models_kind(architecture, betas):
-    model = folder.new_model(architecture, num_filters=2)
+    model = keras_folder.new_model(architecture, num_filters=2)
     runs = [settings.Settings(target_rate=rate, objective="fixed") for rate in (1.5, 2.0)]
     assert [float(state.make_objective(run, model).beta) for run in runs] == pytest.approx(betas)
 
@@ -152,12 +152,12 @@ def test_every_objective_gives_every_architecture_a_gradient(architecture, store
     model = (
         stored.model
         if architecture == "compact"
-        else folder.new_model(architecture, num_filters=448 if kind.grows_from else 4)
+        else keras_folder.new_model(architecture, num_filters=448 if kind.grows_from else 4)
     )
     if kind.grows_from:
         model.grow_from(stored.model)
     images, learned = tf.constant(support.photo(32, 32)[None]), model.analysis.trainable_variables
-    for name, distortion in zip(settings.OBJECTIVES, [*DISTORTIONS] * 2):
+    for name, distortion in zip(table.OBJECTIVES, [*DISTORTIONS] * 2):
         objective = state.make_objective(settings.Settings(target_rate=0.5, objective=name), model)
         with tf.GradientTape() as tape:
             loss = step.evaluate(model, objective, images, True, distortion).loss
@@ -165,7 +165,7 @@ def test_every_objective_gives_every_architecture_a_gradient(architecture, store
 
 
 def test_straight_through_training_sees_no_noise(baseline):
-    model, images = folder.load(baseline).model, tf.constant(support.photo(32, 32)[None])
+    model, images = keras_folder.load(baseline).model, tf.constant(support.photo(32, 32)[None])
     for kind, same in ((target_rate.StraightThrough, True), (target_rate.TargetRate, False)):
         first, second = (step.evaluate(model, kind(0.5, 9000), images, True).loss for _ in range(2))
         assert bool(first == second) is same

@@ -47,7 +47,8 @@ def main(arguments: Sequence[str]) -> int:
     names, options = parser.parse(arguments), parser.values
     if names is None:
         return 0
-    from tfrdc.formats import picture, reading
+    from tfrdc.images import picture, reading
+    from tfrdc.metrics import squared_error
 
     with parser.checking():
         given = {field.name: options[field.name].value for field in dataclasses.fields(Goal)}
@@ -70,7 +71,7 @@ def main(arguments: Sequence[str]) -> int:
             original = reading.read(source, options.max_pixels, options.keep_metadata)
         with errors.about(pair.name):
             coded = codec.encode(original, goal, progress).compared_with(source)
-            psnr = picture.psnr(original, codec.decode(coded.data, options.max_pixels, progress))
+            psnr = squared_error.psnr(original, codec.decode(coded.data, options.max_pixels, progress))
         bpp = picture.bits_per_pixel(coded.data, original)
         return files.Output(coded.data, f"{len(coded.data)} bytes, {bpp:.4f} bpp, PSNR {psnr:.2f} dB", coded.notes)
 

@@ -26,8 +26,8 @@ def main(arguments: Sequence[str]) -> int:
         if len(names) != 1 or not names[0]:
             raise errors.Error("name one model folder")
     tensorflow_gate.enter("convert")
-    from tfrdc.models import folder
+    from tfrdc.tensorflow_backend import keras_folder
 
-    folder.convert(Path(names[0]).expanduser())
+    keras_folder.convert(Path(names[0]).expanduser())
     console.say(f"{names[0]}: it now codes without TensorFlow")
     return 0

@@ -36,7 +36,7 @@ def main(arguments: Sequence[str]) -> int:
     names, options = parser.parse(arguments), parser.values
     if names is None:
         return 0
-    from tfrdc.formats import writing
+    from tfrdc.images import writing
 
     with parser.checking():
         jobs = pairs.from_arguments(names, options.output_dir, ".png", lambda name: name.lower().endswith(".tfci"))

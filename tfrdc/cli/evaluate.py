@@ -14,7 +14,8 @@ from tfrdc import api, bundled, errors, tunes
 from tfrdc.cli import console, parsing
 from tfrdc.codec.goal import check_positive
 from tfrdc.evaluation import classic
-from tfrdc.formats import atomic, reading
+from tfrdc.images import reading
+from tfrdc.storage import atomic
 
 if TYPE_CHECKING:
     from tfrdc.evaluation.comparison import Comparison
@@ -83,13 +84,14 @@ def _show(note: str, lines: Iterable[str]) -> None:
 
 
 def _report(comparison: Comparison, models: Mapping[str, str | None], single_pass: bool, folder: Path) -> None:
-    from tfrdc.evaluation import metrics, page, results
+    from tfrdc.evaluation import page, results
+    from tfrdc.metrics import catalogue
 
     found = results.Results(comparison.rows, models, single_pass)
     atomic.write(folder / _JSON, found.as_json())
     atomic.write(folder / _CSV, found.as_csv())
     atomic.write(folder / _PAGE, page.write(found, comparison.strips))
-    _show(page.MEAN_NOTE, results.aligned([found.mean_table(metric) for metric in metrics.METRICS]))
+    _show(page.MEAN_NOTE, results.aligned([found.mean_table(metric) for metric in catalogue.METRICS]))
     if bd_tables := found.bd_tables():
         _show(page.BD_NOTE, results.aligned(bd_tables))
     console.say("")

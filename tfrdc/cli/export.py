@@ -30,15 +30,15 @@ def main(arguments: Sequence[str]) -> int:
     with parser.checking():
         if len(names) != 1 or not names[0]:
             raise errors.Error("name one folder to write")
-    from tfrdc.formats import atomic
+    from tfrdc.storage import atomic
 
     with atomic.new_folder(Path(names[0])) as target:
         tensorflow_gate.enter("export")
-        from tfrdc.models import folder
-        from tfrdc.serving import saved_model
+        from tfrdc.saved_model import signatures
+        from tfrdc.tensorflow_backend import keras_folder
 
-        models = [folder.load(path) for path in bundled.with_relatives(parser.values.model)]
+        models = [keras_folder.load(path) for path in bundled.with_relatives(parser.values.model)]
         with errors.about(names[0]):
-            saved_model.export(models, target, parser.values.max_pixels)
+            signatures.export(models, target, parser.values.max_pixels)
     console.say(f"{names[0]}: a SavedModel of {models[0].name}")
     return 0

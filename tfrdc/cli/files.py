@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from tfrdc import errors, threads
 from tfrdc.cli import console, pairs
 from tfrdc.cli.pairs import STANDARD, Pair
-from tfrdc.formats import atomic
+from tfrdc.storage import atomic
 
 _Progress = Callable[[str, int, int], None]
 

@@ -17,13 +17,14 @@ from tfrdc import bundled, errors, tensorflow_gate
 from tfrdc.architectures import ARCHITECTURES
 from tfrdc.cli import console, parsing
 from tfrdc.models.distortions import DISTORTIONS
-from tfrdc.training import cluster
+from tfrdc.training import cluster, flag_rules
 from tfrdc.training import settings as training_settings
+from tfrdc.training.objectives import table
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings
 
 if TYPE_CHECKING:
-    from tfrdc.training.data.images import Images
+    from tfrdc.training.data.collection import Images
     from tfrdc.training.data.sources import Sources
 
 _USAGE = """
@@ -40,14 +41,14 @@ _MOST_NAMED = 5
 def _add_objectives(parser: parsing.Parser) -> None:
     parser.add(
         "objective=NAME",
-        f"How --target_rate is reached. Default: {training_settings.DEFAULT_OBJECTIVE}; with --rate_param, fixed; "
+        f"How --target_rate is reached. Default: {table.DEFAULT_OBJECTIVE}; with --rate_param, fixed; "
         "with --beta alone, rate_adaptation.",
-        tuple(training_settings.OBJECTIVES),
+        tuple(table.OBJECTIVES),
     )
     parser.add(
         "rate_error=NAME",
         "Whether the loss squares each image's error of rate, or that of the batch's mean. Default: image.",
-        training_settings.RATE_ERRORS,
+        table.RATE_ERRORS,
     )
     parser.add("rate_param=P", "P of the loss D + β((P - R)/P)², where it is fixed. Default: the target rate.", float)
     parser.add("beta=B", "β of that loss, or its first value. Default: the thesis's for the rate and model.", float)
@@ -55,26 +56,26 @@ def _add_objectives(parser: parsing.Parser) -> None:
     parser.add(
         "rate_spread=S",
         "The rates' allowed standard deviation, as a share of the target, for search and adaptive_beta. "
-        f"Default: {training_settings.DEFAULT_SPREAD}.",
+        f"Default: {table.DEFAULT_SPREAD}.",
         float,
     )
     parser.add(
         "smoothing=A",
-        f"The weight of P's old value at each step. Default: {training_settings.DEFAULT_SMOOTHING}; "
+        f"The weight of P's old value at each step. Default: {table.DEFAULT_SMOOTHING}; "
         "less for best_strategy in under 20,000 steps, and 0 for rate_adaptation. In adaptive_beta it applies to P's "
         "correction alone.",
         float,
     )
     parser.add(
         "decay_factor=F",
-        f"best_strategy's aim starts at F times the target. Default: {training_settings.DEFAULT_DECAY_FACTOR:g}; "
+        f"best_strategy's aim starts at F times the target. Default: {table.DEFAULT_DECAY_FACTOR:g}; "
         "above 0.5 bpp there is no decay unless one of its three flags is given.",
         float,
     )
-    parser.add("decay_cap=BPP", f"But no higher than this. Default: {training_settings.DEFAULT_DECAY_CAP:g}.", float)
+    parser.add("decay_cap=BPP", f"But no higher than this. Default: {table.DEFAULT_DECAY_CAP:g}.", float)
     parser.add(
         "decay_share=S",
-        f"And comes down over this share of the run. Default: {training_settings.DEFAULT_DECAY_SHARE:g}.",
+        f"And comes down over this share of the run. Default: {table.DEFAULT_DECAY_SHARE:g}.",
         float,
     )
     parser.add("distortion=NAME", "What D measures.", tuple(DISTORTIONS), "mse")
@@ -87,7 +88,7 @@ def _parser() -> parsing.Parser:
     parser.add("lmbda_range=LOW,HIGH", "Train for all the trade-offs between these.", list)
     _add_objectives(parser)
     parser.add("rate_control=NAME", "How a baseline is to cover --lmbda_range.", training_settings.RATE_CONTROLS)
-    parser.add("anchors=N", f"The models in interpolation's chain. Default: {training_settings.DEFAULT_ANCHORS}.", int)
+    parser.add("anchors=N", f"The models in interpolation's chain. Default: {table.DEFAULT_ANCHORS}.", int)
     parser.add("architecture=NAME", "Start from nothing, with this model.", tuple(ARCHITECTURES))
     parser.add("num_filters=N", "The model's width. Default: 448 for compact, 192 with a hyperprior, else 128.", int)
     parser.add("latent_depth=M", "The channels of a baseline's latent. High rates need many. Default: its width.", int)
@@ -123,10 +124,11 @@ def _drop_replaced(values: dict[str, Any], origins: dict[str, Path | None]) -> N
     """Drops each flag of a flag file that a later flag, from somewhere else, rules out."""
     names = [name for name in origins if name in values]
     for place, name in reversed(list(enumerate(names))):
-        if values[name] is not None:
-            for earlier in training_settings.ruled_out_by(name, values[name]).intersection(names[:place]):
-                if origins[earlier] not in (None, origins[name]):
-                    values[earlier] = None
+        for earlier in names[:place]:
+            both_given = values[name] is not None and values[earlier] is not None
+            from_another_file = origins[earlier] not in (None, origins[name])
+            if both_given and from_another_file and flag_rules.rules_out(name, values[name], earlier, values[earlier]):
+                values[earlier] = None
 
 
 def _settings(parser: parsing.Parser, stray: Sequence[str]) -> Settings:

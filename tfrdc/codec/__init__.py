@@ -1,5 +1,5 @@
-"""A picture and a goal to a file, and back, in plain Python and NumPy.
+"""Encodes a picture to a file that meets a goal, and decodes it again, in plain Python and NumPy.
 
-To follow a byte budget: `goal` reads it, `encoding` picks the way to meet it, `budget` searches for the setting, and
-`draft` writes each file that is tried.
+To follow a byte budget through the code: `goal` reads it, `encoding` picks the way to meet it, `fitting.budget`
+searches for the setting, and `fitting.draft` writes each candidate file that the search tries.
 """

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 from tfrdc import errors, limits, tunes
-from tfrdc.codec import decoding, encoding
+from tfrdc.bitstream import script_files
+from tfrdc.codec import coded_file, decoding, encoding
 from tfrdc.codec.encoding import Coded
 from tfrdc.codec.goal import Goal
-from tfrdc.codec.lossy_plane import Progress, silent
+from tfrdc.codec.planes.lossy_plane import Progress, no_progress
 from tfrdc.engine import Engine
-from tfrdc.formats import container, script_files
-from tfrdc.formats.picture import Picture, check_size
+from tfrdc.images.picture import Picture, check_size
 
 
-class Home(Protocol):
-    """Where a model came from, and where its relatives are: the other bundled models, or a folder's earlier weights."""
+class ModelSource(Protocol):
+    """Where a model was loaded from. The same place may hold others: bundled models, or a folder's earlier weights."""
 
     def find(self, name: str) -> Codec | None:
         """The model of that name, if it is here."""
@@ -38,21 +38,21 @@ class Codec:
     """What `tfrdc.load_model` returns. Of its attributes, only `name` is public. It is pickled as its place and name.
 
     Attributes:
-        name: What files call the model.
+        name: The model's name, which its files carry in their header.
         engine: The model.
     """
 
-    def __init__(self, engine: Engine, home: Home) -> None:
-        self.name, self.engine, self._home = engine.name, engine, home
+    def __init__(self, engine: Engine, source: ModelSource) -> None:
+        self.name, self.engine, self._source = engine.name, engine, source
 
     def __repr__(self) -> str:
         return f"<tfrdc model {self.name}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._home.reopen, (self.name,)
+        return self._source.reopen, (self.name,)
 
     def for_goal(self, goal: Goal) -> Codec:
-        """The model that is to meet a goal. A tune is in the weights, so one that they lack is refused."""
+        """The model to use for a goal. A tune is a set of weights, so a model refuses any tune but its own."""
         own = tunes.of_distortion(self.engine.purpose.distortion)
         if goal.tune not in (None, own):
             raise errors.Error(
@@ -60,18 +60,18 @@ class Codec:
             )
         return self
 
-    def encode(self, picture: Picture, goal: Goal, progress: Progress = silent) -> Coded:
+    def encode(self, picture: Picture, goal: Goal, progress: Progress = no_progress) -> Coded:
         """Codes a picture."""
         with _memory_refusals():
             return encoding.encode(self.for_goal(goal).engine, picture, goal, progress)
 
-    def decode(self, data: bytes, max_pixels: int = limits.MAX_PIXELS, progress: Progress = silent) -> Picture:
-        """Decodes a file of this model, of one of its relatives, or of the script that saved it."""
+    def decode(self, data: bytes, max_pixels: int = limits.MAX_PIXELS, progress: Progress = no_progress) -> Picture:
+        """Decodes a file of this model, of another from the same source, or of the tfc script that saved it."""
         with _memory_refusals():
             if (script_file := script_files.read(data)) is not None:
                 height, width = script_file.shapes[0]
                 check_size(width, height, max_pixels)
                 return Picture(self.engine.decode_script_file(script_file))
-            name = container.read(data)[0].model
-            writer = self if name == self.name else self._home.find(name) or self
-            return decoding.decode(writer.engine, data, max_pixels, progress)
+            file = coded_file.read(data, max_pixels)
+            writer = self if file.header.model == self.name else self._source.find(file.header.model) or self
+            return decoding.decode(writer.engine, file, progress)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from tfrdc import errors, limits
-from tfrdc.codec import alpha, exact_plane, lossy_plane, resizing, sections
-from tfrdc.codec.lossy_plane import Progress, silent
+from tfrdc import errors
+from tfrdc.bitstream import container, methods
+from tfrdc.codec import metadata
+from tfrdc.codec.coded_file import CodedFile
+from tfrdc.codec.planes import alpha, exact_plane, lossy_plane, resizing
+from tfrdc.codec.planes.lossy_plane import Progress, no_progress
 from tfrdc.engine import Engine
-from tfrdc.formats import container, metadata, methods
-from tfrdc.formats.picture import Picture, check_size
+from tfrdc.images.picture import Picture
 
 WRONG_MODEL = "it needs the model {}, not {}"
 OTHER_METHOD = "its rate control method ({}) is not one that this model has here; it may need a later tfrdc"
@@ -30,13 +32,12 @@ def _through_model(
         resizing.enlarge(small, pixels)
 
 
-def decode(engine: Engine, file: bytes, max_pixels: int = limits.NONE, progress: Progress = silent) -> Picture:
-    """Refuses a file that is damaged, too large or of another model."""
-    header, body = container.read(file)
-    check_size(header.width, header.height, max_pixels)
+def decode(engine: Engine, file: CodedFile, progress: Progress = no_progress) -> Picture:
+    """Refuses a file that is damaged or of another model."""
+    header, found = file.header, file.sections
     if header.model != engine.name:
         raise errors.Error(WRONG_MODEL.format(header.model, engine.name))
-    found, is_exact = sections.read(header, body), header.method in methods.WITHOUT_MODEL
+    is_exact = header.method in methods.WITHOUT_MODEL
     if is_exact and (header.alpha == container.LOSSY_ALPHA or header.halvings):
         raise errors.Error(container.DAMAGED)
     carried = metadata.unpack(found.metadata)

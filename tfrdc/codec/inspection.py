@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 
 from tfrdc import errors
-from tfrdc.codec import sections
-from tfrdc.formats import container, metadata, methods, script_files
+from tfrdc.bitstream import container, methods, script_files
+from tfrdc.codec import coded_file, metadata
 
 _ALPHA = {
     container.NO_ALPHA: "none",
@@ -35,7 +35,8 @@ def inspect(data: bytes) -> Inspection:
     """Refuses a file that is damaged, foreign or of a later format."""
     if script_files.read(data) is not None:
         raise errors.Error(script_files.NEEDS_ITS_MODEL)
-    header, body = container.read(data)
+    file = coded_file.read(data)
+    header = file.header
     shrunk = f", at 1/{2**header.halvings} of the size" if header.halvings else ""
     return Inspection(
         container.VERSION,
@@ -45,5 +46,5 @@ def inspect(data: bytes) -> Inspection:
         ("L" if header.grey else "RGB") + ("A" if header.alpha else ""),
         _ALPHA[header.alpha],
         methods.describe(header.method, header.setting) + shrunk,
-        *metadata.unpack(sections.read(header, body).metadata),
+        *metadata.unpack(file.sections.metadata),
     )

@@ -1,1 +1,1 @@
-"""Comparing codecs: metrics, the classic codecs, and the report."""
+"""`tfrdc evaluate`: the classic codecs, the comparison with them, and its report."""

@@ -13,8 +13,8 @@ import numpy as np
 from PIL import Image, features
 
 from tfrdc import errors
-from tfrdc.formats import reading
-from tfrdc.formats.picture import Picture
+from tfrdc.images import reading
+from tfrdc.images.picture import Picture
 
 # JPEG 2000's setting is the log of the size to ask for, in steps this fine, up to the size of the raw pixels.
 _STEPS_PER_OCTAVE, _OCTAVES = 128, 16

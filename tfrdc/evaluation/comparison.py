@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tfrdc import errors, limits
-from tfrdc.codec.budget import TooSmallError, for_rate
 from tfrdc.codec.codec import Codec
+from tfrdc.codec.fitting.budget import TooSmallError, for_rate
 from tfrdc.codec.goal import Goal
 from tfrdc.evaluation import classic, crops, results
-from tfrdc.evaluation.metrics import METRICS
 from tfrdc.evaluation.results import Row
-from tfrdc.formats import atomic, picture
-from tfrdc.formats.picture import Picture
+from tfrdc.images import picture
+from tfrdc.images.picture import Picture
+from tfrdc.metrics.catalogue import METRICS
+from tfrdc.storage import atomic
 
 FILES, _NEXT = "files", "next"
 # A model's file that is smaller than this share of its budget says little about the model at the target.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfrdc.evaluation.results import Row
-from tfrdc.formats.picture import Picture
+from tfrdc.images.picture import Picture
 
 SIDE = 144
 # Crops at every rate would make the page too large to open. These two are where the eye can tell codecs apart.

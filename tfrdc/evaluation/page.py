@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from tfrdc.evaluation import crops, plots
-from tfrdc.evaluation.metrics import METRICS, PSNR, SSIMULACRA2, Metric
 from tfrdc.evaluation.results import Results, Row
+from tfrdc.metrics.catalogue import METRICS, PSNR, SSIMULACRA2, Metric
 
 MEAN_NOTE = (
     "Mean scores, with every image at the rate. Higher is better, and PSNR is in dB. A classic codec's are "

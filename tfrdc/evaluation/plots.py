@@ -12,8 +12,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tfrdc.evaluation.metrics import Metric
 from tfrdc.evaluation.results import Results
+from tfrdc.metrics.catalogue import Metric
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The markers differ too.
 _COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#E69F00", "#777777")

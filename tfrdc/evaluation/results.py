@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from tfrdc import errors
 from tfrdc.evaluation import bd_rate
-from tfrdc.evaluation.metrics import METRICS, Metric
+from tfrdc.metrics.catalogue import METRICS, Metric
 
 OK, TOO_LOW, TOO_HIGH = "ok", "target too low", "target too high"
 # Programs read the CSV by position, so these stay as they are. Other metrics' columns follow them.

@@ -1,1 +1,1 @@
-"""The Keras networks, behind the one interface in `base`; their folders; and their conversion for the runtime."""
+"""The Keras networks, behind the one interface in `base`, and the distortions that they are trained on."""

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import abc
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import tensorflow as tf
 
+from tfrdc.bitstream import container
 from tfrdc.engine import BLOCK
-from tfrdc.formats import container
-from tfrdc.formats.archives import Arrays
+from tfrdc.models.distortions import squared
+from tfrdc.storage.archives import Arrays
 
 # The share of SOAP's learning rate for the layers that the picture flows through.
 TRANSFORM_SHARE = 0.125
+# Gives the log2 λ at which each image of a batch should take the given bits per pixel.
+RateChooser = Callable[[tf.Tensor], tf.Tensor]
 
 
 class Estimate(NamedTuple):
@@ -33,7 +37,7 @@ class Coder(tf.Module, abc.ABC):
     """Range-codes one latent, of shape [1, rows, columns, channels], with a model's finished weights.
 
     Attributes:
-        failure: What it means when `decode` finds a stream unsound.
+        failure: What it means when `decode` finds a stream invalid.
     """
 
     failure: ClassVar[str] = container.DAMAGED
@@ -42,8 +46,8 @@ class Coder(tf.Module, abc.ABC):
         super().__init__(name="coder")
 
     @abc.abstractmethod
-    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, trim: tf.Tensor = 0.0) -> tf.Tensor:
-        """The quantized latent's bitstream, a scalar string. `trim` is for `trimmed`; a decoder needs no word of it."""
+    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, rounding_offset: tf.Tensor = 0.0) -> tf.Tensor:
+        """Quantizes a latent and returns its stream, a scalar string. `towards_zero` explains `rounding_offset`."""
 
     @abc.abstractmethod
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -59,7 +63,8 @@ class Model(tf.keras.Model, abc.ABC):
     Attributes:
         architecture: The name that flags and model folders use.
         stored_dtype: The precision of the weights in a model folder.
-        reach: How many blocks away a transform still looks. Tiles overlap by this much.
+        reach: The radius of the transforms' receptive field, in blocks. Tiles overlap by this much.
+        variable_rate: Whether one set of weights follows `log_lmbda`, with no plug-in.
         clips_input: Whether it takes in no value above 255.
         longest_rotated_side: SOAP keeps no eigenbasis for a longer side of a kernel. Checkpoints depend on it.
         config: The constructor's arguments, but those that are None.
@@ -69,6 +74,7 @@ class Model(tf.keras.Model, abc.ABC):
     architecture: ClassVar[str]
     stored_dtype: ClassVar[str] = "float32"
     reach: ClassVar[int]
+    variable_rate: ClassVar[bool] = False
     clips_input: ClassVar[bool] = False
     longest_rotated_side: ClassVar[int] = 400
 
@@ -103,6 +109,14 @@ class Model(tf.keras.Model, abc.ABC):
     def grow_from(self, parent: Model) -> None:
         """Gives a new model its first weights, from a trained one of the architecture that it `grows_from`."""
         raise NotImplementedError
+
+    def rate_chooser(self, latent: tf.Tensor) -> RateChooser | None:
+        """The rate head, applied to a batch. None for a model that has no such head."""
+        return None
+
+    def as_scored(self, images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
+        """The reconstructions as training measures their distortion."""
+        return reconstructions
 
     def learner(self) -> tf.Module:
         """The part that training changes."""
@@ -141,9 +155,17 @@ class Model(tf.keras.Model, abc.ABC):
 
 
 class VariableRateModel(Model):
-    """A model that follows `log_lmbda`, with a head that chooses it for a target rate."""
+    """A model that is conditioned on `log_lmbda`, with a small network, the rate head, that predicts λ for a rate."""
 
+    variable_rate = True
     summary_shape: ClassVar[tuple[int, ...]]
+
+    def rate_chooser(self, latent: tf.Tensor) -> RateChooser:
+        summary = self.summarise(latent)
+        return lambda rate: self.choose(summary, rate)
+
+    def as_scored(self, images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
+        return squared.as_shown(images, reconstructions)
 
     @abc.abstractmethod
     def summarise(self, latent: tf.Tensor) -> tf.Tensor:
@@ -154,12 +176,12 @@ class VariableRateModel(Model):
         """The log2 λ at which each image should take `rate` bits per pixel."""
 
 
-def trimmed(x: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
+def towards_zero(x: tf.Tensor, rounding_offset: tf.Tensor) -> tf.Tensor:
     """Moves values that are about to be rounded towards zero, by under half a step. That saves a few bytes.
 
-    A negative trim moves them away from zero.
+    A negative offset moves them away from zero.
     """
-    return x - tf.sign(trim) * tf.clip_by_value(x, -tf.abs(trim), tf.abs(trim))
+    return x - tf.sign(rounding_offset) * tf.clip_by_value(x, -tf.abs(rounding_offset), tf.abs(rounding_offset))
 
 
 def crop(latent: tf.Tensor, core: tf.Tensor) -> tf.Tensor:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 import tensorflow as tf
 
 from tfrdc import errors
-from tfrdc.formats.archives import Arrays
+from tfrdc.storage.archives import Arrays
 
 
 def named_variables(module: object) -> dict[str, tf.Variable]:

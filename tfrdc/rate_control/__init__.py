@@ -1,1 +1,1 @@
-"""The ways to steer a Keras model's rate, and the engine that runs them on TensorFlow."""
+"""The ways to vary a Keras model's rate. Each paper's method is one module, with any network that it adds."""

@@ -8,15 +8,15 @@ import math
 import tensorflow as tf
 
 from tfrdc import errors
-from tfrdc.models.folder import Stored
-from tfrdc.rate_control import base
+from tfrdc.models.stored import StoredModel
+from tfrdc.rate_control import control
 from tfrdc.rate_control.rate_model import RateModel
 
 IGNORED = (0.0,)  # A fixed-rate model's log λ.
 _USUAL_RATE = 0.5
 
 
-class FixedRateControl(base.RateControl):
+class FixedRateControl(control.RateControl):
     """Guesses by the R-λ model that was fitted at the end of training, if there is one.
 
     Attributes:
@@ -25,7 +25,7 @@ class FixedRateControl(base.RateControl):
 
     centre: int
 
-    def __init__(self, stored: Stored) -> None:
+    def __init__(self, stored: StoredModel) -> None:
         super().__init__(stored)
         self._own_rate, self._rate_model = stored.purpose.target_rate or _USUAL_RATE, stored.purpose.rate_model
 
@@ -34,12 +34,12 @@ class FixedRateControl(base.RateControl):
         """The trade-off that a setting stands for."""
 
     @abc.abstractmethod
-    def place_of(self, lmbda: tf.Tensor) -> tf.Tensor:
-        """The inverse of `lmbda_of`, as a float and in no bounds."""
+    def setting_of(self, lmbda: tf.Tensor) -> tf.Tensor:
+        """The inverse of `lmbda_of`. The result is not rounded, and may be out of range."""
 
     def guess(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
         if self._rate_model is not None:
-            return self.place_of(RateModel(*self._rate_model).lmbda(rate))
+            return self.setting_of(RateModel(*self._rate_model).lmbda(rate))
         return self.centre + self.per_octave * tf.math.log(rate / self._own_rate) / math.log(2)
 
     def setting_for(self, lmbda: float) -> int:
@@ -48,4 +48,4 @@ class FixedRateControl(base.RateControl):
         low, high = self.model.plug_in.low, self.model.plug_in.high
         if not low <= lmbda <= high:
             raise errors.Error(f"this model's λ runs from {low:g} to {high:g}, not to {lmbda:g}")
-        return min(max(round(float(self.place_of(tf.constant(lmbda, tf.float32)))), 0), self.highest)
+        return min(max(round(float(self.setting_of(tf.constant(lmbda, tf.float32)))), 0), self.highest)

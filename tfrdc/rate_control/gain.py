@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import tensorflow as tf
 
-from tfrdc.engine import GAIN_DIAL
-from tfrdc.formats import methods
+from tfrdc.bitstream import methods
+from tfrdc.engine import GAIN_SETTINGS
 from tfrdc.models.base import crop
-from tfrdc.models.folder import Stored
-from tfrdc.rate_control import base
+from tfrdc.models.stored import StoredModel
+from tfrdc.rate_control import control
 
 
 def log_lmbda_of(setting: tf.Tensor) -> tf.Tensor:
@@ -16,13 +16,13 @@ def log_lmbda_of(setting: tf.Tensor) -> tf.Tensor:
     return methods.log_lmbda_of(tf.cast(tf.reshape(setting, [1]), tf.float32))
 
 
-class Gain(base.RateControl):
+class Gain(control.RateControl):
     """The analysis runs once; each setting only quantizes and codes its latent."""
 
-    method = GAIN_DIAL.method
-    highest, natural, per_octave = GAIN_DIAL.highest, GAIN_DIAL.natural, GAIN_DIAL.per_octave
+    method = GAIN_SETTINGS.method
+    highest, high_quality, per_octave = GAIN_SETTINGS.highest, GAIN_SETTINGS.high_quality, GAIN_SETTINGS.per_octave
 
-    def __init__(self, stored: Stored) -> None:
+    def __init__(self, stored: StoredModel) -> None:
         super().__init__(stored)
         self.prepared_channels, self.summary_shape = self.model.latent_channels, (1, *self.model.summary_shape)
 
@@ -33,7 +33,7 @@ class Gain(base.RateControl):
         return self.model.summarise(crop(prepared, core))
 
     def guess(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
-        return methods.place_of(self.model.choose(summary, rate[None])[0])
+        return methods.setting_of(self.model.choose(summary, rate[None])[0])
 
     def own_setting(self, lmbda: float) -> int:
         return methods.nearest_gain(lmbda)
@@ -41,8 +41,8 @@ class Gain(base.RateControl):
     def setting_for(self, lmbda: float) -> int:
         return methods.gain_for(lmbda)
 
-    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
-        return self.coder.encode(crop(prepared, core), log_lmbda_of(setting), trim)
+    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, rounding_offset: tf.Tensor) -> tf.Tensor:
+        return self.coder.encode(crop(prepared, core), log_lmbda_of(setting), rounding_offset)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         return self.coder.decode(stream, size, log_lmbda_of(setting))

@@ -6,9 +6,9 @@ import math
 
 import tensorflow as tf
 
-from tfrdc.formats.methods import INPUT_SCALING, MASKED, STEPS_PER_OCTAVE, UNSCALED
+from tfrdc.bitstream.methods import INPUT_SCALING, MASKED, STEPS_PER_OCTAVE, UNSCALED
 from tfrdc.models.base import crop
-from tfrdc.models.folder import Stored
+from tfrdc.models.stored import StoredModel
 from tfrdc.rate_control.fixed_rate import IGNORED, FixedRateControl
 
 LAST_SETTING = UNSCALED + STEPS_PER_OCTAVE // 2
@@ -25,11 +25,11 @@ class InputScaling(FixedRateControl):
     method = INPUT_SCALING
     follows_target = False
     highest = LAST_SETTING
-    natural = centre = UNSCALED
+    high_quality = centre = UNSCALED
     per_octave = 1.5 * STEPS_PER_OCTAVE
     prepared_channels = 3
 
-    def __init__(self, stored: Stored) -> None:
+    def __init__(self, stored: StoredModel) -> None:
         super().__init__(stored)
         self._own_lmbda = stored.purpose.lmbda or 1.0
         if stored.model.clips_input:
@@ -39,7 +39,7 @@ class InputScaling(FixedRateControl):
         """The model weighs the error of s·x, which is s² times that of x."""
         return self._own_lmbda * float(scale_of(tf.constant(setting))) ** 2
 
-    def place_of(self, lmbda: tf.Tensor) -> tf.Tensor:
+    def setting_of(self, lmbda: tf.Tensor) -> tf.Tensor:
         return UNSCALED + STEPS_PER_OCTAVE * tf.math.log(lmbda / self._own_lmbda) / math.log(4)
 
     def prepare(self, window: tf.Tensor) -> tf.Tensor:
@@ -48,8 +48,8 @@ class InputScaling(FixedRateControl):
     def single_pass(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
         return self.guess(summary, rate) if self.follows_target else tf.constant(float(UNSCALED))
 
-    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, trim: tf.Tensor) -> tf.Tensor:
-        return self.coder.encode(crop(self.model.analyse(prepared * scale_of(setting)), core), IGNORED, trim)
+    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, rounding_offset: tf.Tensor) -> tf.Tensor:
+        return self.coder.encode(crop(self.model.analyse(prepared * scale_of(setting)), core), IGNORED, rounding_offset)
 
     def reads(self, method: tf.Tensor) -> tf.Tensor:
         """A ModNet's files are the frozen model's own, unscaled."""

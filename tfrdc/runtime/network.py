@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from tfrdc import errors, threads
-from tfrdc.runtime.conversion import Graph
+from tfrdc.runtime.graphs import Graph
 
 _FATAL_ONLY = 4
 _UNWANTED = {

@@ -19,9 +19,9 @@ cdef class Encoder:
 
     @cython.locals(
         bounds="const wide[::1]", starts="const wide[::1]", position=Py_ssize_t,
-        count=wide, low=wide, size=wide, whole=wide, table=wide, place=wide, start=wide,
+        count=wide, low=wide, size=wide, whole=wide, table=wide, entry=wide, start=wide,
     )
-    cpdef write(self, const int[::1] places, const int[::1] choices)
+    cpdef write(self, const int[::1] entries, const int[::1] indexes)
 
 
 cdef class Decoder:
@@ -37,4 +37,4 @@ cdef class Decoder:
         bounds="const wide[::1]", starts="const wide[::1]", position=Py_ssize_t,
         count=wide, low=wide, size=wide, whole=wide, offset=wide, table=wide, entry=wide, start=wide, end=wide,
     )
-    cpdef read(self, int[::1] places, const int[::1] choices)
+    cpdef read(self, int[::1] entries, const int[::1] indexes)

@@ -6,11 +6,11 @@ table. When the size falls to 16 bits, the interval's top two bytes are written 
 This is plain Python. Where there is a compiler, Cython builds it with the C types in `range_coder.pxd`.
 
 >>> tables = Tables([[0, 60000, 65536], [0, 100, 200, 65536]])
->>> choices, encoder = array("i", [0, 0, 1]), Encoder(tables)
->>> encoder.write(array("i", [0, 1, 2]), choices)
->>> decoder, places = Decoder(tables, encoder.finish()), array("i", [0, 0, 0])
->>> decoder.read(places, choices)
->>> places.tolist(), decoder.is_finished()
+>>> indexes, encoder = array("i", [0, 0, 1]), Encoder(tables)
+>>> encoder.write(array("i", [0, 1, 2]), indexes)
+>>> decoder, entries = Decoder(tables, encoder.finish()), array("i", [0, 0, 0])
+>>> decoder.read(entries, indexes)
+>>> entries.tolist(), decoder.is_finished()
 ([0, 1, 2], True)
 """
 
@@ -65,21 +65,21 @@ class Encoder:
             position -= 1
         self._written[position] += 1
 
-    def write(self, places: Any, choices: Any) -> None:
-        """Takes two buffers of int32: each symbol's place in its table, and that table's number or -1 to skip it."""
+    def write(self, entries: Any, indexes: Any) -> None:
+        """Takes two buffers of int32: each symbol's entry in its table, and that table's number or -1 to skip it."""
         bounds, starts, count = self._tables.bounds, self._tables.starts, self._tables.count
         low, size, whole = self._low, self._size, _WHOLE
-        if len(places) != len(choices):
+        if len(entries) != len(indexes):
             raise ValueError("each symbol needs a table")
-        for position in range(len(choices)):
-            table = choices[position]
+        for position in range(len(indexes)):
+            table = indexes[position]
             if table < 0:
                 continue
-            place = places[position]
-            if table >= count or place < 0 or place >= starts[table + 1] - starts[table] - 1:
+            entry = entries[position]
+            if table >= count or entry < 0 or entry >= starts[table + 1] - starts[table] - 1:
                 raise ValueError("a symbol is not in its table")
-            start = size * bounds[starts[table] + place] >> 16
-            size = (size * bounds[starts[table] + place + 1] >> 16) - start
+            start = size * bounds[starts[table] + entry] >> 16
+            size = (size * bounds[starts[table] + entry + 1] >> 16) - start
             low += start
             if low >= whole:
                 low -= whole
@@ -115,14 +115,14 @@ class Decoder:
             self._position += 1
         return word
 
-    def read(self, places: Any, choices: Any) -> None:
-        """Fills `places`, but for those whose table is -1."""
+    def read(self, entries: Any, indexes: Any) -> None:
+        """Fills `entries`, but for those whose table is -1."""
         bounds, starts, count = self._tables.bounds, self._tables.starts, self._tables.count
         low, size, offset, whole = self._low, self._size, self._offset, _WHOLE
-        if len(places) != len(choices):
+        if len(entries) != len(indexes):
             raise ValueError("each symbol needs a table")
-        for position in range(len(choices)):
-            table = choices[position]
+        for position in range(len(indexes)):
+            table = indexes[position]
             if table < 0:
                 continue
             if table >= count:
@@ -133,7 +133,7 @@ class Decoder:
             while end <= offset:
                 entry, start = entry + 1, end
                 end = size * bounds[entry] >> 16
-            places[position] = entry - starts[table] - 1
+            entries[position] = entry - starts[table] - 1
             low, size, offset = (low + start) & (whole - 1), end - start, offset - start
             if size <= 0x10000:
                 low, size, offset = (low & 0xFFFF) << 16, size << 16, offset << 16 | self._next_word()

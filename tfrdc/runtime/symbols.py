@@ -1,7 +1,7 @@
 """Batches of integers to a stream and back, under a model's stored tables.
 
-The integers 0, 1, -1, 2, -2 ... take the places 0, 1, 2, 3, 4 ... of their table. One past the table's end is coded as
-the last place, the escape, and its excess follows the batch as three digits. So decoding any bytes at all takes a
+The integers 0, 1, -1, 2, -2 ... take the entries 0, 1, 2, 3, 4 ... of their table. One past the table's end is coded as
+the last entry, the escape, and its excess follows the batch as three digits. So decoding any bytes at all takes a
 bounded number of steps, where tfc's own escape code can loop for ever.
 """
 
@@ -12,37 +12,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfrdc.formats.archives import Arrays
 from tfrdc.runtime import range_coder
+from tfrdc.storage.archives import Arrays
 
 # The excess's digits, lowest first.
 DIGIT_BITS, DIGIT_SHIFTS = (4, 6, 10), (0, 4, 10)
 # The widest swing of 8-bit pixels at the finest step is some twenty times smaller than this.
 LARGEST_SYMBOL = 2 ** (sum(DIGIT_BITS) - 1)
-SKIPPED = -1  # In place of a table's number, for a symbol that its batch leaves out.
+SKIPPED = -1  # In entry of a table's number, for a symbol that its batch leaves out.
 
 
 class Batch(NamedTuple):
     """Whole floats within `LARGEST_SYMBOL`, and in the same shape the number of each one's table."""
 
     symbols: np.ndarray
-    choices: np.ndarray
+    indexes: np.ndarray
 
 
 class Tables:
-    """Takes the stored `cdf`, in tfc's form, with the digits' tables last; and each other table's last place."""
+    """Takes the stored `cdf`, in tfc's form, with the digits' tables last; and each other table's last entry."""
 
     def __init__(self, stored: Arrays) -> None:
         joined, self._escapes = stored["cdf"], stored["escapes"]
         tables, start = [], 0
-        for last_place in [*self._escapes.tolist(), *(2**bits - 1 for bits in DIGIT_BITS)]:
-            tables.append(joined[start + 1 : start + last_place + 3])  # Each begins with its precision.
-            start += last_place + 3
+        for last_entry in [*self._escapes.tolist(), *(2**bits - 1 for bits in DIGIT_BITS)]:
+            tables.append(joined[start + 1 : start + last_entry + 3])  # Each begins with its precision.
+            start += last_entry + 3
         self.for_coder = range_coder.Tables(tables)
 
-    def excess(self, places: np.ndarray, choices: np.ndarray) -> np.ndarray:
-        """How far each place is past its table's escape. It is negative for those that need no escape."""
-        return np.asarray(places - self._escapes[choices])
+    def excess(self, entries: np.ndarray, indexes: np.ndarray) -> np.ndarray:
+        """How far each entry is past its table's escape. It is negative for those that need no escape."""
+        return np.asarray(entries - self._escapes[indexes])
 
     def for_digits(self, count: int) -> np.ndarray:
         """The tables of that many excesses' digits."""
@@ -53,13 +53,13 @@ def write(tables: Tables, batches: Iterable[Batch]) -> bytes:
     """The stream. Skipped symbols must be zero."""
     encoder = range_coder.Encoder(tables.for_coder)
     for batch in batches:
-        symbols, choices = batch.symbols.ravel(), batch.choices.astype(np.int32).ravel()
+        symbols, indexes = batch.symbols.ravel(), batch.indexes.astype(np.int32).ravel()
         some = np.flatnonzero(symbols != 0)  # Most are zero, and need no work.
-        their_places = np.abs(2 * symbols[some] - 0.5).astype(np.int32)
-        excess = tables.excess(their_places, choices[some])
-        places = np.zeros_like(choices)
-        places[some] = their_places - np.maximum(excess, 0)
-        encoder.write(places, choices)
+        their_entries = np.abs(2 * symbols[some] - 0.5).astype(np.int32)
+        excess = tables.excess(their_entries, indexes[some])
+        entries = np.zeros_like(indexes)
+        entries[some] = their_entries - np.maximum(excess, 0)
+        encoder.write(entries, indexes)
         digits = (excess[excess >= 0, None] >> DIGIT_SHIFTS) % [2**bits for bits in DIGIT_BITS]
         encoder.write(digits.astype(np.int32).ravel(), tables.for_digits(len(digits)))
     return encoder.finish()
@@ -71,23 +71,23 @@ class Reader:
     def __init__(self, tables: Tables, stream: bytes) -> None:
         self._tables, self._decoder = tables, range_coder.Decoder(tables.for_coder, stream)
 
-    def _places(self, choices: np.ndarray) -> np.ndarray:
-        places = np.zeros_like(choices)
-        self._decoder.read(places, choices)
-        return places
+    def _entries(self, indexes: np.ndarray) -> np.ndarray:
+        entries = np.zeros_like(indexes)
+        self._decoder.read(entries, indexes)
+        return entries
 
-    def read(self, choices: np.ndarray) -> np.ndarray:
+    def read(self, indexes: np.ndarray) -> np.ndarray:
         """One symbol for each table's number, and zero for each that is skipped."""
-        flat = choices.astype(np.int32).ravel()
-        places = self._places(flat)
-        some = np.flatnonzero(places != 0)
-        their_places = places[some]
-        escaped = self._tables.excess(their_places, flat[some]) == 0
-        digits = self._places(self._tables.for_digits(int(escaped.sum()))).reshape(-1, len(DIGIT_BITS))
-        their_places[escaped] += (digits << DIGIT_SHIFTS).sum(1)
+        flat = indexes.astype(np.int32).ravel()
+        entries = self._entries(flat)
+        some = np.flatnonzero(entries != 0)
+        their_entries = entries[some]
+        escaped = self._tables.excess(their_entries, flat[some]) == 0
+        digits = self._entries(self._tables.for_digits(int(escaped.sum()))).reshape(-1, len(DIGIT_BITS))
+        their_entries[escaped] += (digits << DIGIT_SHIFTS).sum(1)
         symbols = np.zeros(flat.shape, np.float32)
-        symbols[some] = (their_places + 1) // 2 * (their_places % 2 * 2 - 1)
-        return symbols.reshape(choices.shape)
+        symbols[some] = (their_entries + 1) // 2 * (their_entries % 2 * 2 - 1)
+        return symbols.reshape(indexes.shape)
 
     def is_finished(self) -> bool:
         """Whether the stream ends here, as `write` ends one."""

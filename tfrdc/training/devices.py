@@ -11,7 +11,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import errors
-from tfrdc.formats.archives import Arrays
+from tfrdc.storage.archives import Arrays
 from tfrdc.training import cluster
 
 T = TypeVar("T")

@@ -16,14 +16,12 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import errors
-from tfrdc.models.anchors import Anchors
-from tfrdc.training import settings as flags
-from tfrdc.training import state, step
+from tfrdc.models import base
+from tfrdc.training import flag_rules, recipe, state, step
 from tfrdc.training.data import patches
 from tfrdc.training.data.sources import Sources
 from tfrdc.training.devices import of_process
-from tfrdc.training.objectives import heuristic
-from tfrdc.training.objectives.base import Outcome
+from tfrdc.training.objectives.objective import Outcome
 from tfrdc.training.records import run_folder
 from tfrdc.training.records.recorder import Recorder, diverged
 from tfrdc.training.schedule import Schedule
@@ -31,7 +29,7 @@ from tfrdc.training.settings import Settings
 
 _FIRST_PATCHES, _FIRST_PATCH_SIZE = 600, 96
 _MOST_FAILURES_IN_A_ROW = 10
-_SEARCH_IMAGES, _SEARCH_SIDE = 24, 1024
+_MEASURED_IMAGES, _MEASURED_SIDE = 24, 1024
 # Workers on unlike CPUs round the same update differently, so now and then they all take the chief's state.
 _SHARING_PERIOD = 1000
 
@@ -77,7 +75,7 @@ def _interruption() -> Iterator[Callable[[], bool]]:
 
 
 class Run:
-    """Builds the model. Nothing is written until `train`, and then only by the chief."""
+    """Builds the model. Nothing is written until `train`, and then only by the chief. It is its objective's `Host`."""
 
     def __init__(self, settings: Settings, sources: Sources, watcher: Watcher) -> None:
         self._settings, self._sources, self._watcher, self._folder = settings, sources, watcher, settings.folder
@@ -88,16 +86,16 @@ class Run:
             with devices.strategy.scope():
                 model = state.make_model(settings, devices.is_chief and run_folder.has_checkpoint(self._folder))
         objective = state.make_objective(settings, model)
-        self._recipe = flags.recipe(settings, model.architecture, devices.replicas)
+        self._recipe = recipe.for_run(settings, model.architecture, int(model.config["num_filters"]), devices.replicas)
         seconds = settings.max_minutes and 60 * settings.max_minutes
-        schedule = Schedule(self._recipe.steps, seconds, state.stages(settings, model))
-        stepper = step.Step(model, objective, settings.distortion, settings.optimizer)
+        schedule = Schedule(self._recipe.steps, seconds, objective.stages(settings.fine_tunes))
+        stepper = step.Step(model, objective, settings.distortion, self._recipe.optimizer)
         self._state = state.State(model, objective, stepper, schedule)
-        self._recorder = Recorder(settings, self._state, writes=devices.is_chief)
+        self._recorder = Recorder(settings, self._state, devices.is_chief, watcher.say)
 
     def _check_workers_agree(self) -> None:
         """Workers whose runs differ would wait for each other for ever."""
-        given = {name: value for name, value in vars(self._settings).items() if name not in flags.PATHS}
+        given = {name: value for name, value in vars(self._settings).items() if name not in flag_rules.PATHS}
         digests = self._devices.exchange([zlib.crc32(json.dumps(given).encode())])
         if (digests != digests[0]).any():
             raise errors.Error("the workers have different flags; only their paths may differ")
@@ -182,30 +180,28 @@ class Run:
 
     def _advance(self, outcome: Outcome, seconds: float) -> None:
         """Moves the schedule on by a step, and lets all that follows it catch up."""
-        schedule, objective, plug_in = self._state.schedule, self._state.objective, self._state.model.plug_in
-        stage = schedule.stage
-        schedule.step, schedule.seconds = schedule.step + 1, schedule.seconds + float(seconds)
+        schedule, objective = self._state.schedule, self._state.objective
+        schedule.advance(float(seconds))
         objective.observe(outcome, schedule)
-        if isinstance(plug_in, Anchors) and schedule.stage != stage:
-            anchor = len(plug_in.lmbdas) - 1 - stage
-            plug_in.hold(anchor)
-            self._watcher.say(f"Kept the anchor at λ = {plug_in.lmbdas[anchor]:.4g}, at step {schedule.step}.")
-        if isinstance(objective, heuristic.HeuristicSearch) and objective.round_is_over:
-            self._end_round(objective)
+        objective.after_step(self, schedule)
         if schedule.step % _SHARING_PERIOD == 0:
             self._follow_chief()
 
-    @functools.cached_property
-    def _search_images(self) -> list[np.ndarray]:
-        return self._sources.for_measuring.sample(_SEARCH_IMAGES, _SEARCH_SIDE)
+    @property
+    def model(self) -> base.Model:
+        return self._state.model
 
-    def _end_round(self, search: heuristic.HeuristicSearch) -> None:
-        rates = np.zeros(1)
-        if self._devices.is_chief:
-            rates = heuristic.rounded_rates(self._state.model, self._search_images, search.target)
-        search.end_round(*self._devices.exchange([rates.mean(), rates.var()])[0])
-        if not search.succeeded:
-            # A new pair can make the gradients far smaller, and the old moments would then hold the model still.
-            self._state.step.optimizer.forget()
-        for line in search.news():
-            self._watcher.say(line)
+    @functools.cached_property
+    def _measured_images(self) -> list[np.ndarray]:
+        return self._sources.for_measuring.sample(_MEASURED_IMAGES, _MEASURED_SIDE)
+
+    def measure_rates(self, target: float) -> tuple[float, float]:
+        rates = step.rounded_rates(self.model, self._measured_images, target) if self._devices.is_chief else np.zeros(1)
+        mean, variance = self._devices.exchange([rates.mean(), rates.var()])[0]
+        return mean, variance
+
+    def reset_optimizer(self) -> None:
+        self._state.step.optimizer.forget()
+
+    def say(self, line: str) -> None:
+        self._watcher.say(line)

@@ -1,4 +1,4 @@
-"""How far a run has come, what learning rate that means, and when slow chores are due."""
+"""How far a run has come, what learning rate that means, and when slow periodic tasks are due."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ class Schedule:
     """A run's length, in steps or else in seconds of training, and how much of it is done.
 
     A run may have several stages, each with its own fall of the learning rate. `stages` has their relative lengths.
+    `finished_stage` is the one that the last step ended, if it ended one.
     """
 
     total_steps: int | None
@@ -24,6 +25,13 @@ class Schedule:
     stages: tuple[float, ...] = (1.0,)
     step: int = 0
     seconds: float = 0.0
+    finished_stage: int | None = None
+
+    def advance(self, seconds: float) -> None:
+        """Counts a step that took so long."""
+        stage = self.stage
+        self.step, self.seconds = self.step + 1, self.seconds + seconds
+        self.finished_stage = stage if self.stage != stage else None
 
     @property
     def progress(self) -> float:
@@ -52,10 +60,10 @@ class Schedule:
         return min((self.step + 1) / warmup, 1, left / _DECAY_SHARE)
 
 
-class Chore:
-    """Something to do every so often, but so seldom that it takes about a hundredth of the time.
+class PeriodicTask:
+    """Something to do every so often, such as saving, but so seldom that it takes about a hundredth of the time.
 
-    A young run does it more often, so that a kill never loses most of the work.
+    Early in a run it is due more often, so that a kill never loses most of the work.
     """
 
     def __init__(self, shortest: float, longest: float) -> None:

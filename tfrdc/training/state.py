@@ -11,32 +11,33 @@ import tensorflow as tf
 
 from tfrdc import errors
 from tfrdc.architectures import ARCHITECTURES
-from tfrdc.formats import archives, model_folder
-from tfrdc.formats.archives import Arrays
-from tfrdc.models import base, folder, weights
-from tfrdc.models.anchors import Anchors
-from tfrdc.models.modnet import ModNet
-from tfrdc.training import settings as defaults
-from tfrdc.training.objectives import rate_distortion, target_rate
-from tfrdc.training.objectives.base import Objective
+from tfrdc.models import base, weights
+from tfrdc.rate_control.registry import PLUG_INS
+from tfrdc.storage import archives, model_folder
+from tfrdc.storage.archives import Arrays
+from tfrdc.tensorflow_backend import keras_folder
+from tfrdc.training import flag_rules
+from tfrdc.training.objectives import table
+from tfrdc.training.objectives.objective import Objective
 from tfrdc.training.records import run_folder
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings
 from tfrdc.training.step import Step
 
-# Dye trains the first anchor from nothing for 140 epochs, and each later one for 20.
-_FIRST_ANCHOR_SHARE = 7.0
-
 
 def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays]:
     if resuming:
-        return folder.load_plain(settings.folder) if settings.rate_control else (folder.blank(settings.folder), {})
+        return (
+            keras_folder.load_plain(settings.folder)
+            if settings.rate_control
+            else (keras_folder.blank(settings.folder), {})
+        )
     if not settings.fine_tunes:
         assert settings.architecture is not None
-        return folder.new_model(settings.architecture, **settings.config), {}
-    model, tables = folder.load_plain(settings.parent)
+        return keras_folder.new_model(settings.architecture, **settings.config), {}
+    model, tables = keras_folder.load_plain(settings.parent)
     if settings.architecture is not None and ARCHITECTURES[settings.architecture].grows_from == model.architecture:
-        parent, model = model, folder.new_model(settings.architecture, **model.config)
+        parent, model = model, keras_folder.new_model(settings.architecture, **model.config)
         model.grow_from(parent)
     build = {"architecture": model.architecture, **model.config, "latent_depth": model.latent_channels}
     for flag, found in build.items():
@@ -45,7 +46,7 @@ def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays
                 f"{settings.init_from or 'the bundled model'}: it has --{flag}={found}, not "
                 f"{getattr(settings, flag)}; --architecture without --init_from starts from nothing"
             )
-    settings.check_architecture(model.architecture)
+    flag_rules.check_architecture(settings, model.architecture)
     return model, tables
 
 
@@ -54,36 +55,18 @@ def make_model(settings: Settings, resuming: bool) -> base.Model:
     model, tables = _plain_model(settings, resuming)
     if settings.rate_control is not None:
         assert settings.lmbda_range is not None
-        low, high = settings.lmbda_range
-        if settings.rate_control == ModNet.kind:
-            model.plug_in = ModNet(model, low, high)
-            model.plug_in.tables = tuple(tables.items())
-        else:
-            model.plug_in = Anchors(model, low, high, settings.anchors or defaults.DEFAULT_ANCHORS)
+        given = {"count": settings.anchors or table.DEFAULT_ANCHORS} if settings.rate_control == "interpolation" else {}
+        model.plug_in = PLUG_INS[settings.rate_control](model, *settings.lmbda_range, **given)
+        model.plug_in.adopt_tables(tables)
     return model
-
-
-def stages(settings: Settings, model: base.Model) -> tuple[float, ...]:
-    """The schedule's stages: one for each anchor, or else one."""
-    if not isinstance(model.plug_in, Anchors):
-        return (1.0,)
-    return (1.0 if settings.fine_tunes else _FIRST_ANCHOR_SHARE, *[1.0] * (len(model.plug_in.lmbdas) - 1))
 
 
 def make_objective(settings: Settings, model: base.Model) -> Objective:
     """The objective that the flags name."""
-    if isinstance(model.plug_in, Anchors):
-        return rate_distortion.FallingLambda(model.plug_in.lmbdas)
-    if settings.lmbda_range is not None:
-        return rate_distortion.AllRates(*settings.lmbda_range)
-    if settings.lmbda is not None:
-        return rate_distortion.RateDistortion(settings.lmbda)
-    assert settings.chosen_objective is not None and settings.target_rate is not None
-    kind = defaults.OBJECTIVES[settings.chosen_objective]
-    given = {flag: value for flag in (*kind.flags, "rate_error") if (value := getattr(settings, flag)) is not None}
-    if "beta" in kind.flags:
-        given.setdefault("beta", target_rate.thesis_beta(settings.target_rate, model.architecture))
-    return pkgutil.resolve_name(kind.place)(settings.target_rate, **given)
+    kind = settings.objective_kind
+    given = {flag: value for flag in kind.flags if (value := getattr(settings, flag)) is not None}
+    objective_class = pkgutil.resolve_name(f"tfrdc.training.objectives.{kind.class_path}")
+    return objective_class.for_model(model, getattr(settings, kind.target), **given)
 
 
 @dataclasses.dataclass

@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
-from tfrdc.formats.methods import LOG_LMBDA_RANGE
+from tfrdc.bitstream.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base, distortions, weights
 from tfrdc.models.distortions import squared
 from tfrdc.training import devices
-from tfrdc.training.objectives import rate_distortion, target_rate
-from tfrdc.training.objectives.base import Objective, Outcome
+from tfrdc.training.objectives.objective import Objective, Outcome
 from tfrdc.training.optimizer import Optimizer
 
 _WEIGHT_DECAY = 0.07
 _LARGEST_GRADIENT = 2.0
-# About how many octaves the rate rises for one of λ.
-_RATE_SLOPE = 0.5
 
 
 class Result(NamedTuple):
@@ -35,48 +32,30 @@ class Result(NamedTuple):
 def evaluate(
     model: base.Model, objective: Objective, images: tf.Tensor, training: bool, distortion: str = "mse"
 ) -> Result:
-    """The loss of a uint8 batch.
-
-    A model with a rate head learns two things at once. Its body learns R + λD at whatever λ is in use. Its head learns
-    to choose λ: by the thesis's loss if there is a target rate, and otherwise from the rate that each λ gave.
-    """
+    """The loss of a uint8 batch."""
     images = tf.cast(images, tf.float32)
-    latent = model.analyse(images, training)
-    log_lmbda = objective.draw(images.shape[0])
-    has_head = isinstance(model, base.VariableRateModel)
-    steered = has_head and isinstance(objective, target_rate.TargetRate)
-    if has_head:
-        summary = model.summarise(latent)
-    if steered:
-        chosen = model.choose(summary, tf.fill([images.shape[0]], objective.aim))
-        log_lmbda = tf.stop_gradient(tf.clip_by_value(chosen, *LOG_LMBDA_RANGE))
-    estimate = model.estimate(latent, log_lmbda, training and not objective.rounds)
-    shown = squared.as_shown(images, estimate.reconstruction) if has_head else estimate.reconstruction
-    error = squared.squared_error(images, shown)
-    measured = distortions.measure(distortion)(images, shown)
-    outcome = Outcome(estimate.noisy_rate, estimate.rounded_rate, measured, error)
-    if steered:
-        loss = rate_distortion.balanced_loss(outcome, log_lmbda)
-        outcome = _as_function_of(chosen, outcome, log_lmbda)
-        loss += objective.loss(outcome, log_lmbda) / objective.beta
-    else:
-        loss = objective.loss(outcome, log_lmbda)
-        if has_head:
-            miss = model.choose(summary, tf.stop_gradient(outcome.rounded_rate)) - log_lmbda
-            loss += 0.01 * tf.sqrt(tf.square(miss) + 0.01)
-    return Result(tf.reduce_mean(loss), outcome, estimate.reconstruction)
+    latent, reconstructions = model.analyse(images, training), []
+
+    def code(log_lmbda: tf.Tensor, rounds: bool) -> Outcome:
+        estimate = model.estimate(latent, log_lmbda, training and not rounds)
+        reconstructions.append(estimate.reconstruction)
+        scored = model.as_scored(images, estimate.reconstruction)
+        measured = distortions.measure(distortion)(images, scored)
+        return Outcome(estimate.noisy_rate, estimate.rounded_rate, measured, squared.squared_error(images, scored))
+
+    loss, outcome = objective.evaluate(code, images.shape[0], model.rate_chooser(latent))
+    return Result(tf.reduce_mean(loss), outcome, reconstructions[-1])
 
 
-def _as_function_of(chosen: tf.Tensor, outcome: Outcome, log_lmbda: tf.Tensor) -> Outcome:
-    """The rounded rate and the distortion, with gradients that lead to the head's choice alone.
-
-    Rounding has no useful gradient, but the slopes are known: the rate is close to a power of λ, and along the curve of
-    a model that minimises R + λD, dD = −dR/λ.
-    """
-    fixed = tf.stop_gradient(outcome.rounded_rate)
-    change = fixed * _RATE_SLOPE * math.log(2) * (chosen - tf.stop_gradient(chosen))
-    distortion = tf.stop_gradient(outcome.distortion) - change / 2.0**log_lmbda
-    return Outcome(fixed + change, fixed + change, distortion, outcome.squared_error)
+def rounded_rates(model: base.Model, images: Iterable[np.ndarray], target: float) -> np.ndarray:
+    """Each image's estimated rate. Sides must be multiples of a block."""
+    rates = []
+    for image in images:
+        latent, log_lmbda = model.analyse(tf.cast(image[None], tf.float32)), tf.zeros([1])
+        if (head := model.rate_chooser(latent)) is not None:
+            log_lmbda = tf.clip_by_value(head(tf.fill([1], float(target))), *LOG_LMBDA_RANGE)
+        rates.append(float(model.estimate(latent, log_lmbda).rounded_rate[0]))
+    return np.array(rates)
 
 
 @contextlib.contextmanager
@@ -93,17 +72,16 @@ class Step:
     """Holds the optimizer, and takes one step for each call. The model must be of the devices' strategy."""
 
     def __init__(
-        self, model: base.Model, objective: Objective, distortion: str = "mse", optimizer: str | None = None
+        self, model: base.Model, objective: Objective, distortion: str = "mse", optimizer: str = "adam"
     ) -> None:
         self.evaluate = functools.partial(evaluate, model, objective, distortion=distortion)
         self._devices = devices.of_process()
         learner = model.learner()
         variables = {name: value for name, value in weights.named_variables(learner).items() if value.trainable}
         self._variables = list(variables.values())
-        is_baseline = learner is model and not isinstance(model, base.VariableRateModel)
-        rotate = optimizer == "soap" if optimizer else not is_baseline
+        rotate = optimizer == "soap"
         # A baseline on Adam learns as in tensorflow-compression: at one rate, and with no clipping.
-        self._plain = is_baseline and not rotate
+        self._plain = not rotate and learner is model and not model.variable_rate
         layers = [] if self._plain else model.learning_rate_shares()
         share_of = {variable.ref(): share for layer, share in layers for variable in layer.trainable_variables}
         shares = [share_of.get(variable.ref(), 1.0) for variable in self._variables]

@@ -4,9 +4,9 @@ import tensorflow as tf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tfrdc.models.compact import entropy, exact
-from tfrdc.models.compact.entropy_v1 import EntropyV1
-from tfrdc.models.compact.entropy_v2 import EntropyV2
+from tfrdc.models.compact.entropy import context_model, exact
+from tfrdc.models.compact.entropy.context_v1 import EntropyV1
+from tfrdc.models.compact.entropy.context_v2 import EntropyV2
 from tfrdc.runtime.exact_weights import round_weights
 
 
@@ -27,7 +27,7 @@ def test_no_input_can_overflow_float32(seed, exponent, size):
 def test_every_layer_is_fed_whole_units_within_its_bound(kind, log_lmbda):
     """The proof in `round_weights` rests on this, whatever the symbols are."""
     model, fed = kind(448), set()
-    layers = [layer for layer in model.submodules if isinstance(layer, entropy.BoundedConv)]
+    layers = [layer for layer in model.submodules if isinstance(layer, context_model.BoundedConv)]
     for layer in layers:
         layer.kernel.assign(np.float16(np.random.default_rng(1).normal(0, 0.2, layer.kernel.shape)).astype(np.float32))
 
@@ -41,22 +41,22 @@ def test_every_layer_is_fed_whole_units_within_its_bound(kind, log_lmbda):
         return tf.constant(np.rint(rng.normal(size=shape) * 10 ** rng.uniform(-1, 5, shape)), tf.float32)
 
     def code(step, prediction):
-        return entropy.masked(nonsense(prediction.log_scale.shape), prediction)
+        return context_model.masked(nonsense(prediction.log_scale.shape), prediction)
 
     rng, arithmetic = np.random.default_rng(0), Watched(layers, exact.make_tables())
     quality = model.quality(arithmetic, tf.constant([log_lmbda]))
-    model.walk(arithmetic, tf.constant([3, 6]), quality, code)
+    model.run_steps(arithmetic, tf.constant([3, 6]), quality, code)
     assert len(fed) == len(layers)
 
 
-@pytest.mark.parametrize("bound", [entropy.ACTIVATION_LIMIT, entropy.VALUE_LIMIT])
+@pytest.mark.parametrize("bound", [context_model.ACTIVATION_LIMIT, context_model.VALUE_LIMIT])
 def test_a_layer_gives_the_rounded_true_sum(bound):
     """Large inputs that nearly cancel show any bit that a partial sum has lost."""
-    rng, layer = np.random.default_rng(0), entropy.BoundedConv(bound, 400, 50)
+    rng, layer = np.random.default_rng(0), context_model.BoundedConv(bound, 400, 50)
     half = np.float16(rng.uniform(0, 0.1, (1, 1, 200, 50)))
     layer.kernel.assign(np.float32(np.concatenate([half, -half], 2)))
     layer.bias.assign(np.float16(rng.normal(size=50)).astype(np.float32))
     x = bound - rng.integers(0, 200, (1, 30, 30, 400)) / exact.UNIT
-    kernel, bias = round_weights(layer.kernel.numpy(), layer.bias.numpy(), entropy.ACTIVATION_LIMIT)
+    kernel, bias = round_weights(layer.kernel.numpy(), layer.bias.numpy(), context_model.ACTIVATION_LIMIT)
     found = exact.ExactArithmetic([layer], exact.make_tables()).apply(layer, tf.constant(x, tf.float32))
     assert np.array_equal(found.numpy() * exact.UNIT, np.rint(x @ kernel[0, 0] + bias))

@@ -3,7 +3,7 @@ import pytest
 import tensorflow as tf
 
 from tests import support
-from tfrdc.models.compact import entropy
+from tfrdc.models.compact.entropy import context_model
 from tfrdc.models.compact.model import Compact
 
 
@@ -25,7 +25,7 @@ def test_the_wildest_picture_at_the_finest_step_is_not_clamped(stored):
     blocks = np.random.default_rng(0).choice([0, 255], (4, 5, 3)).repeat(16, 0).repeat(16, 1)
     latent, log_lmbda = stored.model.analyse(tf.constant(blocks[None], tf.float32)), tf.constant([6.0])
     decoded, _ = stored.coder.decode(stored.coder.encode(latent, log_lmbda), tf.shape(latent)[1:3], log_lmbda)
-    step = stored.model.entropy.quality(entropy.Arithmetic(), log_lmbda).step
+    step = stored.model.entropy.quality(context_model.Arithmetic(), log_lmbda).step
     # Rounding and the dead zone each move a value by half a step at most.
     assert np.abs((decoded - latent) / step).max() < 1.05
 

@@ -3,14 +3,15 @@ import pytest
 import tensorflow as tf
 
 from tests import support
-from tfrdc.models import folder
-from tfrdc.models.compact import entropy, entropy_v2, limiter
+from tfrdc.models.compact import limiter
+from tfrdc.models.compact.entropy import context_model, context_v2
+from tfrdc.tensorflow_backend import keras_folder
 
 IMAGES, LOG_LMBDA = np.float32(support.photo(80, 112)[None]), tf.constant([-6.0])
 
 
 def test_a_grown_model_has_its_parents_transforms(stored):
-    parent, grown = stored.model, folder.new_model("compact2")
+    parent, grown = stored.model, keras_folder.new_model("compact2")
     grown.grow_from(parent)
     latent = parent.analyse(IMAGES)
     np.testing.assert_allclose(grown.analyse(IMAGES), latent, atol=1e-4)
@@ -23,16 +24,16 @@ def test_a_grown_model_has_its_parents_transforms(stored):
 
 @pytest.mark.parametrize(("channels", "size"), [(448, (3, 5)), (32, (1, 1)), (640, (2, 1))])
 def test_each_value_is_coded_once(channels, size):
-    model, arithmetic = entropy_v2.EntropyV2(channels), entropy.Arithmetic()
-    counts = {False: np.zeros((1, *size, channels)), True: np.zeros((1, *entropy.half(np.array(size)), 32))}
+    model, arithmetic = context_v2.EntropyV2(channels), context_model.Arithmetic()
+    counts = {False: np.zeros((1, *size, channels)), True: np.zeros((1, *context_model.half(np.array(size)), 32))}
 
     def code(step, prediction):
-        ones = entropy.masked(tf.ones_like(prediction.mean), prediction)
+        ones = context_model.masked(tf.ones_like(prediction.mean), prediction)
         counts[step.is_side][..., step.first : step.first + step.count] += ones
         return ones
 
     quality = model.quality(arithmetic, LOG_LMBDA)
-    decoded = model.walk(arithmetic, tf.constant(size), quality, code)
+    decoded = model.run_steps(arithmetic, tf.constant(size), quality, code)
     assert all(np.all(each == 1) for each in counts.values())
     np.testing.assert_allclose(decoded[..., :channels], quality.step + np.zeros((1, *size, 1)))
 
@@ -47,7 +48,7 @@ def test_the_limiter_takes_the_ringing_off_an_edge_at_the_end_that_pulls():
 
 def test_the_graph_optimizer_leaves_the_rate_as_it_is():
     """Training on a GPU has it on, and has patches of a known size, for which it folds constants."""
-    model = entropy_v2.EntropyV2(32)
+    model = context_v2.EntropyV2(32)
     latent = tf.constant(np.random.default_rng(0).normal(0, 30, (1, 4, 4, 32)), tf.float32)
 
     def bits(latent, log_lmbda):

@@ -6,14 +6,14 @@ import tensorflow as tf
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from tfrdc.models.compact import distribution, symbols
+from tfrdc.models.compact.entropy import cdf_tables, distribution, tf_symbols
 from tfrdc.runtime import symbols as runtime
 from tfrdc.runtime.symbols import LARGEST_SYMBOL
 
 
 @pytest.fixture(scope="module")
 def tables():
-    made = symbols.make_tables()
+    made = cdf_tables.make_tables()
     return (made["cdf"], made["escapes"]), runtime.Tables(made)
 
 
@@ -24,13 +24,13 @@ VALUES = st.integers(-40, 40) | st.integers(-LARGEST_SYMBOL, LARGEST_SYMBOL)
 @given(st.lists(st.lists(st.tuples(VALUES, st.floats(-12, 12, width=32), st.integers(0, 1)), max_size=20), max_size=3))
 @example([[(LARGEST_SYMBOL, -8, 1), (-LARGEST_SYMBOL, -8, 1)]])
 def test_both_write_the_same_bytes_and_read_outliers_back(tables, drawn):
-    batches, writer = [], symbols.Writer(*tables[0])
+    batches, writer = [], tf_symbols.Writer(*tables[0])
     for values, log_scales, mask in (np.float32(batch).reshape(-1, 3).T for batch in drawn):
-        batches.append(runtime.Batch(values * mask, symbols.choose_tables(log_scales, mask).numpy()))
+        batches.append(runtime.Batch(values * mask, cdf_tables.choose_tables(log_scales, mask).numpy()))
         writer.write(*batches[-1])
     stream = writer.finish().numpy()
     assert runtime.write(tables[1], batches) == stream
-    theirs, ours = symbols.Reader(*tables[0], stream), runtime.Reader(tables[1], stream)
+    theirs, ours = tf_symbols.Reader(*tables[0], stream), runtime.Reader(tables[1], stream)
     for values, choices in batches:
         assert np.array_equal(theirs.read(choices), values) and np.array_equal(ours.read(choices), values)
     assert theirs.finish() and ours.is_finished()
@@ -40,7 +40,7 @@ def test_the_size_is_the_entropy(tables):
     rng = np.random.default_rng(0)
     log_scales = np.float32(rng.uniform(-7, 6, 300_000))
     values = np.float32(np.rint(rng.logistic(0, distribution.SMALLEST_SCALE + 2**log_scales)))
-    batch, writer = runtime.Batch(values, symbols.choose_tables(log_scales).numpy()), symbols.Writer(*tables[0])
+    batch, writer = runtime.Batch(values, cdf_tables.choose_tables(log_scales).numpy()), tf_symbols.Writer(*tables[0])
     writer.write(*batch)
     stream = runtime.write(tables[1], [batch])
     assert stream == writer.finish().numpy()
@@ -51,9 +51,9 @@ def test_the_size_is_the_entropy(tables):
 @example(b"\xff\xff\0\0")
 @example(b"\xff" * 4000)
 def test_any_bytes_decode_to_the_same_bounded_symbols(tables, stream):
-    choices = symbols.choose_tables(tf.linspace(-8.0, 8.0, 500)).numpy()
+    choices = cdf_tables.choose_tables(tf.linspace(-8.0, 8.0, 500)).numpy()
     decoded = runtime.Reader(tables[1], stream).read(choices)
-    assert np.array_equal(decoded, symbols.Reader(*tables[0], stream).read(choices))
+    assert np.array_equal(decoded, tf_symbols.Reader(*tables[0], stream).read(choices))
     assert np.abs(decoded).max() < 2 * LARGEST_SYMBOL
 
 
@@ -64,6 +64,6 @@ def test_a_shaped_distribution_is_whole_and_its_table_costs_its_entropy(shape):
     assert np.exp2(-bits).sum() == pytest.approx(1, abs=1e-4)
     odds = np.exp2(-np.float64(bits))
     drawn = np.random.default_rng(0).choice(len(values), 50_000, p=odds / odds.sum())
-    choices = symbols.choose_tables(tf.fill([len(drawn)], 0.5), None, tf.constant(shape)).numpy()
-    stream = runtime.write(runtime.Tables(symbols.make_tables(True)), [runtime.Batch(values[drawn], choices)])
+    choices = cdf_tables.choose_tables(tf.fill([len(drawn)], 0.5), None, tf.constant(shape)).numpy()
+    stream = runtime.write(runtime.Tables(cdf_tables.make_tables(True)), [runtime.Batch(values[drawn], choices)])
     assert 8 * len(stream) == pytest.approx(bits[drawn].sum(), 0.002)

@@ -72,7 +72,7 @@ class Conv(tf.keras.layers.Layer):
         outputs: Channels out.
         size: The kernel's side.
         stride: The step between outputs.
-        scale: The first kernel's norm for each output. Zero makes the layer start silent.
+        scale: The first kernel's norm for each output. With 0, the layer is zero-initialised.
         precise: For layers that the picture itself flows through. They have no bias and no padding, and only their
             gradients may be taken in bfloat16.
     """

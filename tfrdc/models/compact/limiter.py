@@ -1,4 +1,4 @@
-"""The last step of `compact2`'s synthesis, which keeps ringing off the flat ground around text and sharp shapes."""
+"""The last step of `compact2`'s synthesis, which removes ringing from flat backgrounds around text and sharp shapes."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ _TO_CELL = np.tile(np.eye(3, dtype=np.float32), _CELL**2)[None, None]
 
 
 class Limiter(tf.keras.layers.Layer):
-    """Pulls pixels back into the range of the mean colours of the 4×4 cells around them. It starts silent.
+    """Pulls pixels back into the range of the mean colours of the 4×4 cells around them.
 
-    The synthesis's features, one for each cell, shift the two ends of the range and say how hard each end pulls.
+    The synthesis's features, one vector for each cell, shift the two ends of the range and set how strongly each end
+    pulls. That layer is zero-initialised, so a new limiter changes nothing.
     """
 
     def __init__(self, channels: int) -> None:

@@ -1,4 +1,4 @@
-"""The parts of `compact`, behind the model interface."""
+"""The architecture `compact`, behind the model interface."""
 
 from __future__ import annotations
 
@@ -6,17 +6,26 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import errors
-from tfrdc.formats.archives import Arrays
 from tfrdc.models import base
-from tfrdc.models.compact import coder, entropy, exact, rate_head, symbols, transforms
+from tfrdc.models.compact import rate_head, transforms
 from tfrdc.models.compact.convolution import Conv
-from tfrdc.models.compact.entropy_v1 import EntropyV1
+from tfrdc.models.compact.entropy import cdf_tables, coder, context_model, exact
+from tfrdc.models.compact.entropy.context_v1 import EntropyV1
+from tfrdc.storage.archives import Arrays
 
 _FEWEST_CHANNELS, _MOST_CHANNELS = 32, 640
 
 
 class Compact(base.VariableRateModel):
-    """`num_filters` is the number of latent channels, of the 768 values in a block. It caps the quality."""
+    """A variable-rate autoencoder with a hyperprior and a context model. It is this project's own design.
+
+    It builds on the GDN transforms and the hyperprior of Ballé et al., "Variational image compression with a scale
+    hyperprior" (2018), the channel groups of Minnen and Singh, "Channel-wise autoregressive entropy models for learned
+    image compression" (2020), and the uneven groups and checkerboards of He et al., "ELIC" (2022). docs/design.md has
+    diagrams.
+
+    `num_filters` is the number of latent channels, for the 768 samples of a 16×16 block. It caps the quality.
+    """
 
     architecture = "compact"
     stored_dtype = "float16"
@@ -32,7 +41,7 @@ class Compact(base.VariableRateModel):
         self.spread = tf.Variable(np.ones(num_filters, np.float32), trainable=False, name="spread")
         self.rate_head = rate_head.RateHead()
 
-    def _parts(self, channels: int) -> tuple[transforms.Analysis, transforms.Synthesis, entropy.EntropyModel]:
+    def _parts(self, channels: int) -> tuple[transforms.Analysis, transforms.Synthesis, context_model.EntropyModel]:
         layout = transforms.stages(channels)
         return transforms.Analysis(layout), transforms.Synthesis(layout), EntropyV1(channels)
 
@@ -72,7 +81,7 @@ class Compact(base.VariableRateModel):
         self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False, part: tf.Tensor | None = None
     ) -> tf.Tensor:
         """With a `part` of one image's latent, the finest stage works on that part alone."""
-        level = entropy.level_of(log_lmbda)
+        level = context_model.level_of(log_lmbda)
         return self.synthesis(latent * self._sizes(level), level, part, training=training) * 255 + 127.5
 
     def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> base.Estimate:
@@ -90,7 +99,7 @@ class Compact(base.VariableRateModel):
         return self.rate_head(summary, rate)
 
     def make_tables(self) -> Arrays:
-        return {**exact.make_tables(), **symbols.make_tables(self._has_shapes)}
+        return {**exact.make_tables(), **cdf_tables.make_tables(self._has_shapes)}
 
     def make_coder(self, tables: Arrays) -> base.Coder:
         return coder.CompactCoder(self.entropy, tables)

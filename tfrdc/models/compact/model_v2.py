@@ -6,19 +6,20 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc.models import base, weights
-from tfrdc.models.compact import entropy, transforms
-from tfrdc.models.compact.entropy_v2 import HINTS, EntropyV2
+from tfrdc.models.compact import transforms
+from tfrdc.models.compact.entropy import context_model
+from tfrdc.models.compact.entropy.context_v2 import HINTS, EntropyV2
 from tfrdc.models.compact.model import Compact
 
-# The channels that the synthesis has beyond the picture's own, at each resolution. Its blocks pass on what they have
-# found in these, without changing the picture.
+# The synthesis has this many more channels than the analysis, at each resolution. Its blocks can pass features to each
+# other in them, without changing the picture.
 _SPARE_FINE, _SPARE_MIDDLE = 16, 32
-_HINT_SIZE = 0.03  # At level 0. The hints follow the quantization step, as the errors that they speak of do.
+_HINT_SIZE = 0.03  # At level 0. The hints are scaled with the quantization step, as the quantization error is.
 _NEW_OUTPUT_SHARE, _NEW_GAMMA_ROOT = 0.3, 1e-3
 
 
 def _widened(old: np.ndarray, shape: tuple[int, ...], positions: int, rng: np.random.Generator) -> np.ndarray:
-    """A kernel with more inputs, which start unheard, and more outputs, which start small.
+    """A kernel with more inputs, which are zero-initialised, and more outputs, which start with small weights.
 
     Its outputs are the channels of so many `positions` of a finer resolution.
     """
@@ -30,7 +31,11 @@ def _widened(old: np.ndarray, shape: tuple[int, ...], positions: int, rng: np.ra
 
 
 class Compact2(Compact):
-    """It starts from a `compact` model, whose transforms it computes until it has learned better."""
+    """This project's second design, which builds on the same papers as `Compact`.
+
+    It is initialised from a trained `compact` model. All new parts of its transforms are zero-initialised, so at first
+    they compute what their parent's did. The entropy model is trained afresh.
+    """
 
     architecture = "compact2"
     # Where a layer's inputs are all positive and have no eigenbasis, its weights move in step and its ReLUs die.
@@ -41,7 +46,7 @@ class Compact2(Compact):
     def decoded_channels(self) -> int:
         return self.latent_channels + HINTS
 
-    def _parts(self, channels: int) -> tuple[transforms.Analysis, transforms.Synthesis, entropy.EntropyModel]:
+    def _parts(self, channels: int) -> tuple[transforms.Analysis, transforms.Synthesis, context_model.EntropyModel]:
         first, second, third = layout = transforms.stages(channels)
         fine, middle = first.coarse + _SPARE_FINE, second.coarse + _SPARE_MIDDLE
         wider = (

@@ -16,8 +16,8 @@ import tensorflow as tf
 from tfrdc.engine import REFINING_STEPS as STEPS
 from tfrdc.engine import Rectangle, whole_blocks
 from tfrdc.models import base, distortions
-from tfrdc.models.compact import entropy
-from tfrdc.models.compact.coder import CompactCoder
+from tfrdc.models.compact.entropy import context_model
+from tfrdc.models.compact.entropy.coder import CompactCoder
 from tfrdc.models.compact.model import Compact
 from tfrdc.models.distortions import squared
 from tfrdc.tunes import SQUARED_ERROR
@@ -45,7 +45,7 @@ class Tile(NamedTuple):
     """
 
     pixels: tf.Tensor
-    source: entropy.Source
+    source: context_model.Source
     surround: tf.Tensor
     core: tf.Tensor
     log_lmbda: tf.Tensor
@@ -80,10 +80,12 @@ class Refiner:
     def _traced_step(self, distortion: str, height: int | None, width: int | None) -> Callable[..., tf.Tensor]:
         latent, side, surround = (
             tf.TensorSpec([1, None, None, channels])
-            for channels in (self._model.latent_channels, entropy.SIDE_CHANNELS, self._model.decoded_channels)
+            for channels in (self._model.latent_channels, context_model.SIDE_CHANNELS, self._model.decoded_channels)
         )
         pixels, scalar = tf.TensorSpec([1, height, width, None]), tf.TensorSpec([])
-        tile = Tile(pixels, entropy.Source(latent, side), surround, tf.TensorSpec([4], tf.int32), tf.TensorSpec([1]))
+        tile = Tile(
+            pixels, context_model.Source(latent, side), surround, tf.TensorSpec([4], tf.int32), tf.TensorSpec([1])
+        )
         traced = tf.function(lambda *arguments: self._relaxed(distortion, *arguments), autograph=False)
         return traced.get_concrete_function(tile, latent, scalar, scalar, tf.TensorSpec([], tf.int32))
 
@@ -91,20 +93,20 @@ class Refiner:
         self, distortion: str, tile: Tile, offset: tf.Tensor, temperature: tf.Tensor, weight: tf.Tensor, seed: tf.Tensor
     ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
         """The bits, the error, and their weighted sum's gradient, with the latent `offset` steps away."""
-        model, arithmetic = self._model.entropy, entropy.Arithmetic()
+        model, arithmetic = self._model.entropy, context_model.Arithmetic()
         quality = model.quality(arithmetic, tile.log_lmbda)
         costs: list[tf.Tensor] = []
         with tf.GradientTape(watch_accessed_variables=False) as tape:
             tape.watch(offset)
             source = tile.source._replace(latent=tile.source.latent + offset * quality.step)
 
-            def code(step: entropy.Step, prediction: entropy.Prediction) -> tf.Tensor:
+            def code(step: context_model.Step, prediction: context_model.Prediction) -> tf.Tensor:
                 residual, own_seed = step.residual(source, prediction), tf.stack([seed, len(costs)])
                 symbols = tf.round(residual) if step.is_side else annealed_round(residual, temperature, own_seed)
-                costs.append(entropy.total_bits(symbols, prediction))
-                return entropy.masked(symbols, prediction)
+                costs.append(context_model.total_bits(symbols, prediction))
+                return context_model.masked(symbols, prediction)
 
-            decoded = model.walk(arithmetic, tile.core[2:], quality, code)
+            decoded = model.run_steps(arithmetic, tile.core[2:], quality, code)
             after = tf.shape(tile.surround)[1:3] - tile.core[:2] - tile.core[2:]
             margins = tf.pad(tf.stack([tile.core[:2], after], 1), [[1, 1], [0, 0]])
             outside = 1 - tf.pad(tf.ones([1, tile.core[2], tile.core[3], 1]), margins)
@@ -123,7 +125,9 @@ class Refiner:
         surround = self._model.entropy(analysed, log_lmbda)[0]
         tile = Tile(tf.constant(pixels[None], tf.float32), source, surround, place, log_lmbda)
         refined = source._replace(latent=self.refine(tile, growth, tick))
-        return lambda trim: bytes(self._coder.encode_source(refined, log_lmbda, float(trim)).numpy())
+        return lambda rounding_offset: bytes(
+            self._coder.encode_source(refined, log_lmbda, float(rounding_offset)).numpy()
+        )
 
     def refine(self, tile: Tile, growth: float | None, tick: Callable[[], None]) -> tf.Tensor:
         """A better latent for the tile.
@@ -157,4 +161,6 @@ class Refiner:
             gradient = evaluate(temperature, step)[2]
             optimizer.apply_gradients([(tf.where(tf.math.is_finite(gradient), gradient, 0.0), offset)])
             tick()
-        return tile.source.latent + offset * self._model.entropy.quality(entropy.Arithmetic(), tile.log_lmbda).step
+        return (
+            tile.source.latent + offset * self._model.entropy.quality(context_model.Arithmetic(), tile.log_lmbda).step
+        )

@@ -21,8 +21,8 @@ _FINE_PER_BLOCK = 4
 class Stage(NamedTuple):
     """One change of resolution.
 
-    Channels start in order of variance. Only the first few gain much from looking across block edges, so only they pay
-    for a kernel of twice the stride; the rest are mixed within their block.
+    Channels are initialised in order of falling variance. Only the first few gain much from a lapped transform, whose
+    kernel is twice the stride and so overlaps the neighbouring blocks. The others go through a cheaper block transform.
 
     Attributes:
         stride: The factor between the two resolutions.
@@ -102,13 +102,13 @@ class Resampler(tf.keras.layers.Layer):
 
 
 class Block(tf.keras.layers.Layer):
-    """A gated residual block that starts as the identity.
+    """A gated residual block. Its last layer is zero-initialised, so that it starts as the identity.
 
     Args:
         channels: Those of its input and output.
         hidden: Those between.
-        conditional: Whether it is given a level, and adapts its biases to the rate.
-        scaled: Whether the level also scales what it sees and what it adds, as the quantization's error scales.
+        conditional: Whether its biases depend on λ, which it gets as `level`.
+        scaled: Whether λ also scales its input and its residual, since the quantization error scales with λ.
     """
 
     def __init__(self, channels: int, hidden: int, conditional: bool = False, scaled: bool = False) -> None:

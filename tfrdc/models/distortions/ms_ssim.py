@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.evaluation.ssim import C1, C2, FLOOR, scale_weights, window_taps
+from tfrdc.metrics.ssim import C1, C2, FLOOR, scale_weights, window_taps
 
 _SCALE = 1000.0
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.evaluation import ssim, ssimulacra2
+from tfrdc.metrics import ssim, ssimulacra2
 from tfrdc.models.distortions.squared import squared_error
 
 # The sum is about as large as the squared error, so λ keeps its meaning.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfrdc import bundled, errors
-from tfrdc.training.data.images import Images
+from tfrdc.training.data.collection import Images
 from tfrdc.training.settings import Settings
 
 

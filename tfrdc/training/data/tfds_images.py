@@ -21,8 +21,8 @@ from PIL import Image
 from tensorflow_datasets.core.utils import gcs_utils
 
 from tfrdc import errors
-from tfrdc.formats import reading
-from tfrdc.training.data.images import Images
+from tfrdc.images import reading
+from tfrdc.training.data.collection import Images
 
 _PATIENCE_SECONDS = 8
 _INSTEAD = "--train_glob trains on image files instead"

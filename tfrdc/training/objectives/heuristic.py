@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.formats.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base
-from tfrdc.training import settings
-from tfrdc.training.objectives import target_rate
-from tfrdc.training.objectives.base import Outcome
+from tfrdc.training.objectives import table, target_rate
+from tfrdc.training.objectives.objective import Host, Objective, Outcome
 from tfrdc.training.schedule import Schedule
 
 MOST_ROUNDS = 12
@@ -41,22 +38,8 @@ class Round(NamedTuple):
     variance: float
 
 
-def rounded_rates(model: base.Model, images: Iterable[np.ndarray], target: float) -> np.ndarray:
-    """Each image's estimated rate. Sides must be multiples of a block."""
-    rates = []
-    for image in images:
-        latent, log_lmbda = model.analyse(tf.cast(image[None], tf.float32)), tf.zeros([1])
-        if isinstance(model, base.VariableRateModel):
-            chosen = model.choose(model.summarise(latent), tf.fill([1], float(target)))
-            log_lmbda = tf.clip_by_value(chosen, *LOG_LMBDA_RANGE)
-        rates.append(float(model.estimate(latent, log_lmbda).rounded_rate[0]))
-    return np.array(rates)
-
-
 class HeuristicSearch(target_rate.TargetRate):
     """Trains in rounds from P = r and β = 1, and then goes on with the best pair that it measured.
-
-    Whenever `round_is_over`, the run must measure the validation images and call `end_round`.
 
     Attributes:
         allowed_variance: σ².
@@ -66,7 +49,7 @@ class HeuristicSearch(target_rate.TargetRate):
         self,
         target: float,
         beta_step: float | None = None,
-        rate_spread: float = settings.DEFAULT_SPREAD,
+        rate_spread: float = table.DEFAULT_SPREAD,
         rate_error: str = "image",
     ) -> None:
         super().__init__(target, 1.0, rate_error=rate_error)
@@ -76,6 +59,10 @@ class HeuristicSearch(target_rate.TargetRate):
         self.window = target_rate.variable(np.zeros(3))
         # The mean of each finished window of this round.
         self.means = target_rate.variable(np.zeros(_MOST_WINDOWS))
+
+    @classmethod
+    def for_model(cls, model: base.Model, target: float, **flags: Any) -> Objective:
+        return cls(target, **flags)  # It takes no β.
 
     @property
     def past_rounds(self) -> list[Round]:
@@ -89,10 +76,11 @@ class HeuristicSearch(target_rate.TargetRate):
         )
 
     def _standing_rounds(self) -> list[Round]:
-        """Those of a failed search that still say what their pair gives.
+        """The rounds of a failed search whose measurements can still be trusted.
 
-        A later round with the same P replaces an earlier one: that is a second look, or P held at its floor. And if a
-        later round moved P the right way, and yet the mean went further off, then the rate was only passing by.
+        A later round with the same P replaces an earlier one; that happens when a pair is measured again, or P is held
+        at its floor. A round is also dropped if a later one moved P in the right direction and yet the mean rate went
+        further from the target. The earlier rate had then not settled, and was near the target by chance.
         """
 
         def overturns(later: Round, earlier: Round) -> bool:
@@ -138,8 +126,17 @@ class HeuristicSearch(target_rate.TargetRate):
             total, steps, start = 0, 0, schedule.progress * (1 - 1e-6)
         self.window.assign([total, steps, start])
 
+    def after_step(self, host: Host, schedule: Schedule) -> None:
+        if self.round_is_over:
+            self.end_round(*host.measure_rates(self.target))
+            if not self.succeeded:
+                # A new pair can make the gradients far smaller, and the old moments would then hold the model still.
+                host.reset_optimizer()
+            for line in self.news():
+                host.say(line)
+
     def _use_up_windows(self) -> None:
-        """Makes the round over at once. A window that is not zero counts as finished."""
+        """Ends the round at once, by marking all its windows as finished, which any mean but zero does."""
         self.means.assign(tf.ones_like(self.means))
 
     def end_round(self, mean: float, variance: float) -> None:
@@ -171,7 +168,6 @@ class HeuristicSearch(target_rate.TargetRate):
             lines.append(f"{why}: training on with P {float(self.parameter):.4f} and β {float(self.beta):.0f}.")
         return lines
 
-    def summary(self) -> dict[str, object]:
-        """The rounds and the pair now in use, in JSON's types."""
+    def records(self) -> dict[str, dict[str, object]]:
         rounds = [each._asdict() for each in self.past_rounds]
-        return {"rounds": rounds, "found": self.succeeded, **self.curves()}
+        return {"search.json": {"rounds": rounds, "found": self.succeeded, **self.curves()}}

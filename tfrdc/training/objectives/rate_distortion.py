@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import tensorflow as tf
 
-from tfrdc.training.objectives.base import Objective, Outcome
+from tfrdc.models import base
+from tfrdc.training.objectives.objective import Host, Objective, Outcome
 from tfrdc.training.schedule import Schedule
 
 
@@ -29,8 +31,15 @@ class RateDistortion(Objective):
         return tf.fill([count], math.log2(self._lmbda))
 
 
-class FallingLambda(Objective):
-    """R + λD, with one of `lmbdas` for each stage of the schedule, the largest first."""
+class AnchorChain(Objective):
+    """Trains weight interpolation's anchors: R + λD, with one of `lmbdas` for each stage, the largest first."""
+
+    # Dye trains the first anchor from nothing for 140 epochs, and each later one for 20.
+    _FIRST_STAGE_FROM_NOTHING = 7.0
+
+    @classmethod
+    def for_model(cls, model: base.Model, target: Sequence[float], **flags: Any) -> Objective:
+        return cls(model.plug_in.lmbdas)
 
     def __init__(self, lmbdas: Sequence[float]) -> None:
         super().__init__()
@@ -48,6 +57,17 @@ class FallingLambda(Objective):
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
         self.lmbda.assign(self._lmbdas[schedule.stage])
 
+    def stages(self, fine_tunes: bool) -> tuple[float, ...]:
+        return (1.0 if fine_tunes else self._FIRST_STAGE_FROM_NOTHING, *[1.0] * (len(self._lmbdas) - 1))
+
+    def after_step(self, host: Host, schedule: Schedule) -> None:
+        if (stage := schedule.finished_stage) is not None:
+            host.model.plug_in.hold(len(self._lmbdas) - 1 - stage)
+            host.say(f"Kept the anchor at λ = {self._lmbdas[stage]:.4g}, at step {schedule.step}.")
+
+    def before_saving(self, model: base.Model, schedule: Schedule) -> None:
+        model.plug_in.hold(len(self._lmbdas) - 1 - schedule.stage)
+
     def curves(self) -> dict[str, float]:
         return {"lmbda": float(self.lmbda)}
 
@@ -62,9 +82,9 @@ def balanced_loss(outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:
 class AllRates(Objective):
     """R + λD, with λ drawn for each image."""
 
-    def __init__(self, low: float, high: float) -> None:
+    def __init__(self, lmbda_range: Sequence[float]) -> None:
         super().__init__()
-        self._low, self._high = math.log2(low), math.log2(high)
+        self._low, self._high = map(math.log2, lmbda_range)
 
     @property
     def first_lmbda(self) -> float:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from tfrdc.architectures import ARCHITECTURES
-from tfrdc.training import settings
-from tfrdc.training.objectives.base import Objective, Outcome
+from tfrdc.bitstream.methods import LOG_LMBDA_RANGE
+from tfrdc.models import base
+from tfrdc.training.objectives import rate_distortion, table
+from tfrdc.training.objectives.objective import Code, Objective, Outcome
 from tfrdc.training.schedule import Schedule
 
 # The thesis's β at each of its rates (table 5.3).
@@ -17,6 +20,8 @@ _PARAMETRIC_BETAS = {0.06: 60000, 0.12: 55000, 0.25: 30000, 0.5: 9000, 0.75: 650
 _FACTORIZED_BETAS = {0.06: 55000, 0.12: 55000, 0.25: 25000, 0.5: 9000, 0.75: 6000, 1.0: 5500, 1.5: 3000, 2.0: 1500}
 # For photos, the λ that gives a rate is roughly this times the square of the rate.
 _LMBDA_AT_1_BPP = 0.025
+# About how many octaves the rate rises for one of λ.
+_RATE_SLOPE = 0.5
 
 
 def between(rate: float, values: dict[float, int]) -> float:
@@ -43,6 +48,18 @@ def _as_batch_mean(rates: tf.Tensor) -> tf.Tensor:
     return tf.distribute.get_replica_context().all_reduce("MEAN", tf.reduce_mean(own)) + (rates - own)
 
 
+def _as_function_of(chosen: tf.Tensor, outcome: Outcome, log_lmbda: tf.Tensor) -> Outcome:
+    """The rounded rate and the distortion, with gradients that lead to the head's choice alone.
+
+    Rounding has no useful gradient, but the slopes are known: the rate is close to a power of λ, and along the curve of
+    a model that minimises R + λD, dD = −dR/λ.
+    """
+    fixed = tf.stop_gradient(outcome.rounded_rate)
+    change = fixed * _RATE_SLOPE * math.log(2) * (chosen - tf.stop_gradient(chosen))
+    distortion = tf.stop_gradient(outcome.distortion) - change / 2.0**log_lmbda
+    return Outcome(fixed + change, fixed + change, distortion, outcome.squared_error)
+
+
 class TargetRate(Objective):
     """D + β·((P − R)/P)² (equation 5.14). `rate_error` says whether R is each image's rate, or the batch's mean.
 
@@ -56,6 +73,11 @@ class TargetRate(Objective):
         super().__init__()
         self.target, self._of_batch = target, rate_error == "batch"
         self.parameter, self.beta = variable(rate_param or target), variable(beta)
+
+    @classmethod
+    def for_model(cls, model: base.Model, target: float, **flags: Any) -> Objective:
+        flags.setdefault("beta", thesis_beta(target, model.architecture))
+        return cls(target, **flags)
 
     @property
     def aim(self) -> tf.Tensor:
@@ -71,6 +93,16 @@ class TargetRate(Objective):
         if self._of_batch:
             rate = _as_batch_mean(rate)
         return outcome.distortion + self.beta * tf.square((self.parameter - rate) / self.parameter)
+
+    def evaluate(self, code: Code, count: int, head: base.RateChooser | None) -> tuple[tf.Tensor, Outcome]:
+        """With a rate head, the thesis's loss trains the head, and the rest learns R + λD at the head's λ."""
+        if head is None:
+            return super().evaluate(code, count, head)
+        chosen = head(tf.fill([count], self.aim))
+        log_lmbda = tf.stop_gradient(tf.clip_by_value(chosen, *LOG_LMBDA_RANGE))
+        outcome = code(log_lmbda, self.rounds)
+        of_head = _as_function_of(chosen, outcome, log_lmbda)
+        return rate_distortion.balanced_loss(outcome, log_lmbda) + self.loss(of_head, log_lmbda) / self.beta, of_head
 
     def curves(self) -> dict[str, float]:
         return {"rate_param": float(self.parameter), "beta": float(self.beta)}
@@ -126,9 +158,9 @@ class BestStrategy(RateAdaptation):
         super().__init__(target, beta, smoothing or 0.0, rate_error)
         self._scales_smoothing = smoothing is None
         decays = target <= self._LOW_TARGET or any((decay_share, decay_factor, decay_cap))
-        self._factor = (decay_factor or settings.DEFAULT_DECAY_FACTOR) if decays else 1.0
-        self._share = decay_share or settings.DEFAULT_DECAY_SHARE
-        self._cap = max(decay_cap or settings.DEFAULT_DECAY_CAP, target)
+        self._factor = (decay_factor or table.DEFAULT_DECAY_FACTOR) if decays else 1.0
+        self._share = decay_share or table.DEFAULT_DECAY_SHARE
+        self._cap = max(decay_cap or table.DEFAULT_DECAY_CAP, target)
         self.decayed = variable(self._decayed(0))
         self.parameter.assign(self.decayed)
 
@@ -144,7 +176,7 @@ class BestStrategy(RateAdaptation):
         self.decayed.assign(min(self._decayed(schedule.progress), float(self.decayed)))
         if self._scales_smoothing:
             fresh = self._MEMORIES_IN_A_RUN * schedule.progress / schedule.step
-            self._smoothing = float(np.clip(1 - fresh, 0, settings.DEFAULT_SMOOTHING))
+            self._smoothing = float(np.clip(1 - fresh, 0, table.DEFAULT_SMOOTHING))
         super().observe(outcome, schedule)
 
 
@@ -168,8 +200,8 @@ class AdaptiveBeta(TargetRate):
         self,
         target: float,
         beta: float,
-        smoothing: float = settings.DEFAULT_SMOOTHING,
-        rate_spread: float = settings.DEFAULT_SPREAD,
+        smoothing: float = table.DEFAULT_SMOOTHING,
+        rate_spread: float = table.DEFAULT_SPREAD,
         rate_error: str = "image",
     ) -> None:
         super().__init__(target, beta, rate_error=rate_error)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.training.objectives.base import Outcome
+from tfrdc.training.objectives.objective import Outcome
 
 _WINDOW = 50
 

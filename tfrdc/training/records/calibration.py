@@ -9,15 +9,18 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import loading
-from tfrdc.codec import budget, decoding
-from tfrdc.codec.draft import Draft
+from tfrdc.codec import decoding
+from tfrdc.codec.fitting import budget
+from tfrdc.codec.fitting.draft import Draft
 from tfrdc.engine import Engine
-from tfrdc.formats import model_folder, picture
+from tfrdc.images import picture
+from tfrdc.metrics import squared_error
 from tfrdc.rate_control import rate_model
-from tfrdc.rate_control.engine import TensorFlowEngine
 from tfrdc.rate_control.fixed_rate import FixedRateControl
 from tfrdc.rate_control.rate_model import RateModel
-from tfrdc.training.data.images import Images
+from tfrdc.storage import model_folder
+from tfrdc.tensorflow_backend.tensorflow_engine import TensorFlowEngine
+from tfrdc.training.data.collection import Images
 
 _IMAGES, _SIDE, _POINTS = 12, 512, 5
 _SCALED_RANGE = 1 / 16  # Input scaling is fitted from this share of the model's λ upwards: s from 1/4 to 1.
@@ -28,9 +31,9 @@ def measure(engine: Engine, images: list[np.ndarray], settings: list[int]) -> tu
     figures = []
     for original in map(picture.Picture, images):
         draft = Draft(engine, original, budget.LARGEST)
-        for data in map(draft.write, settings):
-            error = picture.mean_squared_error(original, decoding.decode(engine, data))
-            figures.append((draft.colour.rate_of(len(data) - draft.overhead), max(error, 1e-5)))
+        for file in map(draft.write, settings):
+            error = squared_error.mean_squared_error(original, decoding.decode(engine, file))
+            figures.append((draft.colour.rate_of(file.size - draft.overhead), max(error, 1e-5)))
     rates, errors = np.reshape(figures, (len(images), len(settings), 2)).mean(0).T
     return rates, errors
 
@@ -43,7 +46,7 @@ def calibrate(path: Path, images: Images) -> list[str]:
         return []
     low, high = (lmbda * _SCALED_RANGE, lmbda) if lmbda else (control.model.plug_in.low, control.model.plug_in.high)
     lmbdas, sample = np.geomspace(low, high, _POINTS), images.sample(_IMAGES, _SIDE)
-    places = [float(control.place_of(tf.constant(each, tf.float32))) for each in lmbdas]
+    places = [float(control.setting_of(tf.constant(each, tf.float32))) for each in lmbdas]
     rates, errors = measure(engine, sample, [min(max(round(place), 0), control.highest) for place in places])
     lines = [f"Fitted to {len(sample)} images at {_POINTS} values of λ, from {rates[0]:.3f} to {rates[-1]:.3f} bpp:"]
     for name, curve, measured in (("R-λ", RateModel.rate, rates), ("D-λ", RateModel.distortion, errors)):

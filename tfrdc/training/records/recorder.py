@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import tensorflow as tf
 
 from tfrdc import errors
-from tfrdc.formats import archives
-from tfrdc.formats.model_folder import Purpose
-from tfrdc.models import folder
-from tfrdc.models.anchors import Anchors
-from tfrdc.training.objectives import heuristic
+from tfrdc.storage import archives
+from tfrdc.storage.model_folder import Purpose
+from tfrdc.tensorflow_backend import keras_folder
 from tfrdc.training.records import run_folder
 from tfrdc.training.records.board import Board
-from tfrdc.training.schedule import Chore
+from tfrdc.training.schedule import PeriodicTask
 from tfrdc.training.settings import Settings
 from tfrdc.training.state import State
 
@@ -33,10 +33,11 @@ def diverged(path: Path, step: int) -> errors.Error:
 class Recorder:
     """Without `writes`, as for a worker that is not the chief, it only keeps the board's means."""
 
-    def __init__(self, settings: Settings, state: State, writes: bool) -> None:
+    def __init__(self, settings: Settings, state: State, writes: bool, say: Callable[[str], None]) -> None:
+        self._say = functools.cache(say)  # Each line once.
         self._settings, self._state, self._writes, self._folder = settings, state, writes, settings.folder
         self.board = Board(self._folder / run_folder.LOGS)
-        self._checkpointing, self._publishing = Chore(10, 120), Chore(10, 300)
+        self._checkpointing, self._publishing = PeriodicTask(10, 120), PeriodicTask(10, 300)
 
     def record(self, images: tf.Tensor, learning_rate: float, last: bool) -> None:
         """Does what is due after a step, or everything after the last."""
@@ -59,8 +60,8 @@ class Recorder:
                 raise diverged(self._folder, state.schedule.step)
             self.board.write_pictures(state.schedule.step, shown, result.reconstruction)
             state.save(self._folder / run_folder.CHECKPOINT)
-            if isinstance(state.objective, heuristic.HeuristicSearch):
-                archives.write_settings(self._folder / run_folder.SEARCH, state.objective.summary(), run_folder.FORMAT)
+            for name, record in state.objective.records().items():
+                archives.write_settings(self._folder / name, record, run_folder.FORMAT)
 
     def publish(self) -> None:
         """Writes the model for coding."""
@@ -68,7 +69,9 @@ class Recorder:
             return
         model, schedule = self._state.model, self._state.schedule
         with self._publishing.doing():
-            if isinstance(model.plug_in, Anchors):
-                model.plug_in.hold(len(schedule.stages) - 1 - schedule.stage)
+            self._state.objective.before_saving(model, schedule)
             purpose = Purpose(self._settings.target_rate, self._settings.lmbda, distortion=self._settings.distortion)
-            folder.save(self._folder, model, purpose, finished=schedule.progress >= 1)
+            try:
+                keras_folder.save(self._folder, model, purpose, finished=schedule.progress >= 1)
+            except keras_folder.ExportError as error:
+                self._say(f"note: {error}")

@@ -10,7 +10,8 @@ import numpy as np
 from tfrdc import loading
 from tfrdc.codec.encoding import DEFAULT_RATE
 from tfrdc.codec.goal import Goal
-from tfrdc.formats import picture
+from tfrdc.images import picture
+from tfrdc.metrics import squared_error
 from tfrdc.training.data.sources import Sources
 from tfrdc.training.settings import Settings
 
@@ -49,6 +50,6 @@ def validate(settings: Settings, sources: Sources) -> Report:
     for pixels in itertools.islice(images.read(), count):
         original = picture.Picture(pixels)
         data = codec.encode(original, Goal(target, single_pass=True)).data
-        figures.append((picture.bits_per_pixel(data, original), picture.psnr(original, codec.decode(data))))
+        figures.append((picture.bits_per_pixel(data, original), squared_error.psnr(original, codec.decode(data))))
     rates, psnrs = np.transpose(figures)
     return Report(rates, psnrs, target)

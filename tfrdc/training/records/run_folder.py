@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from tfrdc import errors
-from tfrdc.formats import archives, atomic
+from tfrdc.storage import archives, atomic
 from tfrdc.training.settings import Settings
 
 FORMAT = 1
-SETTINGS, CHECKPOINT, SEARCH, LOGS = "training.json", "checkpoint.npz", "search.json", "logs"
+SETTINGS, CHECKPOINT, LOGS = "training.json", "checkpoint.npz", "logs"
 _ELSEWHERE = "choose another --model_dir"
 
 

@@ -1,0 +1,97 @@
+"""The runtime runs what Keras defines."""
+
+import shutil
+
+import numpy as np
+import pytest
+import tensorflow as tf
+
+import tfrdc
+from tests import support
+from tfrdc import bundled
+from tfrdc.engine import Rectangle
+from tfrdc.models.compact import transforms
+from tfrdc.runtime.onnx_engine import RuntimeEngine
+from tfrdc.storage.model_folder import Purpose
+from tfrdc.tensorflow_backend import keras_folder
+from tfrdc.tensorflow_backend.tensorflow_engine import TensorFlowEngine
+
+PIXELS, CORE = support.photo(144, 208), Rectangle(1, 2, 7, 10)
+
+
+def assert_engines_agree(path):
+    engines = tfrdc.load_model(path).engine, TensorFlowEngine(keras_folder.load(path))
+    assert isinstance(engines[0], RuntimeEngine)
+    prepared, summaries = zip(*(engine.prepare(PIXELS, CORE) for engine in engines))
+    assert engines[0].guess(summaries[0], 0.5) == pytest.approx(engines[1].guess(summaries[1], 0.5), abs=3)
+    for setting in (3000, 22222, 49152):
+        streams = [engine.encode(own, setting, 0.05) for engine, own in zip(engines, prepared)]
+        assert len(streams[0]) == pytest.approx(len(streams[1]), rel=0.003, abs=3)
+        for stream in streams:
+            ours, theirs = (engine.decode(stream, CORE.rows, CORE.columns, setting) for engine in engines)
+            np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-5)
+        whole = CORE.within(CORE)
+        np.testing.assert_allclose(*(engine.synthesise(ours, whole, setting) for engine in engines), atol=0.01)
+
+    part = Rectangle(3, 4, 1, 3)
+    np.testing.assert_allclose(*(engine.synthesise(ours, part, setting) for engine in engines), atol=0.01)
+
+
+@pytest.mark.parametrize("name", bundled.MODELS)
+def test_a_bundled_conversion_agrees_with_keras(name):
+    assert_engines_agree(bundled.model(name))
+
+
+def test_a_new_model_of_another_width_does(tmp_path):
+    tf.keras.utils.set_random_seed(0)
+    model = keras_folder.new_model("compact2", num_filters=75)
+    model.start_as_pca(tf.constant(support.photo(400, 592)[None], tf.float32), 0.01)
+    for variable in model.trainable_variables:  # Zero-initialised layers would hide a mistake.
+        variable.assign_add(tf.random.normal(variable.shape, stddev=0.003))
+    keras_folder.save(tmp_path, model, Purpose())
+    assert_engines_agree(tmp_path)
+
+
+def test_other_weights_of_a_bundled_build_do_with_its_graphs(tmp_path):
+    tf.keras.utils.set_random_seed(0)
+    model = keras_folder.load(bundled.model()).model
+    for variable in model.trainable_variables:
+        variable.assign(variable * tf.random.uniform(variable.shape, 0.98, 1.02))
+    keras_folder.save(tmp_path, model, Purpose())
+    assert_engines_agree(tmp_path)
+
+
+def change_the_synthesis(monkeypatch, change):
+    """As a researcher who edits the code."""
+    call = transforms.Synthesis.call
+    monkeypatch.setattr(transforms.Synthesis, "call", lambda self, x, level, part: change(call(self, x, level, part)))
+    monkeypatch.setattr(keras_folder, "_GRAPHS", {})
+    return keras_folder.load(bundled.model("compact-v1")).model
+
+
+def test_a_changed_network_does_not_get_the_bundled_graphs(tmp_path, monkeypatch):
+    keras_folder.save(tmp_path, change_the_synthesis(monkeypatch, lambda image: image / 2), Purpose())
+    assert isinstance(tfrdc.load_model(tmp_path).engine, RuntimeEngine)
+    decoded = tfrdc.decompress(tfrdc.compress(PIXELS, model=tmp_path, lmbda=0.1), model=tmp_path)
+    assert support.psnr(decoded, PIXELS / 2 + 63.75) > 38
+
+
+def test_a_network_that_cannot_be_exported_leaves_no_stale_graphs(tmp_path, monkeypatch):
+    folder = shutil.copytree(bundled.model("compact-v1"), tmp_path / "model")
+    with pytest.raises(tfrdc.Error, match=r"no translation for the op Erf.*TensorFlow only"):
+        keras_folder.save(folder, change_the_synthesis(monkeypatch, tf.math.erf), Purpose())
+    assert isinstance(tfrdc.load_model(folder).engine, TensorFlowEngine)
+
+
+def test_an_older_folder_codes_on_tensorflow_until_it_is_converted(tmp_path):
+    older = support.without_conversion(bundled.model("compact-v1"), tmp_path / "older")
+    assert isinstance(tfrdc.load_model(older).engine, TensorFlowEngine)
+    data = tfrdc.compress(PIXELS, model=older)
+    assert support.run("tfrdc", "convert", older).returncode == 0
+    assert isinstance(tfrdc.load_model(older).engine, RuntimeEngine)
+    assert np.array_equal(tfrdc.decompress(data, model=older), tfrdc.decompress(data))
+
+
+def test_a_baseline_has_no_conversion():
+    with pytest.raises(tfrdc.Error, match="a bls2017 model runs on TensorFlow only"):
+        keras_folder.convert(support.PINNED / "bls2017" / "model")

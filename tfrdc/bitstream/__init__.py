@@ -1,0 +1,1 @@
+"""The .tfci container, and the files of tensorflow-compression's scripts. docs/format.md describes the bytes."""

@@ -1,0 +1,1 @@
+"""The searches that fit a file to a size or to a quality."""

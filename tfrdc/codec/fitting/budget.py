@@ -1,0 +1,67 @@
+"""The search for the best file within a number of bytes."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+from tfrdc import errors
+from tfrdc.bitstream import container
+from tfrdc.codec.fitting import search
+from tfrdc.codec.fitting.draft import Draft
+from tfrdc.codec.planes.lossy_plane import Progress
+from tfrdc.engine import Engine
+from tfrdc.images.picture import Picture
+
+LARGEST = 2**30 - 1
+# In an unusual picture, one symbol can change the probabilities of many, so that between two neighbouring settings the
+# size jumps from under 99% of the budget to over it. The search then takes a setting at each of these distances above
+# the jump, and brings the size down with the rounding offset.
+JUMP_DISTANCES = (16, 128, 1024)
+OFFSETS = search.OffsetRange(least=0.0, most=0.4, first=0.04, slope=0.4)
+TOO_SMALL = "a budget of {} bytes is too small: the smallest file for this image is {} bytes"
+
+
+class TooSmallError(errors.Error):
+    """No file fits the budget."""
+
+
+def for_rate(rate: float, picture: Picture) -> int:
+    """The most bytes that stay within `rate` bits per pixel."""
+    height, width, _ = picture.pixels.shape
+    return math.floor(min(float(min(rate, 8 * LARGEST)) * (height * width) / 8, LARGEST))
+
+
+def least_fill(budget: int) -> int:
+    """A search ends at 99% of its budget. In a small budget it settles for 4% less, or at most 20 bytes."""
+    return budget - max(budget // 100, min(budget // 25, 20))
+
+
+def _search(draft: Draft, budget: int) -> search.Found:
+    # A shrunk picture's probes are cheap, and its header is a few bytes longer, so it fills its budget further.
+    least = budget - budget // 300 if draft.header.halvings else least_fill(budget)
+    aim, target = max(budget + least, 1) / 2, search.size_target(least, budget)
+    first = draft.colour.guess(aim - draft.overhead)
+
+    def first_step(log_size: float) -> float:
+        """The engine predicts the rate curve's slope better than its height. Outside its training it needs limits."""
+        usual = (math.log(aim) - log_size) * draft.engine.setting_range.per_octave / math.log(2)
+        guessed = first - draft.colour.guess(math.exp(log_size) - draft.overhead)
+        return usual * min(max(guessed / usual, 0.3), 3)
+
+    found = search.search(draft.write, search.log_size, target, first, first_step, draft.highest)
+    for distance in JUMP_DISTANCES:
+        if found.meets_bound and not found.exhausted and found.file.size < least_fill(budget):
+            write = functools.partial(draft.write, min(found.setting + distance, draft.highest))
+            lowered = search.search_offsets(write, search.log_size, target, OFFSETS)
+            file = lowered.file if lowered.meets_bound and lowered.file.size > found.file.size else found.file
+            found = found._replace(file=file, probes=found.probes + lowered.probes)
+    return found
+
+
+def fit(engine: Engine, picture: Picture, budget: int, progress: Progress, halvings: int = 0) -> search.Found:
+    """The best file within `budget` bytes, or the smallest file if none is."""
+    found = _search(Draft(engine, picture, budget, progress, halvings=halvings), budget)
+    if not found.meets_bound and found.file.header.alpha == container.EXACT_ALPHA:
+        found = _search(Draft(engine, picture, budget, progress, exact_alpha=False, halvings=halvings), budget)
+    return found

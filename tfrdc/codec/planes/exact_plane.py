@@ -1,0 +1,92 @@
+"""A plane kept exactly: a PNG, less the bytes that a decoder knows from the file's header."""
+
+from __future__ import annotations
+
+import io
+import struct
+import zlib
+
+import numpy as np
+from PIL import Image, PngImagePlugin
+
+from tfrdc import errors
+from tfrdc.bitstream import container
+
+START, END = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", b"\0\0\0\0IEND\xaeB`\x82"
+GREY, RGB, PALETTE = 0, 2, 3  # PNG's colour types.
+_HEADER = struct.Struct(">IIBB3x")  # The width, the height, the bits of a sample and the colour type.
+KNOWN_BYTES = len(START) + _HEADER.size
+LONGEST_SIDE = 1_000_000  # libpng's
+TOO_LONG = f"a side of over {LONGEST_SIDE} pixels needs a target, and can have no alpha"
+_MOST_COLOURS = 256
+_SAMPLED_ROWS, _SAMPLED_PIXELS = 24, 12_000
+
+
+def _image(plane: np.ndarray) -> Image.Image:
+    return Image.fromarray(plane[..., 0] if plane.shape[2] == 1 else plane)
+
+
+def _png(image: Image.Image) -> bytes:
+    if max(image.size) > LONGEST_SIDE:
+        raise errors.Error(TOO_LONG)
+    buffer = io.BytesIO()
+    image.save(buffer, "PNG", compress_level=7 if image.mode != "P" else 9)
+    return buffer.getvalue()
+
+
+def encode(plane: np.ndarray) -> bytes:
+    """The section for uint8 pixels of one channel or three."""
+    return _png(_image(plane))[KNOWN_BYTES : -len(END)]
+
+
+def _numbered(plane: np.ndarray) -> np.ndarray:
+    """One number for each pixel's colour."""
+    numbers = plane[..., 0].astype(np.uint32)
+    for channel in range(1, plane.shape[-1]):
+        numbers = numbers << 8 | plane[..., channel]
+    return numbers
+
+
+def encode_with_palette(plane: np.ndarray) -> bytes | None:
+    """The section, which begins with the bits of an index. None if there are too many colours."""
+    counted = _image(plane).getcolors(_MOST_COLOURS)
+    if counted is None:
+        return None
+    palette = np.array(sorted(colour for _, colour in counted), np.uint8).reshape(1, len(counted), -1)
+    numbers, indexes = _numbered(palette)[0], np.empty(plane.shape[:2], np.uint8)
+    for row, colours in zip(indexes, plane):
+        row[:] = np.searchsorted(numbers, _numbered(colours))
+    image = Image.fromarray(indexes)
+    image.putpalette(np.broadcast_to(palette, (1, len(counted), 3)).tobytes())
+    png = _png(image)
+    return bytes([_HEADER.unpack_from(png, len(START))[2]]) + png[KNOWN_BYTES : -len(END)]
+
+
+def rough_rate(plane: np.ndarray) -> float:
+    """About the bits per pixel of the smaller of the two forms, in a millisecond or two, from a few rows."""
+    height, width, _ = plane.shape
+    count = min(_SAMPLED_ROWS, height)
+    length = min(_SAMPLED_PIXELS // count, width)
+    rows = ((np.arange(count) + 0.5) * height / count).astype(int)[:, None]
+    columns = np.linspace(0, width - length, count).astype(int)[:, None] + np.arange(length)
+    sample = plane[rows, columns]
+    forms = [sample - plane[np.maximum(rows - 1, 0), columns], np.diff(sample, axis=1)]
+    if _image(sample).getcolors(_MOST_COLOURS):
+        forms.append(np.unique(_numbered(sample), return_inverse=True)[1].astype(np.uint8))
+    return 8 * min(len(zlib.compress(form.tobytes(), 1)) for form in forms) / (count * length)
+
+
+def decode(section: bytes, pixels: np.ndarray, has_palette: bool = False) -> None:
+    """Fills `pixels`, of one channel or three. The size is not in the section, so that cannot ask for more memory."""
+    height, width, channels = pixels.shape
+    try:
+        bits, kind = (section[0], PALETTE) if has_palette else (8, GREY if channels == 1 else RGB)
+        png = START + _HEADER.pack(width, height, bits, kind) + section[has_palette:] + END
+        with PngImagePlugin.PngImageFile(io.BytesIO(png)) as image:
+            if image.size != (width, height):
+                raise ValueError("a second header")
+            pixels[...] = np.atleast_3d(np.asarray(image.convert("RGB") if has_palette else image))[..., :channels]
+    except MemoryError:
+        raise
+    except Exception:  # Pillow's reader has many kinds.
+        raise errors.Error(container.DAMAGED) from None

@@ -1,1 +1,0 @@
-"""Reading and writing: images, the .tfci container and atomic writes."""

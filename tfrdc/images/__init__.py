@@ -1,0 +1,1 @@
+"""Reading and writing image files, with their colour profiles and EXIF data."""

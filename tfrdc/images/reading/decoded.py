@@ -1,0 +1,115 @@
+"""What each format's reader returns, and the one way from that to a `Picture`."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+from PIL import Image
+
+from tfrdc import errors
+from tfrdc.images import strips
+from tfrdc.images.exif import Exif
+from tfrdc.images.picture import Picture
+from tfrdc.images.reading import samples, spaces
+
+_Step = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclasses.dataclass
+class Decoded:
+    """A file's values as it stores them, and what it says they mean.
+
+    Attributes:
+        values: Height x width x colour channels, of any type.
+        mode: Pillow's name for the channels: L, RGB, CMYK, YCbCr or LAB.
+        alpha: uint8, height x width.
+        span: The values that stand for 0 and 255.
+        span_is_stated: Whether the file gave that range itself, where otherwise its type implies it.
+        space: The colour space, for a file that has no usable profile.
+    """
+
+    values: np.ndarray
+    mode: str
+    alpha: np.ndarray | None = None
+    span: samples.Span = samples.BYTES
+    span_is_stated: bool = False
+    profile: bytes = b""
+    space: spaces.Space = spaces.SRGB
+    exif: Exif = dataclasses.field(default_factory=Exif)
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+
+def check_frames(count: int) -> None:
+    """Refuses an animation or a document."""
+    if count > 1:
+        raise errors.Error(f"it has {count} frames or pages, and a .tfci file holds one: save the one you want first")
+
+
+def to_picture(decoded: Decoded, keep_metadata: bool) -> Picture:
+    """Upright 8-bit pixels, in sRGB unless the profile is kept. Takes one copy of the pixels at most."""
+    notes = list(decoded.notes)
+    if decoded.span != samples.BYTES or decoded.values.dtype.kind == "f" or decoded.values.itemsize > 1:
+        may_be_dark = not decoded.span_is_stated and decoded.space == spaces.SRGB and decoded.mode != "CMYK"
+        notes.append(samples.note(decoded.values, decoded.span, may_be_dark))
+    convert, profile = _colour_step(decoded, keep_metadata, notes)
+    if decoded.exif.unreadable:
+        notes.append("its EXIF data is damaged and was ignored")
+    elif decoded.exif.lost and keep_metadata:
+        notes.append("its damaged EXIF tags were left out")
+    return Picture(_pixels(decoded, convert), profile, decoded.exif.carried() if keep_metadata else b"", tuple(notes))
+
+
+def _colour_step(decoded: Decoded, keep_profile: bool, notes: list[str]) -> tuple[_Step | None, bytes]:
+    """What turns a strip of values into 8-bit grey or RGB, if that is more than scaling; and the profile to carry."""
+    mode, profile = decoded.mode, decoded.profile
+
+    def through_pillow(convert: Callable[[Image.Image], Image.Image]) -> _Step:
+        def step(strip: np.ndarray) -> np.ndarray:
+            image = Image.frombytes(mode, (strip.shape[1], len(strip)), samples.to_bytes(strip, decoded.span).tobytes())
+            return np.atleast_3d(np.asarray(convert(image.convert("RGB") if mode == "YCbCr" else image)))
+
+        return step
+
+    shown = "RGB" if mode == "YCbCr" else mode
+    unchanged = None if mode in ("L", "RGB") else through_pillow(lambda image: image.convert("RGB"))
+    if profile or mode == "LAB":
+        from tfrdc.images import colour
+
+        if mode == "LAB":  # Its values are colours already, whatever profile lies beside them.
+            return through_pillow(colour.lab_to_srgb()), b""
+        if keep_profile and mode != "CMYK" and colour.describes(profile, shown):
+            return unchanged, profile
+        if shown == "RGB" and colour.is_srgb(profile):
+            return unchanged, b""
+        if to_srgb := colour.to_srgb(profile, shown):
+            return through_pillow(to_srgb), b""
+        notes.append("its colour profile cannot be applied and was ignored")
+    if unchanged or decoded.space == spaces.SRGB or decoded.values.dtype.kind != "u":
+        return unchanged, b""
+    if decoded.space.is_hdr:
+        notes.append(f"it is HDR ({decoded.space.curve}), and was tone-mapped to sRGB")
+    return spaces.to_srgb(decoded.space, decoded.values, int(decoded.span[1])), b""
+
+
+def _pixels(decoded: Decoded, convert: _Step | None) -> np.ndarray:
+    values, alpha, orientation = decoded.values, decoded.alpha, decoded.exif.orientation
+    if convert is None and alpha is None and orientation <= 1:
+        return np.ascontiguousarray(samples.to_bytes(values, decoded.span))
+    height, width = values.shape[:2]
+    channels = (1 if decoded.mode == "L" else 3) + (alpha is not None)
+    pixels = np.empty((width, height, channels) if orientation >= 5 else (height, width, channels), np.uint8)
+    # Whole pixels move far faster than their channels one by one.
+    stored = _as_stored(pixels.view(f"V{channels}"), orientation)
+    for rows in strips.of(height, width):
+        strip = convert(values[rows]) if convert else samples.to_bytes(values[rows], decoded.span)
+        strip = strip if alpha is None else np.dstack([strip, alpha[rows]])
+        stored[rows] = np.ascontiguousarray(strip).view(stored.dtype)
+    return pixels
+
+
+def _as_stored(upright: np.ndarray, orientation: int) -> np.ndarray:
+    """A view of an upright picture in the order in which a file with this orientation has it."""
+    view = upright[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+    return view.swapaxes(0, 1) if orientation >= 5 else view

@@ -1,0 +1,28 @@
+"""The mean squared error and the PSNR of a decoded picture."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tfrdc.images import strips
+from tfrdc.images.picture import Picture
+
+
+def mean_squared_error(original: Picture, decoded: Picture) -> float:
+    """Over the colour channels, and the pixels that are not fully transparent in the original."""
+    first, second = original.colour(), decoded.colour()
+    error, count = 0, 0
+    for strip in strips.of(*first.shape[:2]):
+        difference = np.subtract(first[strip], second[strip], dtype=np.int32)
+        if original.has_alpha:
+            difference = difference[original.pixels[strip, :, -1] > 0]
+        error, count = error + int(np.square(difference).sum(dtype=np.int64)), count + difference.size
+    return error / max(count, 1)
+
+
+def psnr(original: Picture, decoded: Picture) -> float:
+    """In dB, for `mean_squared_error`. Infinite if the two look the same."""
+    error = mean_squared_error(original, decoded)
+    return 10 * math.log10(255**2 / error) if error else math.inf

@@ -1,0 +1,1 @@
+"""The fixed-rate architectures of the thesis, on the layers and entropy models of tensorflow-compression."""

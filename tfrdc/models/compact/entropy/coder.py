@@ -1,0 +1,110 @@
+"""A latent to batches of symbols and back, by the context model in exact arithmetic.
+
+`quantize` and `reconstruct` leave out the range coder, so that they can be exported to ONNX and run with the runtime's.
+`encode` and `decode` join them to tfc's range coder.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import tensorflow as tf
+
+from tfrdc.bitstream.methods import LOG_LMBDA_RANGE
+from tfrdc.models import base
+from tfrdc.models.compact.entropy import cdf_tables, context_model, exact, tf_symbols
+from tfrdc.runtime.symbols import LARGEST_SYMBOL
+from tfrdc.storage.archives import Arrays
+
+# A GPU's convolutions may go through transforms or narrower types that are not exact.
+_DEVICE = "/CPU:0"
+_FADING_OCTAVES = 3
+_DITHER, _DITHER_STEPS = 0.04, (0.7548777, 0.5698403)  # Steps whose multiples spread evenly over a plane.
+
+
+def _dither(x: tf.Tensor) -> tf.Tensor:
+    """A slight shift of the rounding threshold at each position.
+
+    In a periodic picture, every block would otherwise cross a threshold at the same setting, and the file's size would
+    jump past a budget.
+    """
+    rows, columns = (tf.cast(tf.range(tf.shape(x)[1 + axis]), tf.float32) * _DITHER_STEPS[axis] for axis in (0, 1))
+    turns = tf.reshape(rows, [1, -1, 1, 1]) + tf.reshape(columns, [1, 1, -1, 1])
+    return _DITHER * (turns - tf.round(turns))
+
+
+def _table_indexes(prediction: context_model.Prediction) -> tf.Tensor:
+    return cdf_tables.choose_tables(prediction.log_scale, prediction.mask, prediction.shape)
+
+
+class CompactCoder(base.Coder):
+    """Codes the side information and the steps into one stream.
+
+    Attributes:
+        layers: Those of the exact path.
+        arithmetic: Runs them.
+    """
+
+    def __init__(self, model: context_model.EntropyModel, tables: Arrays) -> None:
+        super().__init__()
+        self._model = model
+        self.layers = [layer for layer in model.submodules if isinstance(layer, context_model.BoundedConv)]
+        self.arithmetic = exact.ExactArithmetic(self.layers, tables)
+        self._rounded = list(self.arithmetic.rounded.values())  # For a SavedModel to find.
+        self._cdf, self._escapes = tf.constant(tables["cdf"]), tf.constant(tables["escapes"])
+
+    def source(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> context_model.Source:
+        """The latent with its side information."""
+        return self._model.source(latent, self._model.quality(self.arithmetic, log_lmbda))
+
+    def quantize(
+        self, source: context_model.Source, log_lmbda: tf.Tensor, rounding_offset: tf.Tensor
+    ) -> list[tuple[tf.Tensor, tf.Tensor]]:
+        """Each batch's symbols and table indexes."""
+        batches, dither, side_dither = [], _dither(source.latent), _dither(source.side)
+        # Far below the trained range, the side information of an odd picture can cost more than all the rest.
+        side_share = tf.minimum((log_lmbda - LOG_LMBDA_RANGE[0]) / _FADING_OCTAVES, 1)
+
+        def code(step: context_model.Step, prediction: context_model.Prediction) -> tf.Tensor:
+            residual = step.residual(source, prediction)
+            moved = (
+                residual * side_share + side_dither
+                if step.is_side
+                else base.towards_zero(residual, rounding_offset) + dither
+            )
+            rounded = context_model.masked(
+                tf.clip_by_value(tf.round(moved), -LARGEST_SYMBOL, LARGEST_SYMBOL), prediction
+            )
+            batches.append((rounded, _table_indexes(prediction)))
+            return rounded
+
+        self._model.run_steps(
+            self.arithmetic, tf.shape(source.latent)[1:3], self._model.quality(self.arithmetic, log_lmbda), code
+        )
+        return batches
+
+    def reconstruct(self, read: Callable[[tf.Tensor], tf.Tensor], size: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
+        """What the synthesis takes. `read` gives each batch's symbols, for its table indexes."""
+        quality = self._model.quality(self.arithmetic, log_lmbda)
+        return self._model.run_steps(
+            self.arithmetic, size, quality, lambda _, prediction: read(_table_indexes(prediction))
+        )
+
+    def encode_source(
+        self, source: context_model.Source, log_lmbda: tf.Tensor, rounding_offset: tf.Tensor
+    ) -> tf.Tensor:
+        """`encode`, for a latent whose side information is given."""
+        with tf.device(_DEVICE):
+            writer = tf_symbols.Writer(self._cdf, self._escapes)
+            for batch in self.quantize(source, log_lmbda, rounding_offset):
+                writer.write(*batch)
+            return writer.finish()
+
+    def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, rounding_offset: tf.Tensor = 0.0) -> tf.Tensor:
+        with tf.device(_DEVICE):
+            return self.encode_source(self.source(latent, log_lmbda), log_lmbda, rounding_offset)
+
+    def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        with tf.device(_DEVICE):
+            reader = tf_symbols.Reader(self._cdf, self._escapes, stream)
+            return self.reconstruct(reader.read, size, log_lmbda), reader.finish()

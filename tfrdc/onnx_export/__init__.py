@@ -1,0 +1,1 @@
+"""Translates the networks of a Keras `compact` model to the ONNX graphs that `runtime` runs."""

@@ -1,0 +1,51 @@
+"""Checks that exported graphs compute what the Keras model does, by coding a small tile with both."""
+
+from __future__ import annotations
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc import bundled, errors
+from tfrdc.bitstream import methods
+from tfrdc.engine import BLOCK, Engine, Rectangle
+from tfrdc.images import reading
+from tfrdc.models.stored import StoredModel
+
+_TILE, _PART = Rectangle(0, 0, 4, 7), Rectangle(1, 3, 2, 1)  # In blocks. The runtime can synthesise a part alone.
+_CORNER, _LMBDA, _RATE = 200, 0.05, 0.5
+
+
+def _differ(ours: np.ndarray, theirs: tf.Tensor) -> bool:
+    """Float kernels agree to about a millionth of the largest value, and a changed layer moves far more."""
+    return ours.shape != theirs.shape or not np.abs(ours - theirs).max() <= 5e-4 * np.abs(theirs).max() + 1e-6
+
+
+def _first_difference(engine: Engine, stored: StoredModel) -> str | None:
+    model, coder = stored.model, stored.coder
+    pixels = np.ascontiguousarray(_TILE.times(BLOCK).of(reading.read(bundled.samples()[0]).rgb()[_CORNER:, _CORNER:]))
+    setting = methods.nearest_gain(_LMBDA)
+    log_lmbda = tf.constant([methods.log_lmbda_of(setting)])
+
+    latent, summary = engine.prepare(pixels, _TILE)
+    if _differ(latent, model.analyse(tf.cast(pixels[None], tf.float32))):
+        return "analysis transform"
+    head = model.rate_chooser(tf.constant(latent))
+    assert head is not None
+    if abs(methods.setting_of(float(head(tf.constant([_RATE]))[0])) - engine.guess(summary, _RATE)) > 20:
+        return "rate head"
+    # A value at a rounding threshold may go either way, so the two streams need not be the same.
+    stream, their_stream = engine.encode(latent, setting, 0.0), coder.encode(tf.constant(latent), log_lmbda).numpy()
+    their_decoded, valid = coder.decode(tf.constant(stream), tf.constant(_TILE[2:]), log_lmbda)
+    decoded = engine.decode(stream, _TILE.rows, _TILE.columns, setting)
+    if not valid or abs(len(stream) - len(their_stream)) > 0.02 * len(stream) + 4 or _differ(decoded, their_decoded[0]):
+        return "entropy model"
+    image = model.synthesise(tf.constant(decoded[None]), log_lmbda)[0]
+    if any(_differ(engine.synthesise(decoded, each, setting), each.times(BLOCK).of(image)) for each in (_TILE, _PART)):
+        return "synthesis transform"
+    return None
+
+
+def check(engine: Engine, stored: StoredModel) -> None:
+    """Refuses an engine whose results are not those of the Keras model that has the same weights."""
+    if (part := _first_difference(engine, stored)) is not None:
+        raise errors.Error(f"the export to ONNX does not give Keras's results for the {part}")

@@ -1,0 +1,142 @@
+"""The engine that needs no TensorFlow."""
+
+from __future__ import annotations
+
+import functools
+import mmap
+from collections.abc import Callable
+
+import numpy as np
+
+from tfrdc import engine, errors
+from tfrdc.bitstream import container, methods
+from tfrdc.engine import Rectangle
+from tfrdc.runtime import exact_weights, graphs, symbols
+from tfrdc.runtime.network import Network, start_together
+from tfrdc.storage import archives, model_folder
+
+INEXACT = (
+    "this machine's arithmetic is not exact, or the model's converted networks do not fit its weights; "
+    "its files cannot be trusted here"
+)
+
+
+def _log_lmbda(setting: int) -> np.ndarray:
+    return np.array([methods.log_lmbda_of(setting)], np.float32)
+
+
+def _apart(array: np.ndarray) -> np.ndarray:
+    """Copies an array that will be kept for long into memory pages of its own.
+
+    Left in ONNX Runtime's arena it would fragment that, and from `malloc` its memory would not return to the system.
+    """
+    try:
+        pages = mmap.mmap(-1, array.nbytes, access=mmap.ACCESS_COPY)
+    except OSError:
+        raise MemoryError from None
+    copy = np.frombuffer(pages, array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
+class RuntimeEngine(engine.Engine):
+    """A model that follows λ, from its weights and its conversion.
+
+    Args:
+        contents: The weights.
+        converted: The networks.
+        refiner: Gives the same model's engine on TensorFlow, as refining needs gradients.
+    """
+
+    setting_range = engine.GAIN_SETTINGS
+    refining_steps = engine.REFINING_STEPS
+
+    def __init__(
+        self,
+        contents: model_folder.Contents,
+        converted: graphs.Conversion,
+        refiner: Callable[[], engine.Engine] | None = None,
+    ) -> None:
+        self.name, self.purpose, self.reach = contents.name, contents.description.purpose, converted.reach
+        self._arrays, self._bounds, self._refiner = contents.arrays, converted.bounds, refiner
+        self._self_test_checksum = converted.self_tests.get(self.name)
+        with model_folder.interpreting(contents.folder):
+            self._tables = symbols.Tables(archives.under(model_folder.TABLES, contents.arrays))
+        network = functools.partial(Network, weight=self._weight)
+        self._prepare, self._choose = network(converted.prepare), network(converted.choose)
+        self._quantize, self._synthesise = network(converted.quantize), network(converted.synthesise)
+        self._parts = [network(part) for part in converted.reconstruct]
+        self._rounded: dict[str, np.ndarray] = {}
+
+    def _weight(self, name: str) -> np.ndarray:
+        if not name.startswith(graphs.EXACT):
+            return np.ascontiguousarray(self._arrays[name], np.float32)
+        if name not in self._rounded:
+            layer = name.removeprefix(graphs.EXACT).rpartition("/")[0]
+            names = [f"{layer}/kernel", f"{layer}/bias"]
+            rounded = exact_weights.round_weights(self._arrays[names[0]], self._arrays[names[1]], self._bounds[layer])
+            self._rounded.update({graphs.EXACT + each: array for each, array in zip(names, rounded)})
+        return self._rounded[name]
+
+    def _reconstruct(
+        self, read: Callable[[np.ndarray], np.ndarray], size: tuple[int, int], log_lmbda: np.ndarray
+    ) -> np.ndarray:
+        known = {"size": np.array(size, np.int64), "log_lmbda": log_lmbda}
+        for part in self._parts[:-1]:
+            known.update(part(known))
+            known["symbols"] = read(known["choices"])
+        return self._parts[-1](known)["latent"][0]
+
+    def _check_arithmetic(self) -> None:
+        """Once, makes sure that this machine chooses the tables that TensorFlow chose where the model was saved."""
+        if (expected := self._self_test_checksum) is not None:
+            log_lmbda = np.array([graphs.SELF_TEST_LOG_LMBDA], np.float32)
+            found = graphs.self_test_checksum(lambda read: self._reconstruct(read, graphs.SELF_TEST_SIZE, log_lmbda))
+            if found != expected:
+                raise errors.Error(INEXACT)
+            self._self_test_checksum = None
+
+    def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[np.ndarray, np.ndarray]:
+        start_together([self._quantize, self._prepare, *self._parts])
+        found = self._prepare({"pixels": window[None], "core": np.array(core, np.int64)})
+        return _apart(found["latent"]), found["summary"].copy()
+
+    def guess(self, summary: np.ndarray, rate: float) -> float:
+        chosen = self._choose({"summary": summary, "rate": np.array([rate], np.float32)})
+        return methods.setting_of(float(chosen["log_lmbda"][0]))
+
+    def setting_for(self, lmbda: float) -> int:
+        return methods.gain_for(lmbda)
+
+    def own_setting(self, lmbda: float) -> int:
+        return methods.nearest_gain(lmbda)
+
+    def encode(self, prepared: np.ndarray, setting: int, rounding_offset: float) -> bytes:
+        self._check_arithmetic()
+        given = {"latent": prepared, "log_lmbda": _log_lmbda(setting), "trim": np.array(rounding_offset, np.float32)}
+        arrays = list(self._quantize(given).values())
+        return symbols.write(self._tables, map(symbols.Batch, arrays[::2], arrays[1::2]))
+
+    def decode(self, stream: bytes, rows: int, columns: int, setting: int) -> np.ndarray:
+        start_together([self._synthesise, *self._parts])
+        self._check_arithmetic()
+        reader = symbols.Reader(self._tables, stream)
+        latent = self._reconstruct(reader.read, (rows, columns), _log_lmbda(setting))
+        if not reader.is_finished():
+            raise errors.Error(container.DAMAGED)
+        return latent
+
+    def synthesise(self, window: np.ndarray, core: Rectangle, setting: int) -> np.ndarray:
+        near = core.grown(graphs.FINE_REACH, *window.shape[:2])
+        given = {"latent": window[None], "part": np.array(near, np.int64), "log_lmbda": _log_lmbda(setting)}
+        return core.within(near).times(engine.BLOCK).of(self._synthesise(given)["pixels"][0])
+
+    def refine(
+        self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]
+    ) -> Callable[[float], bytes]:
+        assert self._refiner is not None
+        return self._refiner().refine(pixels, core, setting, growth, tick)
+
+    def distortion(self, original: np.ndarray, decoded: np.ndarray) -> float:
+        assert self._refiner is not None
+        return self._refiner().distortion(original, decoded)

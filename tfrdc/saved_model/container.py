@@ -1,0 +1,100 @@
+"""The .tfci file."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from tfrdc import limits
+from tfrdc.bitstream import container as plain
+from tfrdc.bitstream.container import GREY_FLAG, HALVINGS_FLAG, METADATA_FLAG, METHOD_FLAG
+from tfrdc.bitstream.packed_tensors import NAME_KEY, PAYLOAD_KEY
+from tfrdc.models import binary
+from tfrdc.saved_model.checks import checked
+
+
+class Header(NamedTuple):
+    """A string, and int32 scalars."""
+
+    model: tf.Tensor
+    width: tf.Tensor
+    height: tf.Tensor
+    method: tf.Tensor
+    setting: tf.Tensor
+    grey: tf.Tensor
+    alpha: tf.Tensor
+    metadata: tf.Tensor
+    halvings: tf.Tensor
+
+
+def _field(tag: bytes, content: tf.Tensor) -> tf.Tensor:
+    return tf.strings.join([tag, binary.write_varints([tf.strings.length(content)]), content])
+
+
+@binary.traced(binary.STRING, binary.STRING)
+def _example(model: tf.Tensor, payload: tf.Tensor) -> tf.Tensor:
+    """A `tf.train.Example`. Protocol buffers' own writer orders a map's entries as it likes."""
+    entries = [
+        _field(b"\n", tf.strings.join([_field(b"\n", key), _field(b"\x12", _field(b"\n", _field(b"\n", value)))]))
+        for key, value in ((NAME_KEY, model), (PAYLOAD_KEY, payload))
+    ]
+    return _field(b"\n", tf.strings.join(entries))
+
+
+@binary.traced(Header(binary.STRING, *[binary.INTEGER] * 8), tf.TensorSpec([None], tf.string))
+def write(header: Header, sections: tf.Tensor) -> tf.Tensor:
+    """The file for a header and a vector of strings."""
+    flags = header.alpha + GREY_FLAG * header.grey + METADATA_FLAG * header.metadata
+    flags += METHOD_FLAG * header.method + HALVINGS_FLAG * header.halvings
+    numbers = [plain.VERSION, flags, header.width, header.height, header.setting]
+    content = binary.write_varints(tf.concat([numbers, tf.strings.length(sections)[:-1]], 0))
+    content += tf.strings.reduce_join(sections)
+    return _example(header.model, content + binary.adler32(header.model + content))
+
+
+def read(file: tf.Tensor) -> tuple[Header, tf.Tensor]:
+    """Checks a file, and returns its header and the rest, for `split`."""
+    keys = [NAME_KEY.decode(), PAYLOAD_KEY.decode()]
+    features = tf.io.parse_single_example(
+        checked(file, tf.strings.length(file) > 0, plain.EMPTY),
+        {key: tf.io.FixedLenFeature([], tf.string, "") for key in keys},
+    )
+    model, payload = features[keys[0]], features[keys[1]]
+    length = tf.strings.length(payload) - plain.CHECKSUM_BYTES
+    framed = tf.equal(_example(model, payload), file) & tf.strings.regex_full_match(model, plain.MODEL_NAME)
+    content, checksum = binary.cut(payload, checked(length, framed & (length > 0), plain.FOREIGN))
+    content = checked(content, tf.equal(binary.adler32(model + content), checksum), plain.BAD_CHECKSUM)
+    numbers, body, whole = binary.read_varints(content, 5)
+    version, flags, width, height, setting = tf.unstack(tf.cast(numbers, tf.int32), 5)
+    flags = checked(flags, version <= plain.VERSION, plain.LATER_VERSION, version)
+    flags = checked(flags, flags < plain.UNKNOWN_FLAG, plain.LATER_FLAGS)
+    header = Header(
+        model,
+        width,
+        height,
+        method=flags % HALVINGS_FLAG // METHOD_FLAG,
+        setting=setting,
+        grey=flags // GREY_FLAG % 2,
+        alpha=flags % GREY_FLAG,
+        metadata=flags // METADATA_FLAG % 2,
+        halvings=flags // HALVINGS_FLAG,
+    )
+    return checked((header, body), whole & (version > 0) & (width > 0) & (height > 0), plain.DAMAGED)
+
+
+def split(body: tf.Tensor, count: tf.Tensor) -> tf.Tensor:
+    """The `count` strings that `write` was given."""
+    count = checked(count, count <= tf.strings.length(body) + 1, plain.DAMAGED)  # Each length takes a byte or more.
+    lengths, data, whole = binary.read_varints(body, count - 1)
+    last = tf.cast(tf.strings.length(data), tf.int64) - tf.reduce_sum(lengths)
+    lengths = checked(tf.concat([lengths, [last]], 0), whole & (last >= 0), plain.DAMAGED)
+    spans = (tf.cumsum(lengths, exclusive=True), lengths)
+    return tf.map_fn(lambda span: tf.strings.substr(data, span[0], span[1]), spans, fn_output_signature=tf.string)
+
+
+def within_limit(size: tf.Tensor, max_pixels: int) -> tf.Tensor:
+    """Returns `size`, a height and a width, unless it is over the limit."""
+    height, width = tf.unstack(tf.cast(size, tf.int64), 2)
+    cost = tf.maximum(width * height, tf.maximum(width, height) * limits.SHORTEST_COUNTED_SIDE)
+    return checked(size, cost <= min(max_pixels, limits.NONE), limits.TOO_MANY_PIXELS, width, height, max_pixels)

@@ -1,0 +1,1 @@
+"""Files on disk: model folders, the archives in them, and atomic writes."""

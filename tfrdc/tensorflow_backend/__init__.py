@@ -1,0 +1,1 @@
+"""Saves and loads Keras models, and codes with them on TensorFlow. `runtime` codes without it."""

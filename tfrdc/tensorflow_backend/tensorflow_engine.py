@@ -1,0 +1,109 @@
+"""The engine for any Keras model: the baselines, high effort, and `compact` folders that have no conversion."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import tensorflow as tf
+
+from tfrdc import engine, errors, tensorflow_gate
+from tfrdc.bitstream import container
+from tfrdc.bitstream.script_files import ScriptFile
+from tfrdc.engine import Rectangle
+from tfrdc.models import distortions
+from tfrdc.models.compact import refinement
+from tfrdc.models.stored import StoredModel
+from tfrdc.rate_control import gain, registry
+from tfrdc.tensorflow_backend.traced import Traced
+from tfrdc.tfc_import.imported import Imported
+
+
+class TensorFlowEngine(engine.Engine):
+    """Runs the rate control that the model was trained for.
+
+    Attributes:
+        control: That rate control.
+    """
+
+    def __init__(self, stored: StoredModel) -> None:
+        self.control = control = registry.control_for(stored)
+        self.name, self.purpose, self.setting_range, self.reach = (
+            stored.name,
+            stored.purpose,
+            control.setting_range,
+            stored.model.reach,
+        )
+        self.refining_steps = engine.REFINING_STEPS if isinstance(control, gain.Gain) else 0
+        self._traced = Traced(control)
+
+    @contextlib.contextmanager
+    def _running(self) -> Iterator[None]:
+        tensorflow_gate.enter(f"the model {self.name}")
+        try:
+            yield
+        except tf.errors.ResourceExhaustedError:
+            raise MemoryError from None
+
+    def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[tuple[tf.Tensor, tf.Tensor], np.ndarray]:
+        with self._running():
+            prepared, summary = self._traced.prepare(window, tf.constant(core))
+            return (prepared, tf.constant(core)), summary.numpy()
+
+    def guess(self, summary: np.ndarray, rate: float) -> float:
+        return float(self._traced.guess(summary, rate))
+
+    def single_pass(self, summary: np.ndarray, rate: float) -> float:
+        return float(self.control.single_pass(tf.constant(summary), tf.constant(rate, tf.float32)))
+
+    def setting_for(self, lmbda: float) -> int:
+        with self._running():
+            return self.control.setting_for(lmbda)
+
+    def own_setting(self, lmbda: float) -> int:
+        return self.control.own_setting(lmbda)
+
+    def encode(self, prepared: tuple[tf.Tensor, tf.Tensor], setting: int, rounding_offset: float) -> bytes:
+        with self._running():
+            return bytes(self._traced.encode(*prepared, setting, rounding_offset).numpy())
+
+    def decoding_setting(self, method: int, setting: int) -> int | None:
+        with self._running():
+            return int(self.control.decoding_setting(method, setting)) if self.control.reads(method) else None
+
+    def decode(self, stream: bytes, rows: int, columns: int, setting: int) -> np.ndarray:
+        with self._running():
+            try:
+                latent, valid = self._traced.decode(stream, tf.constant([rows, columns]), setting)
+            except tf.errors.InvalidArgumentError:  # An imported model checks its streams itself.
+                raise errors.Error(container.DAMAGED) from None
+            if not valid:
+                raise errors.Error(self.control.coder.failure)
+            return latent.numpy()[0]
+
+    def synthesise(self, window: np.ndarray, core: Rectangle, setting: int) -> np.ndarray:
+        with self._running():
+            return core.times(engine.BLOCK).of(self._traced.synthesise(window[None], setting).numpy()[0])
+
+    @functools.cached_property
+    def _refiner(self) -> refinement.Refiner:
+        return refinement.Refiner(self.control.model, self.control.coder, self.purpose.distortion)
+
+    def refine(
+        self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]
+    ) -> Callable[[float], bytes]:
+        with self._running():
+            return self._refiner.refine_window(pixels, core, gain.log_lmbda_of(setting), growth, tick)
+
+    def distortion(self, original: np.ndarray, decoded: np.ndarray) -> float:
+        pair = (np.broadcast_to(np.float32(each), (1, *each.shape[:2], 3)) for each in (original, decoded))
+        with self._running():
+            return float(distortions.measure(self.purpose.distortion)(*map(tf.constant, pair))[0])
+
+    def decode_script_file(self, file: ScriptFile) -> np.ndarray:
+        if not isinstance(self.control.model, Imported):
+            return super().decode_script_file(file)
+        with self._running():
+            return self.control.model.decode_script_file(file)
