@@ -17,7 +17,8 @@ LIGHT = [
     "onnxruntime>=1.19",
     f'pi-heif>=1.1,<1.2; python_version < "3.10" and {WHERE_HEIC_RUNS}',
     f'pi-heif>=1.1; python_version >= "3.10" and python_version < "3.15" and {WHERE_HEIC_RUNS}',
-    "pillow>=11.3",
+    # The reader and the plugin use a few of its private names, so each major version is tried first.
+    "pillow>=11.3,<14",
     "tqdm>=4.60",
 ]
 # For training, the baselines, high effort and the SavedModel. They are installed wherever tfc has wheels.

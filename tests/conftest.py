@@ -49,6 +49,16 @@ def stored():
 
 
 @pytest.fixture
+def eagerly():
+    """On a small picture, running a model's ops one by one takes less time than tracing them."""
+    import tensorflow as tf
+
+    tf.config.run_functions_eagerly(True)
+    yield
+    tf.config.run_functions_eagerly(False)
+
+
+@pytest.fixture
 def photo():
     return support.photo(144, 208)
 

@@ -2,6 +2,7 @@
 
 import importlib.util
 import io
+import json
 import os
 import shutil
 import struct
@@ -23,6 +24,13 @@ SCRIPTS = Path(sys.executable).parent
 PINNED = ROOT / "tests" / "pinned"
 HAS_TENSORFLOW = importlib.util.find_spec("tensorflow") is not None
 needs_tensorflow = pytest.mark.skipif(not HAS_TENSORFLOW, reason="needs TensorFlow")
+# The start of a script that trains, with its first checkpoint after a second in place of ten.
+SAVING_OFTEN = """
+from tfrdc.cli import train
+from tfrdc.training.schedule import PeriodicTask
+start = PeriodicTask.__init__
+PeriodicTask.__init__ = lambda self, shortest, longest: start(self, 1, longest)
+"""
 
 
 def photo(height, width, name="coffee.png"):
@@ -111,9 +119,56 @@ def run(script, *arguments, env=None, text=True, **options):
     )
 
 
+_FORKING = """
+import importlib, json, os, sys, tempfile
+main, results = importlib.import_module(sys.argv[1]).main, []
+import numpy, tfrdc.images.reading  # Most mistakes need these, and so share their import.
+for arguments in json.loads(sys.argv[2]):
+    with tempfile.TemporaryFile("w+") as errors:
+        if os.fork() == 0:
+            os.dup2(errors.fileno(), 2)
+            sys.argv[1:] = arguments
+            main()
+        status = os.waitstatus_to_exitcode(os.wait()[1])
+        errors.seek(0)
+        results.append([status, errors.read()])
+print(json.dumps(results))
+"""
+
+
+def assert_all_refused(module, mistakes, folder):
+    """Runs a command with each of the (arguments, words), forked from one process that cannot import TensorFlow."""
+    (folder / "tensorflow.py").write_text("raise SystemExit('imported')")
+    lines = json.dumps([arguments.split() for arguments, _ in mistakes])
+    result = run("python", "-c", _FORKING, module, lines, cwd=folder, env={"PYTHONPATH": str(folder)})
+    assert result.returncode == 0, result.stderr
+    for (arguments, words), (status, errors) in zip(mistakes, json.loads(result.stdout)):
+        assert_refused(subprocess.CompletedProcess(arguments, status, "", errors), words)
+
+
+def on_terminal(*command, **options):
+    """Starts a command whose standard error is a terminal. Returns the process, and the file to read that from."""
+    import fcntl
+    import pty
+    import termios
+
+    ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 120, 0, 0))
+    process = subprocess.Popen([SCRIPTS / command[0], *command[1:]], stderr=theirs, **options)
+    os.close(theirs)
+    return process, os.fdopen(ours, "rb", buffering=0)
+
+
+def read_until(terminal, words):
+    seen = b""
+    while words not in seen:
+        seen += terminal.read(4096)  # This raises once the process has ended.
+    return seen
+
+
 def assert_refused(result, *words):
     """One line on standard error that has all the words, and a non-zero exit."""
-    assert result.returncode != 0
+    assert result.returncode != 0, result.args
     assert len(result.stderr.splitlines()) == 1, result.stderr
     for word in words:
         assert str(word) in result.stderr
@@ -138,5 +193,6 @@ def train(folder, watcher=None, **flags):
     from tfrdc.training.data import sources
     from tfrdc.training.settings import Settings
 
+    loop._FIRST_PATCHES = 60  # The samples are few, and would be read again and again.
     settings = Settings(**{"model_dir": str(folder), "patch_size": 32, "batch_size": 2, **flags})
     return loop.Run(settings, sources.open_all(settings), watcher or Watcher()).train()

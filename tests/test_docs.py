@@ -33,6 +33,7 @@ def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
     assert "too small" in capsys.readouterr().out and (tmp_path / "a.png").exists()
 
 
+@pytest.mark.slow
 def test_two_dask_workers_code_a_collection(tmp_path):
     (tmp_path / "photos").mkdir()
     (tmp_path / "photos" / "bad.png").write_text("text")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import warnings
 from typing import TYPE_CHECKING, Union
@@ -36,6 +37,12 @@ def load_model(path: Model = None) -> Codec:
     if path is not None and not isinstance(path, (str, os.PathLike)):
         raise errors.Error(f"a model is a folder's path or what load_model returned, not {type(path).__name__}")
     return loading.load(path)
+
+
+@functools.cache
+def _warn_once(note: str | None) -> None:
+    if note is not None:
+        warnings.warn(f"tfrdc: {note}", stacklevel=3)
 
 
 def compress(
@@ -81,6 +88,7 @@ def compress(
     check_positive("max_pixels", max_pixels, whole=True)
     picture = reading.read(image, int(max_pixels), keep_metadata)
     codec = load_model(model).for_goal(goal)
+    _warn_once(codec.engine.note)
     with errors.about(image) if isinstance(image, (str, os.PathLike)) else contextlib.nullcontext():
         coded = codec.encode(picture, goal).compared_with(image)
     for note in coded.notes:
@@ -102,4 +110,6 @@ def decompress(data: bytes, *, model: Model = None, max_pixels: int = limits.MAX
     if not isinstance(data, (bytes, bytearray, memoryview)):
         raise errors.Error(f"expected the bytes of a .tfci file, not {type(data).__name__}")
     check_positive("max_pixels", max_pixels, whole=True)
-    return load_model(model).decode(bytes(data), int(max_pixels)).array()
+    codec = load_model(model)
+    _warn_once(codec.engine.note)
+    return codec.decode(bytes(data), int(max_pixels)).array()

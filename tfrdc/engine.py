@@ -80,6 +80,7 @@ class Engine(abc.ABC):
         setting_range: The settings that it takes.
         reach: The margin that the transforms need: the radius of their receptive field, in blocks.
         refining_steps: How many steps `refine` takes, or 0 if the engine cannot refine.
+        note: What its user should be told once, if anything.
     """
 
     name: str
@@ -87,6 +88,7 @@ class Engine(abc.ABC):
     setting_range: SettingRange
     reach: int
     refining_steps: int = 0
+    note: str | None = None
 
     @abc.abstractmethod
     def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[Any, np.ndarray]:

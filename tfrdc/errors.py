@@ -12,6 +12,10 @@ class Error(Exception):
     __module__ = "tfrdc"
 
 
+class ModelError(Error):
+    """A fault of a model, whose message names it. The file that was being coded is not to blame."""
+
+
 def cause(error: BaseException) -> str:
     """Another library's exception as a few words on one line."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
@@ -23,6 +27,8 @@ def about(name: object) -> Iterator[None]:
     """Puts a file's name before any refusal or system error raised inside."""
     try:
         yield
+    except ModelError:
+        raise
     except (Error, OSError) as error:
         raise Error(f"{name}: {cause(error)}") from None
     except MemoryError:

@@ -3,16 +3,34 @@
 from __future__ import annotations
 
 import collections
+import contextlib
+import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-# Each tile in hand takes memory of its own.
-_MOST_THREADS = 4
 _this_thread = threading.local()
+
+
+@functools.cache
+def cpu_quota(root: Path = Path("/")) -> float:
+    """How many cores' time Linux's control groups allow this process, as in a container. Infinite with no limit."""
+    quota, groups = math.inf, root / "sys/fs/cgroup"
+    with contextlib.suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            for group in (Path(name), *Path(name).parents):  # A container may see only the last of these.
+                folder = groups / controllers / group.relative_to("/")
+                files = [folder / each for each in ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+                numbers = [word for file in files if file.exists() for word in file.read_text().split()]
+                if numbers and numbers[0].isdecimal():
+                    quota = min(quota, int(numbers[0]) / int(numbers[1]))
+    return quota
 
 
 def count() -> int:
@@ -21,16 +39,34 @@ def count() -> int:
     if wanted.isdecimal() and int(wanted) > 0:
         return int(wanted)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
+    return math.ceil(min(cores or 1, cpu_quota()))
 
 
 def share() -> int:
-    """How many of those cores the calling thread has to itself."""
-    return getattr(_this_thread, "share", None) or count()
+    """How many cores the calling thread has to itself: all of them, unless it is one of several workers."""
+    return 1 if hasattr(_this_thread, "is_worker") else count()
 
 
-def _become_worker(workers: int) -> None:
-    _this_thread.share = max(count() // workers, 1)
+def become_worker() -> None:
+    """From now on, the calling thread starts no threads of its own."""
+    _this_thread.is_worker = True
+
+
+def available(wanted: int) -> int:
+    """How many more threads, up to `wanted`, can be started. A limit on processes counts threads too."""
+    release, started = threading.Event(), []
+    try:
+        for thread in (threading.Thread(target=release.wait) for _ in range(wanted)):
+            thread.start()
+            started.append(thread)
+    except RuntimeError:
+        pass
+    finally:
+        release.set()
+    for thread in started:
+        thread.join()
+    # The system may go on counting a thread for a moment after it has ended.
+    return wanted if len(started) == wanted else len(started) // 2
 
 
 def mapped(function: Callable[[_Item], _Result], items: Sequence[_Item], ahead: int = 0) -> Iterator[_Result]:
@@ -39,13 +75,13 @@ def mapped(function: Callable[[_Item], _Result], items: Sequence[_Item], ahead: 
     It holds about one result for each thread that its reader has not taken, and `ahead` more. Without those, a thread
     that is slower than the others holds them up.
     """
-    workers = min(count(), len(items))
-    if workers < 2 or hasattr(_this_thread, "share"):
+    workers = min(share(), len(items))
+    if workers < 2 or (workers := available(workers)) < 2:
         yield from map(function, items)
         return
     from concurrent import futures
 
-    pool = futures.ThreadPoolExecutor(workers, initializer=_become_worker, initargs=(workers,))
+    pool = futures.ThreadPoolExecutor(workers, initializer=become_worker)
     pending: collections.deque[futures.Future[_Result]] = collections.deque()
     try:
         for item in items:

@@ -171,19 +171,17 @@ def test_several_models_in_a_single_pass_replace_an_earlier_report(baseline, tmp
     assert rows[1]["bytes"] == len(tfrdc.compress(photo, model=baseline))
 
 
-@pytest.mark.parametrize(
-    ("arguments", "words"),
-    [
-        ("a.png", "--output_dir"),
-        ("--output_dir=o", "name the images"),
-        ("a.png --output_dir=o --target_rates=half", "must be numbers"),
-        ("a.png --output_dir=o --target_rates=0.5,-1", "above 0"),
-        ("a.png --output_dir=o --compare=gif", "not 'gif'"),
-        ("a.png --output_dir=.", "index.html is not an earlier report's"),
-    ],
-)
-def test_mistakes_are_answered_without_tensorflow(tmp_path, arguments, words):
-    (tmp_path / "tensorflow.py").write_text("raise SystemExit('imported')")
+MISTAKES = [
+    ("a.png", "--output_dir"),
+    ("--output_dir=o", "name the images"),
+    ("a.png --output_dir=o --target_rates=half", "must be numbers"),
+    ("a.png --output_dir=o --target_rates=0.5,-1", "above 0"),
+    ("a.png --output_dir=o --compare=gif", "not 'gif'"),
+    ("a.png --output_dir=.", "index.html is not an earlier report's"),
+]
+
+
+def test_mistakes_are_answered_without_tensorflow(tmp_path):
     (tmp_path / "index.html").write_text("mine")
-    assert_refused(run("tfrdc", "evaluate", *arguments.split(), env={"PYTHONPATH": str(tmp_path)}, cwd=tmp_path), words)
+    support.assert_all_refused("tfrdc.cli.main", [(f"evaluate {line}", words) for line, words in MISTAKES], tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["index.html", "tensorflow.py"]

@@ -1,7 +1,6 @@
 import os
 import re
 import signal
-import subprocess
 
 import numpy as np
 import pytest
@@ -57,7 +56,6 @@ def test_a_batch_goes_on_past_bad_files_and_overwrites_nothing(here, photo):
         "missing.png: No such",
         "a.bmp: its output out/new/a.tfci would replace that of a.png",
         "3 of 5 files failed",
-        "5/5",
     ):
         assert words in result.stderr
     assert sorted(os.listdir("out/new")) == ["a.tfci", odd[:-3] + "tfci"]
@@ -72,7 +70,7 @@ def test_a_folder_is_coded_into_the_same_tree_and_back(here, photo):
     result = run("tfrdc", "compress", "in", "--output_dir=in/out", "--max_bytes=2kB", env={"OMP_NUM_THREADS": "2"})
     files = sorted(here.glob("in/out/**/*.tfci"))
     assert result.returncode == 0 and files == [here / "in/out/deep/er/one.tfci", here / "in/out/one.tfci"]
-    assert "2/2" in result.stderr and f"Wrote 2 files: {sum(map(os.path.getsize, files))} bytes" in result.stderr
+    assert re.fullmatch(rf"Wrote 2 files: {sum(map(os.path.getsize, files))} bytes, from \d+\n", result.stderr)
     assert run("tfrdc", "decompress", "in/out", "--output_dir=back").returncode == 0
     assert sorted(here.glob("back/**/*.*")) == [here / "back/deep/er/one.png", here / "back/one.png"]
     assert support.psnr(Image.open("back/deep/er/one.png"), photo) > 25
@@ -93,40 +91,38 @@ def test_too_small_a_budget_writes_nothing():
     assert os.listdir() == ["a.png"]
 
 
-@pytest.mark.parametrize(
-    ("arguments", "words"),
-    [
-        ("", "name a command"),
-        ("squeeze a.png", "'squeeze' is not a command"),
-        ("compress", "name an input"),
-        ("compress a.png --target=1", "target"),
-        ("compress a.png --target_rate=fast", "target_rate"),
-        ("compress a.png --target_rate=-1", "above 0"),
-        ("--max_bytes=900 compress a.png --lmbda=1", "together"),
-        ("compress a.png --max_pixels=0", "above 0"),
-        ("compress a.png --max_pixels=20000", "a.png: 208x144 pixels is over the limit"),
-        ("compress a.png b.png c.png", "--output_dir"),
-        ("compress b.png a.png", "an image's name cannot be the output"),
-        ("compress a.png link.tfci", "would replace an input"),
-        ("compress .", "give --output_dir"),
-        ("decompress empty --output_dir=out", "no file of the right kind"),
-        ("compress a.png --max_bytes=lots", "a size such as"),
-        ("compress a.png .", "is a folder"),
-        ("compress a.png none/a.tfci", "folder does not exist"),
-        ("compress missing.png", "missing.png: No such file"),
-        ("compress a.png --flagfile=missing", "missing: No such file"),
-        ("decompress a.png a.png", "would replace an input"),
-        ("decompress a.tfci a.txt", "cannot write .txt"),
-        ("decompress a.tfci --target_rate=1", "target_rate"),
-        ("info", "name a .tfci file"),
-        ("export .", "not empty"),
-    ],
-)
-def test_mistakes_are_answered_without_tensorflow(here, arguments, words):
+MISTAKES = [
+    ("", "name a command"),
+    ("squeeze a.png", "'squeeze' is not a command"),
+    ("compress", "name an input"),
+    ("compress a.png --target=1", "target"),
+    ("compress a.png --target_rate=fast", "target_rate"),
+    ("compress a.png --target_rate=-1", "above 0"),
+    ("--max_bytes=900 compress a.png --lmbda=1", "together"),
+    ("compress a.png --max_pixels=0", "above 0"),
+    ("compress a.png --max_pixels=20000", "a.png: 208x144 pixels is over the limit"),
+    ("compress a.png b.png c.png", "--output_dir"),
+    ("compress b.png a.png", "an image's name cannot be the output"),
+    ("compress a.png link.tfci", "would replace an input"),
+    ("compress .", "give --output_dir"),
+    ("decompress empty --output_dir=out", "no file of the right kind"),
+    ("compress a.png --max_bytes=lots", "a size such as"),
+    ("compress a.png .", "is a folder"),
+    ("compress a.png none/a.tfci", "folder does not exist"),
+    ("compress missing.png", "missing.png: No such file"),
+    ("compress a.png --flagfile=missing", "missing: No such file"),
+    ("decompress a.png a.png", "would replace an input"),
+    ("decompress a.tfci a.txt", "cannot write .txt"),
+    ("decompress a.tfci --target_rate=1", "target_rate"),
+    ("info", "name a .tfci file"),
+    ("export .", "not empty"),
+]
+
+
+def test_mistakes_are_answered_without_tensorflow(here):
     os.symlink("a.png", "link.tfci")
     os.mkdir("empty")
-    (here / "tensorflow.py").write_text("raise SystemExit('imported')")
-    assert_refused(run("tfrdc", *arguments.split(), env={"PYTHONPATH": str(here)}), words)
+    support.assert_all_refused("tfrdc.cli.main", MISTAKES, here)
 
 
 @pytest.mark.parametrize(
@@ -149,9 +145,10 @@ def test_help_needs_no_tensorflow(here, command, words):
 def test_ctrl_c_during_a_large_image_leaves_the_old_file(here):
     Image.fromarray(support.photo(1100, 2100)).save("large.bmp")
     (here / "large.tfci").write_bytes(b"old")
-    with subprocess.Popen([support.SCRIPTS / "tfrdc", "compress", "large.bmp"], stderr=subprocess.PIPE) as process:
-        assert b"analysing" in process.stderr.read(20)
+    process, terminal = support.on_terminal("tfrdc", "compress", "large.bmp")
+    with process, terminal:
+        support.read_until(terminal, b"analysing")
         process.send_signal(signal.SIGINT)
-        rest = process.stderr.read()
-    assert process.returncode == 130 and rest.endswith(b"tfrdc: interrupted\n") and b"Traceback" not in rest
+        rest = support.read_until(terminal, b"tfrdc: interrupted")
+        assert process.wait() == 130 and b"Traceback" not in rest
     assert sorted(os.listdir()) == ["a.png", "large.bmp", "large.tfci"] and (here / "large.tfci").read_bytes() == b"old"

@@ -23,12 +23,13 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_target_rate_fine_tunes_the_bundled_model_and_prints_a_command_that_works():
     result = run("tfrdc_train", "--target_rate=0.3", "--steps=3", "--patch_size=64")
     assert result.returncode == 0, result.stderr
     assert "--train_glob" in result.stdout and re.search(r"\d of 4 \(\d+%\) within ±15% of 0.3", result.stdout)
     assert float(re.search(r"mean (\S+) bpp", result.stdout)[1]) == pytest.approx(0.3, 0.15)
-    assert all(re.match(r" *\d+%\|.*bpp, PSNR .* left", line) for line in result.stderr.strip().splitlines())
+    assert all(re.match(r"\d+%: step .*bpp, PSNR .* left", line) for line in result.stderr.strip().splitlines())
     used = run(*shlex.split(result.stdout.splitlines()[-1]))
     assert 0.297 <= float(re.search(r"(\S+) bpp", used.stdout)[1]) <= 0.3
     assert re.fullmatch("compact2-[0-9a-f]{8}", tfrdc.load_model("tfrdc-0.3bpp").name)
@@ -49,6 +50,7 @@ def test_a_run_starts_from_the_bundled_model_for_its_distortion(flags, name):
     assert tfrdc.load_model(Settings(target_rate=0.5, **flags).parent).name == name
 
 
+@pytest.mark.slow
 def test_a_run_that_began_before_its_flag_file_had_a_rate_error_resumes(here):
     support.train("m", architecture="bls2017", num_filters=4, target_rate=0.5, steps=1)
     (here / "flags").write_text("--rate_error=batch")
@@ -62,6 +64,7 @@ def saved_step():
     return int(np.load("m/checkpoint.npz")["step"]) if os.path.exists("m/checkpoint.npz") else -1
 
 
+@pytest.mark.slow
 def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
     os.mkdir("photos")
     Image.fromarray(photo).save("photos/good.png")
@@ -74,7 +77,7 @@ def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
 
     def start():
         return subprocess.Popen(
-            [support.SCRIPTS / "tfrdc_train", "--flagfile=flags"],
+            [support.SCRIPTS / "python", "-c", support.SAVING_OFTEN + "train.main()", "--flagfile=flags"],
             text=True,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -90,7 +93,7 @@ def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
             process.kill()
     killed_at = saved_step()
     with start() as process:
-        process.stderr.read(5)  # The progress bar.
+        process.stderr.read(5)  # The first line of progress.
         process.send_signal(signal.SIGINT)
         output, errors = process.communicate()
     assert process.returncode == 130 and "Traceback" not in errors
@@ -105,38 +108,36 @@ def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
     assert before == {path: path.read_bytes() for path in here.glob("m/*.*")}
 
 
-@pytest.mark.parametrize(
-    ("arguments", "words"),
-    [
-        ("", "exactly one of"),
-        ("--target_rate=0.5 --lmbda=1", "exactly one of"),
-        ("--target_rate=nan", "above 0"),
-        ("--lmbda_range=1,0.1", "LOW,HIGH"),
-        ("--lmbda_range=low,high", "LOW,HIGH"),
-        ("--lmbda_range=0.1,1 --architecture=bls2017", "is for compact"),
-        ("--lmbda=1 --objective=search", "--objective needs --target_rate"),
-        ("--target_rate=1 --objective=search --beta=9", "--beta is for --objective=fixed|"),
-        ("--target_rate=1 --smoothing=1", "below 1"),
-        ("--target_rate=1 --objective=best_strategy --decay_cap=0.5", "at least --target_rate"),
-        ("--lmbda=1 --dataset=clic,", "empty name"),
-        ("--lmbda=1 --dataset=clic --train_glob=a", "not both"),
-        ("--lmbda=1 --data_dir=photos", "give --train_glob"),
-        ("--lmbda_range=0.1,1 --rate_control=modnet", "needs --init_from"),
-        ("--lmbda_range=0.1,1 --rate_control=interpolation", "is for a baseline"),
-        ("--lmbda=1 --architecture=other", "bls2017"),
-        ("--lmbda=1 --gdn_alpha=2", "are for bls2017"),
-        ("--lmbda=1 --latent_depth=64", "is for a baseline"),
-        ("--lmbda=1 --start=pca", "needs --architecture"),
-        ("--lmbda=1 --start=random --architecture=compact", "always starts as PCA"),
-        ("--lmbda=1 --patch_size=100", "multiple of 16"),
-        ("--lmbda=1 --train_glob a.png b.png", "put it in quotes"),
-        ("--lmbda=1 --train_glob=*.png", "*.png: no file matches"),
-        ("--lmbda=1 --validation_glob=*.png", "*.png: no file matches"),
-        ("--lmbda=1 --train_glob=*.py", "usable image"),
-        ("--lmbda=1 --model_dir=.", "not empty"),
-    ],
-)
-def test_mistakes_are_answered_without_tensorflow(here, arguments, words):
-    (here / "tensorflow.py").write_text("raise SystemExit('imported')")
-    assert_refused(run("tfrdc_train", *arguments.split(), env={"PYTHONPATH": str(here)}), words)
+MISTAKES = [
+    ("", "exactly one of"),
+    ("--target_rate=0.5 --lmbda=1", "exactly one of"),
+    ("--target_rate=nan", "above 0"),
+    ("--lmbda_range=1,0.1", "LOW,HIGH"),
+    ("--lmbda_range=low,high", "LOW,HIGH"),
+    ("--lmbda_range=0.1,1 --architecture=bls2017", "is for compact"),
+    ("--lmbda=1 --objective=search", "--objective needs --target_rate"),
+    ("--target_rate=1 --objective=search --beta=9", "--beta is for --objective=fixed|"),
+    ("--target_rate=1 --smoothing=1", "below 1"),
+    ("--target_rate=1 --objective=best_strategy --decay_cap=0.5", "at least --target_rate"),
+    ("--lmbda=1 --dataset=clic,", "empty name"),
+    ("--lmbda=1 --dataset=clic --train_glob=a", "not both"),
+    ("--lmbda=1 --data_dir=photos", "give --train_glob"),
+    ("--lmbda_range=0.1,1 --rate_control=modnet", "needs --init_from"),
+    ("--lmbda_range=0.1,1 --rate_control=interpolation", "is for a baseline"),
+    ("--lmbda=1 --architecture=other", "bls2017"),
+    ("--lmbda=1 --gdn_alpha=2", "are for bls2017"),
+    ("--lmbda=1 --latent_depth=64", "is for a baseline"),
+    ("--lmbda=1 --start=pca", "needs --architecture"),
+    ("--lmbda=1 --start=random --architecture=compact", "always starts as PCA"),
+    ("--lmbda=1 --patch_size=100", "multiple of 16"),
+    ("--lmbda=1 --train_glob a.png b.png", "put it in quotes"),
+    ("--lmbda=1 --train_glob=*.png", "*.png: no file matches"),
+    ("--lmbda=1 --validation_glob=*.png", "*.png: no file matches"),
+    ("--lmbda=1 --train_glob=*.py", "usable image"),
+    ("--lmbda=1 --model_dir=.", "not empty"),
+]
+
+
+def test_mistakes_are_answered_without_tensorflow(here):
+    support.assert_all_refused("tfrdc.cli.train", MISTAKES, here)
     assert os.listdir() == ["tensorflow.py"]

@@ -125,10 +125,10 @@ def psnrs_in_rising_budgets(codec, pixels):
     psnrs = []
     for budget in (500, 2500, 14_000, 100_000):
         found = fit(codec.engine, Picture(pixels), budget, no_progress)
-        assert len(found.file) <= budget
+        assert found.file.size <= budget
         if not found.exhausted:
-            assert_fills(found.file, budget)
-        psnrs.append(support.psnr(codec.decode(found.file).pixels, pixels))
+            assert_fills(found.file.data, budget)
+        psnrs.append(support.psnr(codec.decode(found.file.data).pixels, pixels))
     return psnrs
 
 

@@ -9,6 +9,8 @@ from tfrdc.codec import inspection
 from tfrdc.metrics import ssimulacra2
 from tfrdc.models.compact import refinement
 
+pytestmark = pytest.mark.slow
+
 PHOTO = support.photo(90, 140)
 
 
@@ -90,7 +92,7 @@ def test_the_command_takes_an_effort(tmp_path):
     result = support.run(
         "tfrdc", "compress", "a.png", "--max_bytes=2200", "--effort=high", "--model=compact-v1", cwd=tmp_path
     )
-    assert result.returncode == 0 and "refining" in result.stderr
+    assert result.returncode == 0
     assert (
         quality((tmp_path / "a.tfci").read_bytes())
         > quality(tfrdc.compress(PHOTO, max_bytes=2200, model="compact-v1")) + 0.3

@@ -11,38 +11,57 @@ import tfrdc
 from tests import support
 from tests.support import PINNED, assert_alike
 from tfrdc import bundled
-from tfrdc.bitstream import container
 
 
 @pytest.fixture(scope="module")
-def large():
-    """Two tiles of photos at their own sharpness."""
-    names = ("astronaut.png", "coffee.png", "chelsea.png", "rocket.jpg")
-    return np.vstack([np.hstack([support.photo(375, 500, name) for name in np.roll(names, row)]) for row in range(2)])
+def files(tmp_path_factory):
+    """The pinned files, and for each model two tiles of photos at their own sharpness, each beside its pixels."""
+    names, folder = ("astronaut.png", "coffee.png", "chelsea.png", "rocket.jpg"), tmp_path_factory.mktemp("files")
+    large = np.vstack([np.hstack([support.photo(375, 500, name) for name in np.roll(names, row)]) for row in range(2)])
+    for model in bundled.MODELS:
+        data = tfrdc.compress(large[100:500, :1300], lmbda=0.05, model=model)
+        (folder / f"{model}.tfci").write_bytes(data)
+        Image.fromarray(tfrdc.decompress(data)).save(folder / f"{model}.png", compress_level=1)
+    return [*folder.glob("*.tfci"), *PINNED.glob("*.tfci")]
 
 
-# A folder without its conversion runs on TensorFlow.
-MACHINES = {
-    "the runtime on three threads": {"OMP_NUM_THREADS": "3"},
-    "TensorFlow without oneDNN": {"TF_ENABLE_ONEDNN_OPTS": "0"},
-    "TensorFlow with SSE4.1 on three threads": {"ONEDNN_MAX_CPU_ISA": "SSE41", "TF_NUM_INTRAOP_THREADS": "3"},
-}
+def assert_decoded_alike(files, folder):
+    for file in files:
+        assert_alike(Image.open(folder / f"{file.stem}.png"), Image.open(file.with_suffix(".png")))
 
 
-@pytest.mark.parametrize("model", ["compact-v1", "compact-v2", "compact-v2-psnr"])
-@pytest.mark.parametrize("machine", MACHINES)
-def test_other_arithmetic_gives_the_same_picture(large, machine, model, tmp_path):
-    path, flags = tmp_path / "large.tfci", []
-    if "TensorFlow" in machine:
-        pytest.importorskip("tensorflow")
-        flags = [f"--model={support.without_conversion(bundled.model(model), tmp_path / 'model')}"]
-    path.write_bytes(tfrdc.compress(large, lmbda=0.05, model=model))
-    small = [file for file in PINNED.glob("*.tfci") if container.read(file.read_bytes())[0].model == model]
-    result = support.run("tfrdc", "decompress", path, *small, "--output_dir", tmp_path, *flags, env=MACHINES[machine])
+def test_the_runtime_on_three_threads_gives_the_same_pictures(files, tmp_path):
+    result = support.run("tfrdc", "decompress", *files, "--output_dir", tmp_path, env={"OMP_NUM_THREADS": "3"})
     assert result.returncode == 0, result.stderr
-    assert_alike(Image.open(tmp_path / "large.png"), tfrdc.decompress(path.read_bytes()))
-    for file in small:
-        assert_alike(Image.open(tmp_path / f"{file.stem}.png"), Image.open(file.with_suffix(".png")))
+    assert_decoded_alike(files, tmp_path)
+
+
+# A folder without its runtime.npz runs on TensorFlow.
+ON_TENSORFLOW = """
+import pathlib, sys, tfrdc
+from PIL import Image
+from tfrdc.bitstream import container
+for file in map(pathlib.Path, sys.argv[1:]):
+    data = file.read_bytes()
+    model = pathlib.Path(container.read(data)[0].model)
+    Image.fromarray(tfrdc.decompress(data, model=model)).save(f"{file.stem}.png", compress_level=1)
+assert "onnxruntime" not in sys.modules
+"""
+
+
+@pytest.mark.slow
+@support.needs_tensorflow
+@pytest.mark.parametrize(
+    "machine",
+    [{"TF_ENABLE_ONEDNN_OPTS": "0"}, {"ONEDNN_MAX_CPU_ISA": "SSE41", "TF_NUM_INTRAOP_THREADS": "3"}],
+    ids=["without oneDNN", "SSE4.1 on three threads"],
+)
+def test_tensorflows_other_arithmetic_gives_the_same_pictures(files, machine, tmp_path):
+    for model in bundled.MODELS:
+        support.without_conversion(bundled.model(model), tmp_path / model)
+    result = support.run("python", "-c", ON_TENSORFLOW, *files, cwd=tmp_path, env=machine)
+    assert result.returncode == 0, result.stderr
+    assert_decoded_alike(files, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -151,5 +151,5 @@ def test_a_phones_heic_is_upright_and_keeps_its_metadata():
     assert "HEIF" not in Image.OPEN
     with pytest.raises(tfrdc.Error, match="over the limit"):
         reading.read(data, max_pixels=1000)
-    with pytest.raises(tfrdc.Error, match="cannot decode"):
+    with pytest.raises(tfrdc.Error, match="the HEIC is truncated"):
         reading.read(data[: len(data) // 2])

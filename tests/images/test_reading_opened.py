@@ -110,7 +110,7 @@ def test_our_limit_holds_and_pillows_is_never_touched(file_format, options, monk
 def test_a_png_imports_no_other_decoder(tmp_path):
     (tmp_path / "a.png").write_bytes(encoded(PHOTO))
     script = (
-        "import sys; from tfrdc.formats import reading; reading.read('a.png');"
+        "import sys; from tfrdc.images import reading; reading.read('a.png');"
         "print({'pi_heif', 'PIL.ImageCms', 'PIL.TiffImagePlugin', 'tensorflow'} & set(sys.modules))"
     )
     assert support.run("python", "-c", script, cwd=tmp_path).stdout == "set()\n"

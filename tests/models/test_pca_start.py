@@ -40,6 +40,7 @@ def test_the_first_weights_suit_lambda():
     assert rates[1] / rates[0] == pytest.approx(50**0.5, 0.02)
 
 
+@pytest.mark.slow
 def test_a_run_with_soap_needs_no_learning_rate(tmp_path, photo):
     flags = {"architecture": "mbt2018_mean", "num_filters": 48, "start": "pca", "optimizer": "soap"}
     support.train(tmp_path, **flags, target_rate=1, steps=12, patch_size=64)

@@ -47,6 +47,7 @@ def test_going_past_black_or_white_is_free_only_where_the_image_is_so():
     assert shown.numpy().tolist() == [0, 255, -9, 4]
 
 
+@pytest.mark.slow
 def test_training_on_it_raises_the_score(tmp_path):
     flags = {"patch_size": 128, "steps": 25, "learning_rate": 5e-4}
     support.train(tmp_path, init_from="compact-v1", lmbda_range=(0.003, 0.02), distortion="perceptual", **flags)

@@ -11,6 +11,7 @@ from tests import support
 from tfrdc import bundled
 from tfrdc.engine import Rectangle
 from tfrdc.models.compact import transforms
+from tfrdc.onnx_export import exporter
 from tfrdc.runtime.onnx_engine import RuntimeEngine
 from tfrdc.storage.model_folder import Purpose
 from tfrdc.tensorflow_backend import keras_folder
@@ -27,7 +28,7 @@ def assert_engines_agree(path):
     for setting in (3000, 22222, 49152):
         streams = [engine.encode(own, setting, 0.05) for engine, own in zip(engines, prepared)]
         assert len(streams[0]) == pytest.approx(len(streams[1]), rel=0.003, abs=3)
-        for stream in streams:
+        for stream in set(streams):
             ours, theirs = (engine.decode(stream, CORE.rows, CORE.columns, setting) for engine in engines)
             np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-5)
         whole = CORE.within(CORE)
@@ -38,21 +39,25 @@ def assert_engines_agree(path):
 
 
 @pytest.mark.parametrize("name", bundled.MODELS)
-def test_a_bundled_conversion_agrees_with_keras(name):
+def test_a_bundled_conversion_agrees_with_keras(name, eagerly):
     assert_engines_agree(bundled.model(name))
 
 
-def test_a_new_model_of_another_width_does(tmp_path):
+@pytest.mark.slow
+def test_a_new_model_of_another_width_does(tmp_path, request):
     tf.keras.utils.set_random_seed(0)
     model = keras_folder.new_model("compact2", num_filters=75)
     model.start_as_pca(tf.constant(support.photo(400, 592)[None], tf.float32), 0.01)
     for variable in model.trainable_variables:  # Zero-initialised layers would hide a mistake.
         variable.assign_add(tf.random.normal(variable.shape, stddev=0.003))
     keras_folder.save(tmp_path, model, Purpose())
+    request.getfixturevalue("eagerly")
     assert_engines_agree(tmp_path)
 
 
-def test_other_weights_of_a_bundled_build_do_with_its_graphs(tmp_path):
+@pytest.mark.slow
+def test_other_weights_of_a_bundled_build_do_with_its_graphs(tmp_path, monkeypatch, eagerly):
+    monkeypatch.setattr(exporter, "export", pytest.fail)
     tf.keras.utils.set_random_seed(0)
     model = keras_folder.load(bundled.model()).model
     for variable in model.trainable_variables:
@@ -83,6 +88,7 @@ def test_a_network_that_cannot_be_exported_leaves_no_stale_graphs(tmp_path, monk
     assert isinstance(tfrdc.load_model(folder).engine, TensorFlowEngine)
 
 
+@pytest.mark.slow
 def test_an_older_folder_codes_on_tensorflow_until_it_is_converted(tmp_path):
     older = support.without_conversion(bundled.model("compact-v1"), tmp_path / "older")
     assert isinstance(tfrdc.load_model(older).engine, TensorFlowEngine)

@@ -58,6 +58,7 @@ def masked(baseline):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "share"), [("chain", 0.7), ("masked", 0.97)])
 def test_one_model_meets_every_kind_of_goal(method, share, request):
     """A mask saves little here, since a zero is not cheap under the wide prior of so young a model."""
@@ -81,6 +82,7 @@ def test_a_fresh_process_decodes_between_two_anchors(chain, tmp_path):
     assert np.abs(np.asarray(Image.open(tmp_path / "a.png"), int) - tfrdc.decompress(data, model=chain)).max() <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("architecture", ["bls2017", "mbt2018_mean"])
 def test_mixing_is_a_model_with_all_its_weights_mixed(architecture, tmp_path):
     """The entropy model's too, and so its tables."""

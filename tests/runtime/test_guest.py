@@ -1,5 +1,6 @@
 """tfrdc inside someone else's program."""
 
+import os
 import pickle
 import shutil
 import textwrap
@@ -8,7 +9,7 @@ import pytest
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
+from tfrdc import bundled, threads
 
 START = """
 import os, sys, numpy as np, tfrdc
@@ -61,6 +62,90 @@ def test_a_forked_child_codes_and_exits():
     assert host(program, env={"OMP_NUM_THREADS": "3"}) == "0\n0\n"
 
 
+def test_a_child_that_is_forked_while_another_thread_decodes_does_not_hang():
+    program = """
+        import signal, threading
+        data, stop = tfrdc.compress(photo[:, :64], lmbda=0.01, model="compact-v1"), threading.Event()
+        def decode():
+            while not stop.is_set():
+                tfrdc.decompress(data)
+        other = threading.Thread(target=decode)
+        other.start()
+        for _ in range(8):
+            if os.fork() == 0:
+                signal.alarm(60)
+                tfrdc.decompress(data)
+                os._exit(0)
+            print(os.wait()[1], flush=True)
+        stop.set()
+    """
+    assert host(program) == "0\n" * 8
+
+
+def test_the_hosts_arena_is_left_alone():
+    """Its limit is too small for tfrdc, which must neither use that arena nor register another."""
+    program = """
+        import onnxruntime as ort
+        def register():
+            memory = ort.OrtMemoryInfo("Cpu", ort.OrtAllocatorType.ORT_ARENA_ALLOCATOR, 0, ort.OrtMemType.DEFAULT)
+            real(memory, ort.OrtArenaCfg({"max_mem": 2**16}))
+        real, ort.create_and_register_allocator = ort.create_and_register_allocator, sys.exit
+        register()
+        print(tfrdc.decompress(tfrdc.compress(photo, lmbda=0.01)).shape)
+    """
+    assert host(program, env={"ORT_DISABLE_TELEMETRY": "1"}) == "(64, 1100, 3)\n"
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/task"), reason="needs Linux's /proc")
+def test_sixteen_cores_leave_fewer_threads_than_that():
+    program = """
+        for picture in (photo, photo[:, :900]):
+            tfrdc.decompress(tfrdc.compress(picture, target_rate=2))
+        print(len(os.listdir("/proc/self/task")))
+    """
+    assert int(host(program, env={"OMP_NUM_THREADS": "16"})) <= 16
+
+
+@pytest.mark.parametrize(
+    ("files", "quota"),
+    [
+        ({"cpu.max": "150000 100000"}, 1.5),
+        ({"cpu.max": "max 100000"}, float("inf")),
+        ({"pod/cpu.max": "100000 100000", "pod/app/cpu.max": "400000 100000"}, 1),
+        ({"cpu,cpuacct/cpu.cfs_quota_us": "50000", "cpu,cpuacct/cpu.cfs_period_us": "100000"}, 0.5),
+        ({"cpu,cpuacct/cpu.cfs_quota_us": "-1", "cpu,cpuacct/cpu.cfs_period_us": "100000"}, float("inf")),
+    ],
+)
+def test_a_containers_cpu_quota_is_read(tmp_path, files, quota):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in {**files, "proc/self/cgroup": "3:cpu,cpuacct:/docker/1\n0::/pod/app"}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert threads.cpu_quota(tmp_path) == quota
+
+
+@pytest.mark.parametrize("limit", [1, 3])
+def test_a_limit_on_processes_costs_only_speed(limit):
+    program = """
+        import concurrent.futures.thread, resource
+        tfrdc.decompress(tfrdc.compress(photo[:16, :16], lmbda=0.01, model="compact-v1"))  # This imports all it needs.
+        model = tfrdc.load_model("compact-v2")
+        if os.geteuid() == 0:  # The limit does not hold for root.
+            os.setuid(54321)
+        resource.setrlimit(resource.RLIMIT_NPROC, (int(sys.argv[1]),) * 2)
+        os.environ["OMP_NUM_THREADS"] = "8"
+        for picture in (photo[:, :900], photo):
+            print(tfrdc.decompress(tfrdc.compress(picture, lmbda=0.01, model=model)).shape[1])
+    """
+    assert host(program, limit) == "900\n1100\n"
+
+
+@pytest.mark.parametrize("release", ["0.2.0"])
+def test_a_model_that_a_release_pickled_still_loads(release):
+    default, named = pickle.loads((support.PINNED / f"models-{release}.pickle").read_bytes())
+    assert default is tfrdc.load_model() and named is tfrdc.load_model("compact-v1")
+
+
 def test_a_pickled_model_is_small_and_works_in_another_process(tmp_path, codec, photo):
     copy = tfrdc.load_model(shutil.copytree(bundled.model(), tmp_path / "copy"))
     (tmp_path / "models").write_bytes(pickle.dumps([codec, copy, photo]))
@@ -73,6 +158,7 @@ def test_a_pickled_model_is_small_and_works_in_another_process(tmp_path, codec, 
     assert pickle.loads(pickle.dumps(codec)) is codec and len(pickle.dumps(copy)) < 1000
 
 
+@pytest.mark.slow
 @support.needs_tensorflow
 def test_a_host_with_its_own_ideas_of_tensorflow():
     program = """

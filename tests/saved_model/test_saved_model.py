@@ -16,6 +16,8 @@ from tests import support
 from tfrdc import bundled
 from tfrdc.codec import inspection
 
+pytestmark = pytest.mark.slow
+
 
 @contextlib.contextmanager
 def serving(folder, *flags):

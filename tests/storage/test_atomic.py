@@ -35,7 +35,7 @@ def test_a_pipe_is_written_to_not_replaced(tmp_path):
 
 def attempt(old, setup):
     script = (
-        "import os, pathlib, resource, signal, tfrdc\nfrom tfrdc.formats import atomic\n"
+        "import os, pathlib, resource, signal, tfrdc\nfrom tfrdc.storage import atomic\n"
         f"{setup}\natomic.write(pathlib.Path('a'), bytes(5000))"
     )
     result = support.run("python", "-c", script, cwd=old.parent)
@@ -73,7 +73,7 @@ def test_a_folder_appears_whole_or_not_at_all(tmp_path):
 
 @pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1"])
 def test_standard_output_is_written_to_where_it_is_a_file(old, name):
-    script = f"import pathlib; from tfrdc.formats import atomic; atomic.write(pathlib.Path({name!r}), b'new')"
+    script = f"import pathlib; from tfrdc.storage import atomic; atomic.write(pathlib.Path({name!r}), b'new')"
     with old.open("a+b") as file:
         subprocess.run([sys.executable, "-c", script], stdout=file, check=True)
         file.seek(0)

@@ -96,6 +96,7 @@ def test_the_other_scripts_files_are_named():
                 read(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("users", "seen"), [({}, b"as the user had it"), ({"TF_ENABLE_ONEDNN_OPTS": "0"}, b"0")])
 def test_a_hyperpriors_file_is_decoded_with_the_kernels_that_its_script_had(
     scripts, tmp_path, monkeypatch, users, seen

@@ -20,13 +20,12 @@ import json, time
 from tfrdc.training import state
 from tfrdc.training.objectives import target_rate
 save = state.State.save
-state.State.save = lambda *arguments: (time.sleep(3), save(*arguments))
+state.State.save = lambda *arguments: (time.sleep(1.5), save(*arguments))
 observe = target_rate.RateAdaptation.observe
 def spy(self, outcome, schedule):
     observe(self, outcome, schedule)
     print("seen", json.dumps([schedule.step, outcome.squared_error.tolist(), float(self.parameter)]), flush=True)
 target_rate.RateAdaptation.observe = spy
-from tfrdc.cli import train
 train.main()
 """
 FLAGS = "--architecture=bls2017 --num_filters=4 --patch_size=32 --batch_size=4 --target_rate=0.5 --model_dir=m"
@@ -65,6 +64,7 @@ support.train(sys.argv[1], architecture="bls2017", num_filters=4, target_rate=0.
 """
 
 
+@pytest.mark.slow
 def test_two_devices_make_the_step_of_the_whole_batch(tmp_path, photo):
     result = support.run("python", "-c", TWO_DEVICES, tmp_path, cwd=support.ROOT)
     assert result.returncode == 0, result.stderr
@@ -88,7 +88,14 @@ def workers(folder, *flags):
             place.mkdir(exist_ok=True)
             config = json.dumps({"cluster": {"worker": addresses}, "task": {"type": "worker", "index": index}})
             with (folder / f"{index}.log").open("w") as log:
-                command = [support.SCRIPTS / "python", "-c", SPY, *FLAGS.split(), "--objective=rate_adaptation", *flags]
+                command = [
+                    support.SCRIPTS / "python",
+                    "-c",
+                    support.SAVING_OFTEN + SPY,
+                    *FLAGS.split(),
+                    "--objective=rate_adaptation",
+                    *flags,
+                ]
                 options = {"cwd": place, "env": {**os.environ, "TF_CONFIG": config}, "stdout": log, "stderr": log}
                 processes.append(subprocess.Popen(command, **options))
         yield processes
@@ -102,6 +109,7 @@ def seen(log):
     return [json.loads(line.partition("seen ")[2]) for line in log.read_text().splitlines() if "seen [" in line]
 
 
+@pytest.mark.slow
 def test_two_workers_share_one_run_that_survives_a_kill(tmp_path):
     def saved_step():
         path = tmp_path / "0/m/checkpoint.npz"

@@ -18,6 +18,7 @@ def test_a_baseline_learns(baseline, photo):
     assert support.psnr(decoded, photo) > support.psnr(photo.mean((0, 1)), photo) + 3
 
 
+@pytest.mark.slow
 def test_compact_trains_from_nothing_for_all_rates(tmp_path, photo):
     support.train(tmp_path, architecture="compact", num_filters=64, lmbda_range=(1e-3, 0.1), steps=3, augment=True)
     data = tfrdc.compress(photo, model=tmp_path, max_bytes=2500)
@@ -66,6 +67,7 @@ def test_init_from_must_fit_the_flags(baseline, tmp_path, flags, words):
     assert not (tmp_path / "m").exists()
 
 
+@pytest.mark.slow
 def test_a_search_is_shown_and_saved_and_resumes_between_its_rounds(baseline, tmp_path):
     Image.fromarray(support.photo(40, 70)).save(tmp_path / "v.png")
     flags = {"init_from": str(baseline), "validation_glob": str(tmp_path / "v.png"), "target_rate": 0.2, "steps": 100}

@@ -85,6 +85,7 @@ def test_a_sets_own_arguments_are_not_taken_for_other_sets():
     assert Settings(lmbda=1, dataset="a/x=1,y=2,b/c:1.0.0,d/z=3").datasets == ["a/x=1,y=2", "b/c:1.0.0", "d/z=3"]
 
 
+@pytest.mark.slow
 def test_the_command_trains_on_sets_and_validates_on_their_splits(data_dir, tmp_path):
     flags = "--dataset=floats,photos --architecture=bls2017 --num_filters=4 --target_rate=1 --patch_size=32 --steps=2"
     result = support.run("tfrdc_train", *flags.split(), f"--data_dir={data_dir}", cwd=tmp_path)

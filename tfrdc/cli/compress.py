@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 
-from tfrdc import api, errors, tensorflow_gate, tunes
+from tfrdc import errors, tensorflow_gate, tunes
 from tfrdc.cli import files, pairs, parsing
 from tfrdc.codec.goal import EFFORTS, Goal, byte_count
 
@@ -35,10 +36,20 @@ def _parser() -> parsing.Parser:
         tunes.TUNES,
     )
     parser.add_model()
-    parser.add("output_dir=DIR", "Code every input into this folder, as its stem and .tfci.")
+    parser.add_batch(".tfci")
     parser.add("keep_metadata", "Carry the colour profile and the EXIF data, location included.", bool)
     parser.add_max_pixels()
     return parser
+
+
+def _is_whole(name: str) -> bool:
+    from tfrdc.bitstream import container
+
+    try:
+        container.read(files.read(name))
+    except errors.Error:
+        return False
+    return True
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -61,7 +72,8 @@ def main(arguments: Sequence[str]) -> int:
             )
     if goal.effort == "high":
         tensorflow_gate.enter("high effort")  # One error, and not one for each file.
-    model = api.load_model(options.model)
+    batch = files.Batch(jobs, options, _is_whole)
+    model = batch.load_model(options.model)
     with parser.checking():
         codec = model.for_goal(goal)
 
@@ -73,6 +85,9 @@ def main(arguments: Sequence[str]) -> int:
             coded = codec.encode(original, goal, progress).compared_with(source)
             psnr = squared_error.psnr(original, codec.decode(coded.data, options.max_pixels, progress))
         bpp = picture.bits_per_pixel(coded.data, original)
-        return files.Output(coded.data, f"{len(coded.data)} bytes, {bpp:.4f} bpp, PSNR {psnr:.2f} dB", coded.notes)
+        height, width, _ = original.pixels.shape
+        facts = {"width": width, "height": height, "bpp": bpp, "psnr": psnr if math.isfinite(psnr) else None}
+        summary = f"{len(coded.data)} bytes, {bpp:.4f} bpp, PSNR {psnr:.2f} dB"
+        return files.Output(coded.data, summary, {**facts, "model": codec.name}, coded.notes)
 
-    return files.each(jobs, options.output_dir, compress)
+    return batch.run(compress)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import functools
 import gc
 import logging
@@ -12,12 +14,15 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
+from PIL import _imaging
+
 from tfrdc import errors, tensorflow_gate
 
 if TYPE_CHECKING:
     import tqdm
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+_OUTPUT_FAILURES: list[OSError] = []
 
 
 class UsageError(errors.Error):
@@ -38,11 +43,21 @@ def say(line: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
     text = text.encode(stream.encoding, "backslashreplace").decode(stream.encoding)
-    if _bar_class.cache_info().currsize:
-        _bar_class().write(text, stream)
-    else:
-        print(text, file=stream)
-    stream.flush()
+    try:
+        if _bar_class.cache_info().currsize:
+            _bar_class().write(text, stream)
+        else:
+            print(text, file=stream)
+        stream.flush()
+    except OSError as error:  # The work goes on, and `run` reports this at the end.
+        if stream is sys.stdout:
+            _OUTPUT_FAILURES.append(error)
+
+
+def say_lines(text: str) -> None:
+    """Prints a text of the program's own."""
+    for line in text.splitlines():
+        say(line)
 
 
 def warn(line: str) -> None:
@@ -51,9 +66,25 @@ def warn(line: str) -> None:
 
 
 def bar(**options: Any) -> tqdm.tqdm[Any]:
-    """A progress bar on standard error. In a log it is redrawn seldom."""
-    terminal = sys.stderr.isatty()
-    return _bar_class()(mininterval=0.2 if terminal else 10, miniters=0, dynamic_ncols=terminal, **options)
+    """A progress bar on standard error. It shows nothing unless that is a terminal."""
+    options["disable"] = options.get("disable") or not sys.stderr.isatty()
+    return _bar_class()(mininterval=0.2, miniters=0, dynamic_ncols=True, **options)
+
+
+def _prepare_process() -> None:
+    """The settings that a command may change, and a library may not."""
+    logging.disable(logging.WARNING)
+    # TensorFlow makes millions of lasting objects, and the collector's usual pace spends seconds on them.
+    gc.set_threshold(200_000, 20, 20)
+    # NumPy's BLAS would start a thread for each core, and fail under a limit on processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("stdout", "stderr"):
+        if (
+            getattr(sys, name) is None
+        ):  # It is closed. Writing to a file that is open for reading fails in the same way.
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDONLY), "w"))
+    with contextlib.suppress(AttributeError, OSError):  # libtiff prints its own errors, where Pillow links to it.
+        ctypes.CDLL(_imaging.__file__).TIFFSetErrorHandler(None)
 
 
 def _relaunch_with_tensorflow() -> None:
@@ -72,14 +103,11 @@ def run(program: str, command: Callable[[Sequence[str]], int]) -> NoReturn:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, interrupt)
-    logging.disable(logging.WARNING)
-    # TensorFlow makes millions of lasting objects, and the collector's usual pace spends seconds on them.
-    gc.set_threshold(200_000, 20, 20)
+    _prepare_process()
     try:
         status = command(sys.argv[1:])
-        sys.stdout.flush()
-    except BrokenPipeError:
-        status = FAILED
+        if _OUTPUT_FAILURES:
+            raise errors.Error(f"standard output: {errors.cause(_OUTPUT_FAILURES[0])}, so not every line was printed")
     except BaseException as error:
         if isinstance(error, tensorflow_gate.MissingError):
             _relaunch_with_tensorflow()
@@ -92,5 +120,4 @@ def run(program: str, command: Callable[[Sequence[str]], int]) -> NoReturn:
             status = MISUSED if isinstance(error, UsageError) else FAILED
         else:
             raise
-    sys.stderr.flush()
     os._exit(status)  # All is written, and TensorFlow's own shutdown takes about a second.

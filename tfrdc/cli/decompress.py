@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 
-from tfrdc import api, errors
+from tfrdc import errors
 from tfrdc.cli import files, pairs, parsing
 
 _USAGE = """
@@ -31,7 +31,7 @@ def main(arguments: Sequence[str]) -> int:
     """Runs the command."""
     parser = parsing.Parser("tfrdc decompress", _USAGE)
     parser.add_model()
-    parser.add("output_dir=DIR", "Decode every input into this folder, as its stem and .png.")
+    parser.add_batch(".png")
     parser.add_max_pixels()
     names, options = parser.parse(arguments), parser.values
     if names is None:
@@ -40,13 +40,14 @@ def main(arguments: Sequence[str]) -> int:
 
     with parser.checking():
         jobs = pairs.from_arguments(names, options.output_dir, ".png", lambda name: name.lower().endswith(".tfci"))
-        if options.output_dir is not None or len(names) == 1:
+        if not options.skip_existing and (options.output_dir is not None or len(names) == 1):
             jobs = [_sparing_original(pair) for pair in jobs]
         target = jobs[0].target
         nameless = target == pairs.STANDARD or (os.path.exists(target) and not os.path.isfile(target))
         with errors.about(target):
             file_format = "PNG" if nameless else writing.format_for(os.path.splitext(target)[1])
-    codec = api.load_model(options.model)
+    batch = files.Batch(jobs, options)
+    codec = batch.load_model(options.model)
 
     def decompress(pair: pairs.Pair, progress: Callable[[str, int, int], None]) -> files.Output:
         data = files.read(pair.source)
@@ -55,6 +56,6 @@ def main(arguments: Sequence[str]) -> int:
         with errors.about(pair.target):
             encoded, notes = writing.encode(picture, file_format)
         height, width = picture.pixels.shape[:2]
-        return files.Output(encoded, f"{width}x{height} pixels", notes)
+        return files.Output(encoded, f"{width}x{height} pixels", {"width": width, "height": height}, notes)
 
-    return files.each(jobs, options.output_dir, decompress)
+    return batch.run(decompress)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tfrdc import api, bundled, errors, tunes
-from tfrdc.cli import console, parsing
+from tfrdc.cli import console, pairs, parsing
 from tfrdc.codec.goal import check_positive
 from tfrdc.evaluation import classic
 from tfrdc.images import reading
@@ -118,7 +118,7 @@ def main(arguments: Sequence[str]) -> int:
         if not names or not options.output_dir or "" in (*names, *(options.model or ())):
             raise errors.Error("name the images, and a folder with --output_dir; no name may be empty")
         targets, classics = _targets(options.target_rates), classic.choose(options.compare)
-    names, folder = list(dict.fromkeys(names)), Path(options.output_dir).expanduser()
+    names, folder = list(dict.fromkeys(pairs.expanded(names))), Path(options.output_dir).expanduser()
     _check_folder(folder)
     labelled = _labelled(options.model or _BOTH_TUNES)
     models = {label: api.load_model(path) for label, path in labelled.items()}

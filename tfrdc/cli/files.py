@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tfrdc import errors, threads
+from tfrdc import api, errors, threads
 from tfrdc.cli import console, pairs
 from tfrdc.cli.pairs import STANDARD, Pair
+from tfrdc.cli.reporting import Progress, Reporter
 from tfrdc.storage import atomic
 
-_Progress = Callable[[str, int, int], None]
+if TYPE_CHECKING:
+    from tfrdc.codec.codec import Codec
 
 
 class Output(NamedTuple):
-    """What was made of an input: the bytes, a few words about them, and any notes."""
+    """What was made of an input: the bytes, a few words about them, the same for --json, and any notes."""
 
     data: bytes
     summary: str
+    facts: Mapping[str, Any]
     notes: Sequence[str]
 
 
-Code = Callable[[Pair, _Progress], Output]
+Code = Callable[[Pair, Progress], Output]
 
 
 def read(source: str) -> bytes:
@@ -34,79 +36,114 @@ def read(source: str) -> bytes:
         return sys.stdin.buffer.read() if source == STANDARD else Path(source).read_bytes()
 
 
-def _write(pair: Pair, output: Output) -> None:
-    """Writes the output, and says so where that does not mix with it."""
-    mixes = pair.target == STANDARD or pairs.identity(pair.target) == pairs.identity(sys.stdout.fileno()) is not None
-    if pair.target == STANDARD:
-        with errors.about("standard output"):
-            sys.stdout.buffer.write(output.data)
-            sys.stdout.buffer.flush()
-    else:
-        atomic.write(Path(pair.target), output.data)
-    console.say(f"{pair.target}: {output.summary}", sys.stderr if mixes else sys.stdout)
-    for note in output.notes:
-        console.warn(f"note: {pair.name}: {note}")
+def _size(name: str) -> int:
+    return os.path.getsize(name) if name != STANDARD and os.path.isfile(name) else 0
 
 
-@contextlib.contextmanager
-def _progress_bar(shown: bool) -> Iterator[_Progress]:
-    """Shows each pass over a large image's tiles, and refinement."""
-    with contextlib.ExitStack() as stack:
-        bars: list[Any] = []
-
-        def show(stage: str, done: int, total: int) -> None:
-            if total < 4 or not shown:
-                return
-            if not bars:
-                bars.append(stack.enter_context(console.bar(total=total, desc=stage, unit="step", leave=False)))
-            elif done == 1:
-                bars[0].set_description(stage, refresh=False)
-                bars[0].reset(total)
-            bars[0].update()
-
-        yield show
+def _files(count: int) -> str:
+    return f"{count} file{'s' * (count != 1)}"
 
 
-def _batch(jobs: Sequence[Pair], code: Code, taken: dict[pairs.Identity | None, str]) -> int:
-    """Codes on several threads, and writes in order. One bad file does not stop the rest."""
+class Batch:
+    """One command's files. They are coded on several threads and written in order, and a bad one stops no other.
 
-    def attempt(pair: Pair) -> Output | errors.Error:
-        try:
-            with _progress_bar(shown=len(jobs) == 1) as progress:
-                return code(pair, progress)
-        except errors.Error as error:
-            return error
+    Args:
+        jobs: The inputs and their outputs.
+        options: The command's flags.
+        is_whole: Whether a file that is not empty is a finished output, for --skip_existing.
+    """
 
-    written, bytes_in, bytes_out = 0, 0, 0
-    for pair, output in zip(console.bar(iterable=jobs, unit="file"), threads.mapped(attempt, jobs, ahead=2)):
+    def __init__(self, jobs: Sequence[Pair], options: Any, is_whole: Callable[[str], bool] = bool) -> None:
+        self.reporter, self._jobs = Reporter(options.json, options.quiet), jobs
+        self._folder, self._keeps_dates = options.output_dir, options.keep_dates
+        self._taken = {pairs.identity(0 if pair.source == STANDARD else pair.source): "an input" for pair in jobs}
+        self.finished = {
+            pair for pair in jobs if options.skip_existing and _size(pair.target) and is_whole(pair.target)
+        }
+        self._sizes: list[tuple[int, int]] = []
+        self._replaced = self._skipped = self._failed = 0
+
+    def load_model(self, name: str | None) -> Codec:
+        """As `tfrdc.load_model`, in a process that is tfrdc's own."""
+        from tfrdc.runtime import network
+
+        network.own_the_process()
+        codec = api.load_model(name)
+        if codec.engine.note is not None:
+            self.reporter.remark(f"note: {codec.engine.note}")
+        return codec
+
+    def run(self, code: Code) -> int:
+        """Codes every pair, and returns the exit status."""
+        alone = len(self._jobs) == 1
+        if self._folder is not None:
+            with errors.about(self._folder):
+                os.makedirs(self._folder, exist_ok=True)
+
+        def attempt(pair: Pair) -> Output | errors.Error | None:
+            try:
+                if self._folder is None:  # Before the work, which may be long.
+                    pairs.check_target(pair, self._taken)
+                with self.reporter.progress_bar(shown=alone) as progress:
+                    return None if pair in self.finished else code(pair, progress)
+            except errors.ModelError:
+                raise
+            except errors.Error as error:
+                return error
+
+        counted = self._jobs if alone or self.reporter.quiet else console.bar(iterable=self._jobs, unit="file")
+        for pair, output in zip(counted, threads.mapped(attempt, self._jobs, ahead=2)):
+            self._finish(pair, output)
+        if self._folder is not None:
+            self._sum_up()
+        return console.FAILED if self._failed else 0
+
+    def _finish(self, pair: Pair, output: Output | errors.Error | None) -> None:
+        facts = {"input": pair.name, "output": pair.target}
+        aside = pair.target == STANDARD or pairs.identity(pair.target) == pairs.identity(1) is not None
         try:
             if isinstance(output, errors.Error):
                 raise output
-            with errors.about(os.path.dirname(pair.target)):
-                os.makedirs(os.path.dirname(pair.target), exist_ok=True)
-            pairs.check_target(pair, taken)
-            _write(pair, output)
+            if self._folder is not None:
+                with errors.about(os.path.dirname(pair.target)):
+                    os.makedirs(os.path.dirname(pair.target), exist_ok=True)
+            pairs.check_target(pair, self._taken)
+            if output is not None:
+                self._write(pair, output.data)
         except errors.Error as error:
-            console.warn(f"tfrdc: {error}")
+            self._failed += 1
+            self.reporter.failure(facts, error, aside)
+            return
+        self._taken[pairs.identity(pair.target)] = f"that of {pair.source}"
+        if output is None:
+            self._skipped += 1
+            self.reporter.result({**facts, "status": "skipped"}, [f"{pair.target}: it is there already"])
         else:
-            taken[pairs.identity(pair.target)] = f"that of {pair.source}"
-            size = os.path.getsize(pair.source) if os.path.isfile(pair.source) else 0
-            written, bytes_in, bytes_out = written + 1, bytes_in + size, bytes_out + len(output.data)
-    console.warn(f"Wrote {written} file{'s' * (written != 1)}: {bytes_out} bytes, from {bytes_in}")
-    if written < len(jobs):
-        console.warn(f"tfrdc: {len(jobs) - written} of {len(jobs)} files failed")
-    return console.FAILED if written < len(jobs) else 0
+            written = {**facts, "status": "written", "bytes": len(output.data), **output.facts}
+            self.reporter.result(written, [f"{pair.target}: {output.summary}"], output.notes, aside)
 
+    def _write(self, pair: Pair, data: bytes) -> None:
+        if pair.target == STANDARD:
+            with errors.about("standard output"):
+                sys.stdout.buffer.write(data)
+                sys.stdout.buffer.flush()
+            return
+        replaces = os.path.isfile(pair.target)
+        atomic.write(Path(pair.target), data)
+        if self._keeps_dates and _size(pair.source) and os.path.isfile(pair.target):
+            with errors.about(pair.target):
+                status = os.stat(pair.source)
+                os.utime(pair.target, ns=(status.st_atime_ns, status.st_mtime_ns))
+        self._replaced += replaces
+        self._sizes.append((_size(pair.source), len(data)))
 
-def each(jobs: Sequence[Pair], output_dir: str | None, code: Code) -> int:
-    """Codes every pair, and returns the exit status."""
-    taken = {pairs.identity(0 if pair.source == STANDARD else pair.source): "an input" for pair in jobs}
-    if output_dir is not None:
-        with errors.about(output_dir):
-            os.makedirs(output_dir, exist_ok=True)
-        return _batch(jobs, code, taken)
-    pairs.check_target(jobs[0], taken)
-    with _progress_bar(shown=True) as progress:
-        output = code(jobs[0], progress)
-    _write(jobs[0], output)
-    return 0
+    def _sum_up(self) -> None:
+        read, written = (sum(sizes[place] for sizes in self._sizes) for place in (0, 1))
+        line = f"Wrote {_files(len(self._sizes))}: {written} bytes, from {read}"
+        if self._replaced:
+            line += f"; replaced {_files(self._replaced)} (--skip_existing keeps them)"
+        if self._skipped:
+            line += f"; passed over {_files(self._skipped)}"
+        self.reporter.remark(line)
+        if self._failed:
+            console.warn(f"tfrdc: {self._failed} of {len(self._jobs)} files failed")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from tfrdc import errors
 from tfrdc.cli import console, files, pairs, parsing
+from tfrdc.cli.reporting import Reporter
 
 _USAGE = """
     Usage: tfrdc info FILE...
@@ -14,13 +15,14 @@ _USAGE = """
 """
 
 
-def _show(source: str) -> None:
+def _show(source: str, reporter: Reporter, first: bool) -> None:
     data = files.read(source)
     from tfrdc.codec import inspection
 
     with errors.about(pairs.describe(source)):
         found = inspection.inspect(data)
     carried = [name for name, value in (("colour profile", found.icc_profile), ("EXIF", found.exif)) if value]
+    bpp = 8 * len(data) / (found.width * found.height)
     lines = {
         "file": pairs.describe(source),
         "format version": found.version,
@@ -31,28 +33,29 @@ def _show(source: str) -> None:
         "metadata": ", ".join(carried) or "none",
         "setting": found.setting,
         "bytes": len(data),
-        "bpp": f"{8 * len(data) / (found.width * found.height):.4f}",
+        "bpp": f"{bpp:.4f}",
     }
-    for label, value in lines.items():
-        console.say(f"{label + ':':<16}{value}")
+    facts = {name: getattr(found, name) for name in ("version", "model", "width", "height", "mode", "alpha", "setting")}
+    facts.update(icc_profile=bool(found.icc_profile), exif=bool(found.exif), bytes=len(data), bpp=bpp)
+    shown = [*[""] * (not first), *(f"{label + ':':<16}{value}" for label, value in lines.items())]
+    reporter.result({"input": pairs.describe(source), "status": "ok", **facts}, shown)
 
 
 def main(arguments: Sequence[str]) -> int:
     """Runs the command."""
     parser = parsing.Parser("tfrdc info", _USAGE)
+    parser.add_reporting()
     names = parser.parse(arguments)
     if names is None:
         return 0
     with parser.checking():
         if not names:
             raise errors.Error("name a .tfci file")
-    status = 0
-    for index, source in enumerate(names):
-        if index:
-            console.say("")
+    status, reporter = 0, Reporter(parser.values.json, parser.values.quiet)
+    for index, source in enumerate(pairs.expanded(names)):
         try:
-            _show(source)
+            _show(source, reporter, first=index == 0)
         except errors.Error as error:
-            console.warn(f"tfrdc: {error}")
+            reporter.failure({"input": pairs.describe(source)}, error)
             status = console.FAILED
     return status

@@ -35,7 +35,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
                 importlib.import_module(f"tfrdc.cli.{command}").main([*arguments[:place], *arguments[place + 1 :]])
             )
     if arguments and arguments[0] in (*parsing.HELP_FLAGS, "help", "--version"):
-        print(f"tfrdc {tfrdc.__version__}" if arguments[0] == "--version" else _USAGE)
+        console.say_lines(f"tfrdc {tfrdc.__version__}" if arguments[0] == "--version" else _USAGE)
         return 0
     problem = f"{arguments[0]!r} is not a command" if arguments else "name a command"
     raise console.UsageError(f"{problem}: use {', '.join(_COMMANDS)} (see tfrdc --help)")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import glob
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -41,6 +42,15 @@ def identity(file: str | int) -> Identity | None:
     return status.st_dev, status.st_ino
 
 
+def expanded(names: Sequence[str]) -> list[str]:
+    """Expands patterns such as *.png, which Windows's shells leave to the program. A file's own name is no pattern."""
+    return [
+        match
+        for name in names
+        for match in ([] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))) or [name]
+    ]
+
+
 def _refuse(error: OSError) -> None:
     raise errors.Error(f"{error.filename}: {errors.cause(error)}")
 
@@ -70,7 +80,7 @@ def from_arguments(
         if STANDARD in arguments:
             raise errors.Error("standard input has no name to use in --output_dir")
         pairs = []
-        for source in arguments:
+        for source in expanded(arguments):
             if not os.path.isdir(source):
                 pairs.append(Pair(source, os.path.join(output_dir, Path(source).stem + suffix)))
             else:
@@ -78,10 +88,10 @@ def from_arguments(
         if not pairs:
             raise errors.Error(f"{arguments[0]}: there is no file of the right kind in this folder or below it")
         return pairs
-    source = arguments[0]
+    source, *others = expanded(arguments[:1])
     if source != STANDARD and os.path.isdir(source):
         raise errors.Error(f"{source}: it is a folder; give --output_dir=DIR to code the files in it")
-    if len(arguments) > 2:
+    if others or len(arguments) > 2:
         raise errors.Error("give --output_dir=DIR to code more than one file")
     target = (
         arguments[1] if len(arguments) == 2 else source if source == STANDARD else os.path.splitext(source)[0] + suffix

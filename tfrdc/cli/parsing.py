@@ -10,7 +10,7 @@ from pathlib import Path
 from absl import flags
 
 from tfrdc import bundled, errors, limits
-from tfrdc.cli import flagfile
+from tfrdc.cli import console, flagfile
 from tfrdc.cli.console import UsageError
 
 HELP_FLAGS = ("--help", "-help", "-h", "--helpshort", "--helpfull")
@@ -63,6 +63,18 @@ class Parser:
         self.add("max_pixels=N", "Refuse larger images.", int, limits.MAX_PIXELS)
         flags.register_validator("max_pixels", lambda value: value > 0, "must be above 0", self.values)
 
+    def add_reporting(self) -> None:
+        """Defines the flags of `reporting.Reporter`."""
+        self.add("json", "Print one JSON object for each file, on a line of its own.", bool)
+        self.add("quiet", "Print only errors, and what --json asks for.", bool)
+
+    def add_batch(self, suffix: str) -> None:
+        """Defines the flags of `files.Batch`."""
+        self.add("output_dir=DIR", f"Write every output into this folder, as its input's stem and {suffix}.")
+        self.add("skip_existing", "Pass over an input whose output is there already, so that a batch resumes.", bool)
+        self.add("keep_dates", "Give each output the modification time of its input.", bool)
+        self.add_reporting()
+
     def help(self) -> str:
         """The usage, and each flag."""
         entries = [*self._help, ("flagfile=FILE", "Read more flags from a file, one on each line.")]
@@ -75,7 +87,7 @@ class Parser:
         """The positional arguments. None if the help was asked for, and has been printed."""
         before_dashes = arguments[: arguments.index("--")] if "--" in arguments else arguments
         if any(argument in HELP_FLAGS for argument in before_dashes):
-            print(self.help())
+            console.say_lines(self.help())
             return None
         with self.checking():
             expanded = flagfile.expand(arguments)

@@ -7,6 +7,7 @@ import dataclasses
 import shlex
 import shutil
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -35,7 +36,7 @@ _USAGE = """
     without --train_glob or --dataset it uses the sample photos.
     Run the same command again to resume.
 """
-_MOST_NAMED = 5
+_MOST_NAMED, _SECONDS_BETWEEN_LINES = 5, 30
 
 
 def _add_objectives(parser: parsing.Parser) -> None:
@@ -145,11 +146,12 @@ def _settings(parser: parsing.Parser, stray: Sequence[str]) -> Settings:
 
 
 class _Watcher:
-    """Shows a run as a progress bar."""
+    """Shows a run as a progress bar on a terminal, and in a log as a line every so often."""
 
     def __init__(self, stack: contextlib.ExitStack) -> None:
         self._stack = stack
         self._bar: tqdm.tqdm[NoReturn] | None = None
+        self._next_line = 0.0
 
     def say(self, line: str) -> None:
         console.say(line)
@@ -157,6 +159,11 @@ class _Watcher:
     def progress(self, schedule: Schedule, bpp: float, psnr: float) -> None:
         left = tqdm.tqdm.format_interval(schedule.seconds_left) if schedule.seconds else "?"
         text = f"step {schedule.step}, {bpp:.3f} bpp, PSNR {psnr:.2f} dB, {left} left"
+        if not sys.stderr.isatty():
+            if time.monotonic() >= self._next_line or schedule.progress >= 1:
+                console.warn(f"{schedule.progress:.0%}: {text}")
+                self._next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
+            return
         if self._bar is None:
             self._bar = self._stack.enter_context(
                 console.bar(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import io
+import itertools
 from collections.abc import Callable
 
 from PIL import Image, ImageCms
@@ -15,13 +17,14 @@ def describes(profile: bytes, mode: str) -> bool:
     return profile[16:20].decode("latin-1") == _SPACES.get(mode)
 
 
+@functools.lru_cache(maxsize=8)
 def is_srgb(profile: bytes) -> bool:
-    """Whether it is the usual sRGB profile, under which RGB pixels stay as they are."""
-    try:
-        description = ImageCms.getProfileDescription(ImageCms.ImageCmsProfile(io.BytesIO(profile)))
-    except (ImageCms.PyCMSError, OSError):
-        return False
-    return description.startswith("sRGB IEC61966-2")
+    """Whether converting from this RGB profile to sRGB moves no colour by more than 1, whatever its name says."""
+    convert = to_srgb(profile, "RGB")
+    lattice = itertools.product(range(0, 256, 51), repeat=3)
+    colours = bytes(itertools.chain(*lattice, *([grey] * 3 for grey in range(256))))
+    probe = Image.frombytes("RGB", (len(colours) // 3, 1), colours)
+    return convert is not None and max(abs(a - b) for a, b in zip(convert(probe).tobytes(), colours)) <= 1
 
 
 def to_srgb(profile: bytes, mode: str) -> Callable[[Image.Image], Image.Image] | None:

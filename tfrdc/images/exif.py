@@ -18,6 +18,7 @@ XMP_ORIENTATION = rb'tiff:Orientation(?:="|>)([0-9])'
 _TAG = ExifTags.Base
 _RESOLUTION = (_TAG.XResolution, _TAG.YResolution)
 _INCH, _CENTIMETRE = 2, 3
+_SRGB, _SONYS_ADOBE_RGB = 1, 2  # Values of ColorSpace.
 _INNER = {None: (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo), ExifTags.IFD.Exif: (ExifTags.IFD.Interop,)}
 # A TIFF's other tags say how its own pixels are stored, which would mislead the next file's reader.
 _DESCRIPTIVE = frozenset(
@@ -42,6 +43,8 @@ class Exif:
         kept: The tags that stay true of the picture in another file.
         lost: How many tags are damaged.
         unreadable: Whether the data is there, but none of it could be read.
+        pixel_aspect: A pixel's width over its height, before the orientation is applied.
+        has_xmp: Whether the file also has XMP data, which is never carried.
     """
 
     orientation: int = 0
@@ -50,15 +53,47 @@ class Exif:
     kept: tags.Tree = dataclasses.field(default_factory=dict)
     lost: int = 0
     unreadable: bool = False
+    pixel_aspect: float = 1.0
+    has_xmp: bool = False
 
     def with_xmp(self, xmp: bytes) -> Exif:
         """XMP's orientation counts where EXIF states none."""
         found = None if self.orientation else re.search(XMP_ORIENTATION, xmp)
-        return dataclasses.replace(self, orientation=int(found[1]) % 9) if found else self
+        orientation = int(found[1]) % 9 if found else self.orientation
+        return dataclasses.replace(self, orientation=orientation, has_xmp=bool(xmp))
 
     def with_dpi(self, dpi: Dpi | None) -> Exif:
         """The resolution in a file's own header comes before that in its EXIF data."""
-        return dataclasses.replace(self, dpi=_plausible(dpi) or self.dpi)
+        dpi = _plausible(dpi)
+        return dataclasses.replace(self, dpi=dpi).with_density(*dpi) if dpi else self
+
+    def with_density(self, across: float, down: float) -> Exif:
+        """Takes the pixels' shape from a resolution in any unit, or in none. Square pixels are often only a default."""
+        return dataclasses.replace(self, pixel_aspect=down / across) if 0 < across != down > 0 else self
+
+    @property
+    def says_adobe_rgb(self) -> bool:
+        """Whether it has the mark by which cameras state Adobe RGB, with no profile: DCF's "R03", or Sony's 2."""
+        inner = self._inner(self.kept, ExifTags.IFD.Exif)
+        space, index = inner.get(_TAG.ColorSpace), self._inner(inner, ExifTags.IFD.Interop).get(_TAG.InteropIndex)
+        if space == tags.field(self.order, tags.SHORT, _SRGB):
+            return False
+        is_r03 = isinstance(index, tags.Field) and bytes(index.data).startswith(b"R03")
+        return is_r03 or space == tags.field(self.order, tags.SHORT, _SONYS_ADOBE_RGB)
+
+    def as_srgb(self) -> Exif:
+        """For pixels that have been converted from Adobe RGB, which the next reader must not convert again."""
+        inner = {
+            **self._inner(self.kept, ExifTags.IFD.Exif),
+            _TAG.ColorSpace: tags.field(self.order, tags.SHORT, _SRGB),
+        }
+        inner = {tag: value for tag, value in inner.items() if tag not in (ExifTags.IFD.Interop, _TAG.Gamma)}
+        return dataclasses.replace(self, kept={**self.kept, ExifTags.IFD.Exif: inner})
+
+    @staticmethod
+    def _inner(tree: tags.Tree, tag: int) -> tags.Tree:
+        found = tree.get(tag)
+        return found if isinstance(found, dict) else {}
 
     def carried(self) -> bytes:
         """EXIF data for the upright picture. Empty if there is nothing to say."""
@@ -90,14 +125,14 @@ def from_directory(data: bytes, directory: tags.Directory) -> Exif:
     """The same, from a directory of a TIFF file."""
     orientation = directory.integer(_TAG.Orientation)
     scale = {_INCH: 1, _CENTIMETRE: 2.54}.get(directory.integer(_TAG.ResolutionUnit, _INCH), 0)
-    across, down = (next(iter(directory.numbers(tag)), 0) * scale for tag in _RESOLUTION)
+    across, down = (next(iter(directory.numbers(tag)), 0) for tag in _RESOLUTION)
     return Exif(
         orientation if orientation <= 8 else 1,
-        _plausible((across, down or across)),
+        _plausible((scale * across, scale * (down or across))),
         directory.order,
         *_kept(data, directory, None),
         unreadable=bool(directory.lost) and not directory.fields,
-    )
+    ).with_density(across, down)
 
 
 def _plausible(dpi: Dpi | None) -> Dpi | None:

@@ -7,9 +7,11 @@ import ctypes
 import functools
 import importlib
 import os
+import sys
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,46 +19,94 @@ import numpy as np
 from tfrdc import errors, threads
 from tfrdc.runtime.graphs import Graph
 
+MISMATCH = "its runtime.npz does not fit its weights; tfrdc convert makes it again"
 _FATAL_ONLY = 4
 _UNWANTED = {
     "TransposeOptimizer",  # It spreads the transposes around each convolution over the graph, where they cannot merge.
     "MatMulAddFusion",  # It puts back the reshapes around each matrix product.
     "CommonSubexpressionElimination",  # It gains nothing, and has all the graph's shapes inferred again.
 }
-_NO_TELEMETRY, _IMPORTING = "ORT_DISABLE_TELEMETRY", threading.Lock()
+_NO_TELEMETRY = "ORT_DISABLE_TELEMETRY"
+_MOST_THREADS_IN_A_SESSION = 4  # A tile's layers are too small to keep more of them busy.
+_shares_arena = False
+
+
+class _Starts:
+    """Counts the threads that are importing ONNX Runtime or creating a session, and makes a fork wait for them.
+
+    They hold locks that are global to the process, and a child would wait for those for ever.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._changed, self._count = threading.Condition(), 0
+        self.importing = threading.Lock()
+
+    @contextlib.contextmanager
+    def one(self) -> Iterator[None]:
+        with self._changed:
+            self._count += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._count -= 1
+                self._changed.notify_all()
+
+    def pause(self) -> None:
+        self._changed.acquire()
+        self._changed.wait_for(lambda: self._count == 0)
+
+    def resume(self) -> None:
+        self._changed.release()
+
+
+_STARTS = _Starts()
+
+
+def own_the_process() -> None:
+    """Lets all sessions share one memory arena, where each would otherwise keep its own peak. Call it before coding.
+
+    ONNX Runtime has one such arena for the whole process. So this is for tfrdc's own commands only: in another
+    program it would replace that program's arena, and a forked child could inherit its lock.
+    """
+    global _shares_arena
+    _shares_arena = True
 
 
 def _import_quietly() -> Any:
     """Recent versions report their use to Microsoft, unless a variable forbids it while they are imported."""
-    if _NO_TELEMETRY in os.environ:
+    if "onnxruntime" in sys.modules or _NO_TELEMETRY in os.environ:
         return importlib.import_module("onnxruntime")
     os.environ[_NO_TELEMETRY] = "1"
     try:
-        return importlib.import_module("onnxruntime")
+        module = importlib.import_module("onnxruntime")
     finally:
         del os.environ[_NO_TELEMETRY]
+    module.disable_telemetry_events()  # Those that it sends on Windows.
+    return module
 
 
 @functools.cache
 def _onnxruntime() -> Any:
-    """The module, with one pool of memory for the sessions that ask for it. Each would otherwise keep its own peak."""
-    with _IMPORTING:
-        module = _import_quietly()
+    module = _import_quietly()
+    if _shares_arena:
         memory = module.OrtMemoryInfo("Cpu", module.OrtAllocatorType.ORT_ARENA_ALLOCATOR, 0, module.OrtMemType.DEFAULT)
-        with contextlib.suppress(RuntimeError):  # The host has made one.
-            module.create_and_register_allocator(memory, module.OrtArenaCfg({}))
-        return module
+        module.create_and_register_allocator(memory, module.OrtArenaCfg({}))
+    return module
 
 
 def _little_spinning(version: str) -> tuple[str, str]:
-    """By default each new session's idle threads spin for longer than it took to start, and there are twenty."""
+    """By default a session's idle threads spin for long, on cores that other work needs."""
     if tuple(map(int, version.split(".")[:2])) >= (1, 26):
         return "session.intra_op.spin_duration_us", "300"
     return "session.intra_op.allow_spinning", "0"
 
 
 @contextlib.contextmanager
-def _refusals() -> Iterator[None]:
+def _refusals(folder: Path) -> Iterator[None]:
     try:
         yield
     except MemoryError:
@@ -64,42 +114,65 @@ def _refusals() -> Iterator[None]:
     except Exception as error:  # ONNX Runtime's kinds have no common base.
         if "alloc" in str(error):
             raise MemoryError from None
-        raise errors.Error(f"the model's converted networks cannot run: {errors.cause(error)[:200]}") from None
+        raise errors.ModelError(f"{folder}: {MISMATCH} ({errors.cause(error)[:200]})") from None
 
 
 class Network:
-    """Starts a session when it is first needed, and again in a forked child, where the session's threads are gone.
+    """Creates a session when it is first needed, and again in a forked child, where the old one may be locked.
 
-    A session has as many threads as its caller has cores. With more, they would take turns waiting for each other.
+    Each session that is given threads keeps them for ever. So most run on their caller's thread alone, and the work is
+    spread over the cores by tiles and by pieces of the synthesis.
+
+    Args:
+        graph: What to run.
+        weight: Gives a weight by its name.
+        folder: The model's, for messages.
+        threaded: Whether a caller that has several cores to itself gets a session with threads.
+        large: Whether its tensors are large enough to need an arena.
     """
 
-    def __init__(self, graph: Graph, weight: Callable[[str], np.ndarray]) -> None:
-        self._graph, self._weight, self._lock = graph, weight, threading.Lock()
+    def __init__(
+        self,
+        graph: Graph,
+        weight: Callable[[str], np.ndarray],
+        folder: Path,
+        threaded: bool = False,
+        large: bool = False,
+    ) -> None:
+        self._graph, self._weight, self._folder, self._lock = graph, weight, folder, threading.Lock()
+        self._most_threads, self._large = _MOST_THREADS_IN_A_SESSION if threaded else 1, large
         self._sessions: dict[int, Any] = {}
         _NETWORKS.add(self)
 
     def _start(self, cores: int) -> Any:
-        onnxruntime = _onnxruntime()
+        with _STARTS.importing:
+            onnxruntime = _onnxruntime()
         options = onnxruntime.SessionOptions()
         options.log_severity_level = _FATAL_ONLY
         # The higher levels take 3% off a call and double the start, which pays only after some seventy photos.
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
-        options.intra_op_num_threads = cores
+        options.intra_op_num_threads = 1 + threads.available(cores - 1)  # It hangs if it cannot start one.
         options.add_session_config_entry("session.force_spinning_stop", "1")  # Between calls, its threads sleep.
         options.add_session_config_entry(*_little_spinning(onnxruntime.__version__))
-        options.add_session_config_entry("session.use_env_allocators", "1")
+        options.add_session_config_entry("session.use_env_allocators", "1" if _shares_arena else "0")
+        options.enable_cpu_mem_arena = self._large
+        # These kernels for Apple silicon gave nondeterministic results in ONNX Runtime 1.26 and 1.27.
+        options.add_session_config_entry("mlas.disable_kleidiai", "1")
         options.enable_mem_pattern = False  # It would hold a second set of buffers.
         arrays = [self._weight(name) for name in self._graph.weights]  # They must live until the session is made.
         values = [onnxruntime.OrtValue.ortvalue_from_numpy(array) for array in arrays]
         options.add_external_initializers(self._graph.weights, values)
+        # The fallback would print a banner to standard output, which may be the picture.
         return onnxruntime.InferenceSession(
-            self._graph.onnx, options, ["CPUExecutionProvider"], disabled_optimizers=_UNWANTED
+            self._graph.onnx, options, ["CPUExecutionProvider"], disabled_optimizers=_UNWANTED, enable_fallback=0
         )
 
-    def _session(self, cores: int) -> Any:
-        with self._lock:
+    def _session(self, share: int) -> Any:
+        cores = min(share, self._most_threads)
+        with self._lock, _refusals(self._folder):
             if cores not in self._sessions:
-                self._sessions[cores] = self._start(cores)
+                with _STARTS.one():
+                    self._sessions[cores] = self._start(cores)
             return self._sessions[cores]
 
     def forget_sessions(self) -> None:
@@ -109,29 +182,30 @@ class Network:
 
     def __call__(self, known: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The outputs by name. The inputs are taken by name from `known`, which may hold more."""
-        with _refusals():
-            session = self._session(threads.share())
+        session = self._session(threads.share())
+        with _refusals(self._folder):
             results = session.run(None, {each.name: known[each.name] for each in session.get_inputs()})
         return {each.name: result for each, result in zip(session.get_outputs(), results)}
 
 
 def start_together(networks: Sequence[Network]) -> None:
-    """Starts those that have no session yet, on all of the caller's cores. Give the slowest first."""
-    cores = threads.share()
-    waiting = [network for network in networks if cores not in network._sessions]
-    with _refusals():
-        list(threads.mapped(lambda network: network._session(cores), waiting, ahead=len(waiting)))
+    """Creates the sessions that the caller will need, on all of its cores. Give the slowest first."""
+    share = threads.share()
+    waiting = [network for network in networks if min(share, network._most_threads) not in network._sessions]
+    # A session with threads must not lose them to another thread between counting them and starting them.
+    most = share + 2 * _MOST_THREADS_IN_A_SESSION
+    if waiting and share > 1 and threads.available(most) == most:
+        list(threads.mapped(lambda network: network._session(share), waiting, ahead=len(waiting)))
 
 
 _NETWORKS: weakref.WeakSet[Network] = weakref.WeakSet()
 
 
 def _after_fork() -> None:
-    if _IMPORTING.locked():  # By a thread that the child does not have.
-        _IMPORTING.release()
+    _STARTS.reset()
     for network in _NETWORKS:
         network.forget_sessions()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(before=_STARTS.pause, after_in_parent=_STARTS.resume, after_in_child=_after_fork)

@@ -49,6 +49,7 @@ class RuntimeEngine(engine.Engine):
     """
 
     setting_range = engine.GAIN_SETTINGS
+    note = symbols.SLOW_CODER
     refining_steps = engine.REFINING_STEPS
 
     def __init__(
@@ -62,10 +63,17 @@ class RuntimeEngine(engine.Engine):
         self._self_test_checksum = converted.self_tests.get(self.name)
         with model_folder.interpreting(contents.folder):
             self._tables = symbols.Tables(archives.under(model_folder.TABLES, contents.arrays))
-        network = functools.partial(Network, weight=self._weight)
-        self._prepare, self._choose = network(converted.prepare), network(converted.choose)
-        self._quantize, self._synthesise = network(converted.quantize), network(converted.synthesise)
+            every_graph = [converted.prepare, converted.choose, converted.quantize, converted.synthesise]
+            if any(
+                name.removeprefix(graphs.EXACT) not in self._arrays for each in every_graph for name in each.weights
+            ):
+                raise errors.Error("its weights.npz is that of another kind of model")
+        network = functools.partial(Network, weight=self._weight, folder=contents.folder)
+        self._prepare, self._choose = network(converted.prepare, threaded=True, large=True), network(converted.choose)
+        self._quantize = network(converted.quantize, threaded=True, large=True)
+        self._synthesise = network(converted.synthesise, large=True)
         self._parts = [network(part) for part in converted.reconstruct]
+        self._folder = contents.folder
         self._rounded: dict[str, np.ndarray] = {}
 
     def _weight(self, name: str) -> np.ndarray:
@@ -93,7 +101,7 @@ class RuntimeEngine(engine.Engine):
             log_lmbda = np.array([graphs.SELF_TEST_LOG_LMBDA], np.float32)
             found = graphs.self_test_checksum(lambda read: self._reconstruct(read, graphs.SELF_TEST_SIZE, log_lmbda))
             if found != expected:
-                raise errors.Error(INEXACT)
+                raise errors.ModelError(f"{self._folder}: {INEXACT}")
             self._self_test_checksum = None
 
     def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ ctypedef long long wide
 
 cdef class Tables:
     cdef readonly wide count
-    cdef const wide[::1] bounds, starts
+    cdef const wide[::1] bounds, starts, first_bounds
 
 
 cdef class Encoder:
@@ -18,8 +18,8 @@ cdef class Encoder:
     cdef _carry(self)
 
     @cython.locals(
-        bounds="const wide[::1]", starts="const wide[::1]", position=Py_ssize_t,
-        count=wide, low=wide, size=wide, whole=wide, table=wide, entry=wide, start=wide,
+        bounds="const wide[::1]", starts="const wide[::1]", first_bounds="const wide[::1]", position=Py_ssize_t,
+        count=wide, low=wide, size=wide, whole=wide, table=wide, entry=wide, start=wide, end=wide,
     )
     cpdef write(self, const int[::1] entries, const int[::1] indexes)
 
@@ -34,7 +34,7 @@ cdef class Decoder:
     cdef wide _next_word(self)
 
     @cython.locals(
-        bounds="const wide[::1]", starts="const wide[::1]", position=Py_ssize_t,
+        bounds="const wide[::1]", starts="const wide[::1]", first_bounds="const wide[::1]", position=Py_ssize_t,
         count=wide, low=wide, size=wide, whole=wide, offset=wide, table=wide, entry=wide, start=wide, end=wide,
     )
     cpdef read(self, int[::1] entries, const int[::1] indexes)

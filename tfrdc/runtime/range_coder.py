@@ -3,7 +3,9 @@
 A stream is a binary fraction. Each symbol narrows an interval of 32 bits, `low` to `low + size`, to its share of its
 table. When the size falls to 16 bits, the interval's top two bytes are written and the rest moves up.
 
-This is plain Python. Where there is a compiler, Cython builds it with the C types in `range_coder.pxd`.
+This is plain Python. Where there is a compiler, Cython builds it with the C types in `range_coder.pxd`. Nearly all
+symbols are their table's first entry and write no bytes, so each loop begins with a short path for those. Uncompiled,
+the loops are several times as fast on a `memoryview` as on a NumPy array.
 
 >>> tables = Tables([[0, 60000, 65536], [0, 100, 200, 65536]])
 >>> indexes, encoder = array("i", [0, 0, 1]), Encoder(tables)
@@ -40,6 +42,7 @@ class Tables:
         self.count = len(tables)
         self.bounds = array("q", bounds.tobytes())
         self.starts = array("q", itertools.accumulate(map(len, tables), initial=0))
+        self.first_bounds = array("q", (table[1] for table in tables))
 
 
 def _closing(low: int, size: int) -> int:
@@ -68,6 +71,7 @@ class Encoder:
     def write(self, entries: Any, indexes: Any) -> None:
         """Takes two buffers of int32: each symbol's entry in its table, and that table's number or -1 to skip it."""
         bounds, starts, count = self._tables.bounds, self._tables.starts, self._tables.count
+        first_bounds = self._tables.first_bounds
         low, size, whole = self._low, self._size, _WHOLE
         if len(entries) != len(indexes):
             raise ValueError("each symbol needs a table")
@@ -76,6 +80,11 @@ class Encoder:
             if table < 0:
                 continue
             entry = entries[position]
+            if entry == 0 and table < count:
+                end = size * first_bounds[table] >> 16
+                if end > 0x10000:
+                    size = end
+                    continue
             if table >= count or entry < 0 or entry >= starts[table + 1] - starts[table] - 1:
                 raise ValueError("a symbol is not in its table")
             start = size * bounds[starts[table] + entry] >> 16
@@ -118,6 +127,7 @@ class Decoder:
     def read(self, entries: Any, indexes: Any) -> None:
         """Fills `entries`, but for those whose table is -1."""
         bounds, starts, count = self._tables.bounds, self._tables.starts, self._tables.count
+        first_bounds = self._tables.first_bounds
         low, size, offset, whole = self._low, self._size, self._offset, _WHOLE
         if len(entries) != len(indexes):
             raise ValueError("each symbol needs a table")
@@ -127,9 +137,12 @@ class Decoder:
                 continue
             if table >= count:
                 raise ValueError("there is no such table")
+            end = size * first_bounds[table] >> 16
+            if offset < end and end > 0x10000:
+                entries[position], size = 0, end
+                continue
             # The likeliest symbols come first. The last bound is the whole size, which is above any offset.
             entry, start = starts[table] + 1, 0
-            end = size * bounds[entry] >> 16
             while end <= offset:
                 entry, start = entry + 1, end
                 end = size * bounds[entry] >> 16

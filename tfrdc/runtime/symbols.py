@@ -20,6 +20,12 @@ DIGIT_BITS, DIGIT_SHIFTS = (4, 6, 10), (0, 4, 10)
 # The widest swing of 8-bit pixels at the finest step is some twenty times smaller than this.
 LARGEST_SYMBOL = 2 ** (sum(DIGIT_BITS) - 1)
 SKIPPED = -1  # In entry of a table's number, for a symbol that its batch leaves out.
+SLOW_CODER = (
+    "the range coder is running as plain Python, which makes coding about twice as slow; "
+    "install a C compiler and then tfrdc again"
+    if range_coder.__file__.endswith(".py")
+    else None
+)
 
 
 class Batch(NamedTuple):
@@ -59,7 +65,7 @@ def write(tables: Tables, batches: Iterable[Batch]) -> bytes:
         excess = tables.excess(their_entries, indexes[some])
         entries = np.zeros_like(indexes)
         entries[some] = their_entries - np.maximum(excess, 0)
-        encoder.write(entries, indexes)
+        encoder.write(entries.data, indexes.data)
         digits = (excess[excess >= 0, None] >> DIGIT_SHIFTS) % [2**bits for bits in DIGIT_BITS]
         encoder.write(digits.astype(np.int32).ravel(), tables.for_digits(len(digits)))
     return encoder.finish()
@@ -73,7 +79,7 @@ class Reader:
 
     def _entries(self, indexes: np.ndarray) -> np.ndarray:
         entries = np.zeros_like(indexes)
-        self._decoder.read(entries, indexes)
+        self._decoder.read(entries.data, indexes.data)
         return entries
 
     def read(self, indexes: np.ndarray) -> np.ndarray:

@@ -107,7 +107,7 @@ def decode(engine: Engine, streams: Sequence[bytes], setting: int, pixels: np.nd
 
     height, width, _ = pixels.shape
     latents = _latent_rows(engine, streams, setting, tiles.cover(height, width, engine.reach))
-    bands, done = tiles.bands(height, width, engine.reach), itertools.count(1)
+    bands, done = tiles.bands(height, width, engine.reach, threads.share()), itertools.count(1)
     for latent, band in zip(latents, bands):
         for _ in threads.mapped(functools.partial(synthesise, latent), band, ahead=len(band)):
             progress("decoding", next(done), sum(map(len, bands)))

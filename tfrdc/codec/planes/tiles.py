@@ -14,7 +14,7 @@ from tfrdc.engine import BLOCK, Rectangle
 # A tile's side, in blocks. It is part of the file format.
 TILE = 64
 # The synthesis takes about 40 kB for each block of a piece, and smaller pieces spend more of their time on margins.
-_PIECE_BLOCKS = 2100
+_PIECE_BLOCKS, _NARROWEST_PIECE = 2100, 10
 
 
 class Tile(NamedTuple):
@@ -47,7 +47,7 @@ def cover(height: int, width: int, reach: int) -> list[Tile]:
     return [Tile(place, place.grown(reach, rows, columns)) for place in places]
 
 
-def bands(height: int, width: int, reach: int) -> list[list[Tile]]:
+def bands(height: int, width: int, reach: int, cores: int = 1) -> list[list[Tile]]:
     """For each row of tiles, the pieces to synthesise once that row is decoded.
 
     The last `reach` blocks of a row need the next row's latent, so they belong to the next row's pieces.
@@ -56,6 +56,7 @@ def bands(height: int, width: int, reach: int) -> list[list[Tile]]:
 
     def pieces(top: int, bottom: int) -> list[Tile]:
         count = -(-(bottom - top) * columns // _PIECE_BLOCKS)
+        count = max(min(-(-count // cores) * cores, columns // _NARROWEST_PIECE), count)  # As many for each core.
         edges = [columns * number // count for number in range(count + 1)]
         places = [Rectangle(top, left, bottom - top, right - left) for left, right in zip(edges, edges[1:])]
         return [Tile(place, place.grown(reach, rows, columns)) for place in places]

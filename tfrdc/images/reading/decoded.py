@@ -15,6 +15,7 @@ from tfrdc.images.picture import Picture
 from tfrdc.images.reading import samples, spaces
 
 _Step = Callable[[np.ndarray], np.ndarray]
+_NEARLY_SQUARE = 1.02
 
 
 @dataclasses.dataclass
@@ -28,6 +29,7 @@ class Decoded:
         span: The values that stand for 0 and 255.
         span_is_stated: Whether the file gave that range itself, where otherwise its type implies it.
         space: The colour space, for a file that has no usable profile.
+        rounded_from: The bits of the file's samples, if its decoder has rounded them to 8.
     """
 
     values: np.ndarray
@@ -39,6 +41,22 @@ class Decoded:
     space: spaces.Space = spaces.SRGB
     exif: Exif = dataclasses.field(default_factory=Exif)
     notes: list[str] = dataclasses.field(default_factory=list)
+    rounded_from: int = 0
+
+    @property
+    def is_deep(self) -> bool:
+        """Whether the values are anything but plain bytes."""
+        return self.span != samples.BYTES or self.values.dtype.kind == "f" or self.values.itemsize > 1
+
+    def take_space_from_exif(self) -> None:
+        """For the formats that cameras write, in which EXIF data alone may say that the colours are Adobe RGB."""
+        if not self.profile and self.mode == "RGB" and self.exif.says_adobe_rgb:
+            self.space, self.exif = spaces.ADOBE_RGB, self.exif.as_srgb()
+
+
+def truncated(format_name: str) -> errors.Error:
+    """The refusal of a file whose pixel data ends early."""
+    return errors.Error(f"the {format_name} is truncated: some of its pixels are missing")
 
 
 def check_frames(count: int) -> None:
@@ -49,11 +67,16 @@ def check_frames(count: int) -> None:
 
 def to_picture(decoded: Decoded, keep_metadata: bool) -> Picture:
     """Upright 8-bit pixels, in sRGB unless the profile is kept. Takes one copy of the pixels at most."""
-    notes = list(decoded.notes)
-    if decoded.span != samples.BYTES or decoded.values.dtype.kind == "f" or decoded.values.itemsize > 1:
-        may_be_dark = not decoded.span_is_stated and decoded.space == spaces.SRGB and decoded.mode != "CMYK"
-        notes.append(samples.note(decoded.values, decoded.span, may_be_dark))
-    convert, profile = _colour_step(decoded, keep_metadata, notes)
+    colour_notes: list[str] = []
+    convert, profile = _colour_step(decoded, keep_metadata, colour_notes)
+    notes = [*decoded.notes, *_depth_notes(decoded, convert is not None, profile), *colour_notes]
+    aspect = decoded.exif.pixel_aspect if decoded.exif.orientation < 5 else 1 / decoded.exif.pixel_aspect
+    if not 1 / _NEARLY_SQUARE < aspect < _NEARLY_SQUARE:
+        notes.append(
+            f"its pixels are {aspect:.3g} times as wide as they are high, and were coded as if they were square"
+        )
+    if decoded.exif.has_xmp and keep_metadata:
+        notes.append("its XMP data was left out: only the colour profile and the EXIF data are carried")
     if decoded.exif.unreadable:
         notes.append("its EXIF data is damaged and was ignored")
     elif decoded.exif.lost and keep_metadata:
@@ -61,16 +84,29 @@ def to_picture(decoded: Decoded, keep_metadata: bool) -> Picture:
     return Picture(_pixels(decoded, convert), profile, decoded.exif.carried() if keep_metadata else b"", tuple(notes))
 
 
+def _depth_notes(decoded: Decoded, converted: bool, kept_profile: bytes) -> list[str]:
+    if decoded.rounded_from > 8:
+        if converted and (decoded.profile or decoded.space != spaces.SRGB):
+            return [f"{decoded.rounded_from}-bit values were rounded to 8 bits before their colours were converted"]
+        return [f"{decoded.rounded_from}-bit values were scaled to 8 bits"]
+    if not decoded.is_deep:
+        return []
+    note = samples.note(decoded.values, decoded.span, may_be_dark=not (decoded.span_is_stated or converted))
+    return [note + "; they were rounded in its profile's colour space, since that is kept" * bool(kept_profile)]
+
+
 def _colour_step(decoded: Decoded, keep_profile: bool, notes: list[str]) -> tuple[_Step | None, bytes]:
     """What turns a strip of values into 8-bit grey or RGB, if that is more than scaling; and the profile to carry."""
     mode, profile = decoded.mode, decoded.profile
 
-    def through_pillow(convert: Callable[[Image.Image], Image.Image]) -> _Step:
-        def step(strip: np.ndarray) -> np.ndarray:
-            image = Image.frombytes(mode, (strip.shape[1], len(strip)), samples.to_bytes(strip, decoded.span).tobytes())
+    def through_pillow(convert: Callable[[Image.Image], Image.Image], before_rounding: bool = False) -> _Step:
+        def of_bytes(strip: np.ndarray) -> np.ndarray:
+            image = Image.frombytes(mode, (strip.shape[1], len(strip)), strip.tobytes())
             return np.atleast_3d(np.asarray(convert(image.convert("RGB") if mode == "YCbCr" else image)))
 
-        return step
+        if before_rounding and decoded.is_deep:
+            return lambda strip: spaces.interpolated(of_bytes, samples.to_floats(strip, decoded.span))
+        return lambda strip: of_bytes(samples.to_bytes(strip, decoded.span))
 
     shown = "RGB" if mode == "YCbCr" else mode
     unchanged = None if mode in ("L", "RGB") else through_pillow(lambda image: image.convert("RGB"))
@@ -84,7 +120,7 @@ def _colour_step(decoded: Decoded, keep_profile: bool, notes: list[str]) -> tupl
         if shown == "RGB" and colour.is_srgb(profile):
             return unchanged, b""
         if to_srgb := colour.to_srgb(profile, shown):
-            return through_pillow(to_srgb), b""
+            return through_pillow(to_srgb, before_rounding=True), b""
         notes.append("its colour profile cannot be applied and was ignored")
     if unchanged or decoded.space == spaces.SRGB or decoded.values.dtype.kind != "u":
         return unchanged, b""

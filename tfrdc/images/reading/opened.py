@@ -8,16 +8,15 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import importlib
 import io
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from PIL import Image
 
-from tfrdc import errors
 from tfrdc.images import exif, picture, tags
 from tfrdc.images.reading import file_reader, pillow, raw, samples, spaces
 from tfrdc.images.reading.decoded import Decoded
@@ -25,6 +24,16 @@ from tfrdc.images.reading.formats import heic, png, tiff
 
 # The further frames of these are previews or layers of the first.
 _STILL_FORMATS = ("MPO", "PSD")
+# By Pillow's name for a format, its module in `formats`, if Pillow can lose something of it or make up pixels.
+_READ_AGAIN = {
+    "PNG": "png",
+    "JPEG": "jpeg",
+    "MPO": "jpeg",
+    "AVIF": "avif",
+    "JPEG2000": "jpeg2000",
+    "GIF": "gif",
+    "BMP": "bmp",
+}
 
 
 def read(image: Image.Image, max_pixels: int) -> Decoded:
@@ -39,8 +48,10 @@ def read(image: Image.Image, max_pixels: int) -> Decoded:
         if image.tell() == 0 and (data := _file_bytes(image, file)):
             return file_reader.read(io.BytesIO(data), max_pixels)
         raise
-    decoded = _from_file(image, max_pixels) or _from_pixels(image)
+    decoded = _from_file(image, file, max_pixels) or _from_pixels(image)
     decoded.exif = _exif(image)
+    if image.format in ("JPEG", "MPO"):
+        decoded.take_space_from_exif()
     if image.format not in _STILL_FORMATS:
         _note_frames(decoded, image, getattr(image, "n_frames", 1))
     return decoded
@@ -64,25 +75,25 @@ def _read_tiff(image: Image.Image, max_pixels: int) -> Decoded:
     return decoded
 
 
-def _from_file(image: Image.Image, max_pixels: int) -> Decoded | None:
-    says_more: Callable[[bytes], bool]
-    if image.format == "PNG":
-        says_more = png.says_more_than_pillow_keeps
-    elif image.format == "AVIF" and getattr(image, "n_frames", 1) == 1:
-        from tfrdc.images.reading.formats import avif
-
-        says_more = avif.says_more_than_pillow_keeps
-    else:
+def _from_file(image: Image.Image, file: IO[bytes] | None, max_pixels: int) -> Decoded | None:
+    """None if the image's own pixels will do. Refuses an unedited image of which Pillow has made up a part."""
+    is_animation = image.format not in _STILL_FORMATS and getattr(image, "n_frames", 1) > 1
+    if image.format not in _READ_AGAIN or image.tell() or is_animation or not (data := _file_bytes(image, file)):
         return None
-    data = _file_bytes(image)
-    with contextlib.suppress(errors.Error):  # The file may have been replaced by anything since.
-        if data and says_more(data) and _is_unchanged(image, data):
-            return file_reader.read(io.BytesIO(data), max_pixels)
-    return None
+    reader = importlib.import_module(f"{__package__}.formats.{_READ_AGAIN[image.format]}")
+    try:
+        if hasattr(reader, "check_whole"):
+            reader.check_whole(data, image)
+        if not (hasattr(reader, "says_more_than_pillow_keeps") and reader.says_more_than_pillow_keeps(data)):
+            return None
+    except Exception:  # Reading the file then gives the refusal, unless it has been replaced by something else.
+        pass
+    return file_reader.read(io.BytesIO(data), max_pixels) if _is_unchanged(image, data) else None
 
 
 def _from_pixels(image: Image.Image) -> Decoded:
     decoded, info = pillow.from_image(image), image.info
+    decoded.notes += pillow.format_notes(image)
     if points := heic.code_points(info):
         decoded.space = spaces.from_code_points(*points, decoded.notes) or spaces.SRGB
     elif "srgb" not in info and isinstance(info.get("gamma", 0.0), float):
@@ -111,8 +122,14 @@ def _exif(image: Image.Image) -> exif.Exif:
             found = exif.read(image.getexif().tobytes())
     # Pillow makes up a resolution for a JPEG whose EXIF data has none.
     made_up = image.format in ("JPEG", "MPO") and not image.info.get("jfif_unit") and image.info.get("dpi") == (72, 72)
-    xmp = pillow.as_bytes(image.info.get("xmp")) if found.lost else b""
-    return found.with_xmp(xmp).with_dpi(None if made_up else image.info.get("dpi"))
+    xmp = pillow.as_bytes(image.info.get("xmp"))
+    found = found.with_xmp(xmp) if found.lost else dataclasses.replace(found, has_xmp=bool(xmp))
+    if image.format == "AVIF":
+        from tfrdc.images.reading.formats import avif
+
+        found = dataclasses.replace(found, orientation=avif.orientation(image))
+    density = image.info.get("aspect") or image.info.get("jfif_density") or (1, 1)
+    return found.with_density(*density).with_dpi(None if made_up else image.info.get("dpi"))
 
 
 def _suffix(image: Image.Image) -> str:

@@ -12,10 +12,12 @@ from PIL import Image, ImageFile
 from tfrdc import errors
 from tfrdc.images import exif, picture, strips
 from tfrdc.images.reading import samples
-from tfrdc.images.reading.decoded import Decoded, check_frames
+from tfrdc.images.reading.decoded import Decoded, check_frames, truncated
 
 # What a plugin raises for a file that is not its own.
 NOT_THIS_FORMAT = (SyntaxError, IndexError, TypeError, struct.error)
+# By Pillow's names, the formats that are read as a viewer shows them. Whatever else Pillow opens gets a note.
+SUPPORTED = ("PNG", "JPEG", "MPO", "TIFF", "WEBP", "AVIF", "HEIF", "JPEG2000", "GIF", "BMP", "PPM", "TFCI")
 
 
 class UnknownFormatError(errors.Error):
@@ -30,10 +32,41 @@ def read(file: IO[bytes], max_pixels: int) -> Decoded:
         check_frames(getattr(image, "n_frames", 1))
     # Pillow narrows these as it decodes, as for SGI. BMP's "BGR;16" is 16 bits a pixel.
     narrowed = any(re.search(r"(?<!BGR);16|SGI16", str(tile)) for tile in image.tile)
-    decoded = from_image(image)
-    if narrowed and decoded.values.itemsize == 1:
-        decoded.notes.append("16-bit values were scaled to 8 bits")
+    try:
+        decoded = from_image(_refusing_truncation(image))
+    except (OSError, ValueError, *NOT_THIS_FORMAT) as error:
+        raise undecodable(str(image.format), error) from None
+    decoded.rounded_from = 16 if narrowed and decoded.values.itemsize == 1 else 0
+    decoded.notes += format_notes(image)
     return decoded
+
+
+def format_notes(image: Image.Image) -> list[str]:
+    """A note for an image of a format that is not `SUPPORTED`."""
+    if image.format in (None, *SUPPORTED):
+        return []
+    return [f"{image.format} is taken as Pillow decodes it, which may differ from what a viewer shows"]
+
+
+def undecodable(format_name: str, error: Exception) -> errors.Error:
+    """A decoder's exception, as a refusal in plain words."""
+    if re.search("truncated|not enough image data|end of file", str(error), re.IGNORECASE):
+        return truncated(format_name)
+    return errors.Error(f"the {format_name} is damaged, or of a kind that its decoder cannot read")
+
+
+def _refusing_truncation(image: ImageFile.ImageFile) -> ImageFile.ImageFile:
+    """Pillow fills in missing pixels if the host has set `LOAD_TRUNCATED_IMAGES`, unless its reading hook raises."""
+    if image.fp is not None and not hasattr(image, "load_read"):
+
+        def load_read(count: int) -> bytes:
+            assert image.fp is not None
+            if data := image.fp.read(count):
+                return data
+            raise truncated(str(image.format))
+
+        vars(image)["load_read"] = load_read
+    return image
 
 
 def _open(file: IO[bytes]) -> ImageFile.ImageFile:

@@ -43,14 +43,19 @@ def note(values: np.ndarray, span: Span, may_be_dark: bool) -> str:
     return text
 
 
+def to_floats(values: np.ndarray, span: Span) -> np.ndarray:
+    """Scales to the range from 0 to 255, and clips to it, without rounding."""
+    exact: np.dtype = np.dtype("f4" if values.dtype.kind != "f" and values.itemsize <= 2 else "f8")
+    return ((values.astype(exact) - span[0]) * (255 / (span[1] - span[0] or 1))).clip(0, 255)
+
+
 def to_bytes(values: np.ndarray, span: Span) -> np.ndarray:
     """Scales to uint8. Values outside the span are clipped."""
     if values.dtype == np.uint8 and span == BYTES:
         return values
     scaled = np.empty(values.shape, np.uint8)
-    exact: np.dtype = np.dtype("f4" if values.dtype.kind != "f" and values.itemsize <= 2 else "f8")
     for rows in strips.of(*values.shape[:2]):
-        scaled[rows] = np.rint((values[rows].astype(exact) - span[0]) * (255 / (span[1] - span[0] or 1))).clip(0, 255)
+        scaled[rows] = np.rint(to_floats(values[rows], span))
     return scaled
 
 

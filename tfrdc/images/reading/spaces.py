@@ -62,6 +62,7 @@ class Space:
 
 
 SRGB = Space()
+ADOBE_RGB = Space(563 / 256, (*_D65, 0.640, 0.330, 0.210, 0.710, 0.150, 0.060))
 
 
 def from_code_points(primaries: int, transfer: int, notes: list[str], narrow: bool = False) -> Space | None:
@@ -104,6 +105,23 @@ def to_srgb(space: Space, values: np.ndarray, white: int) -> Callable[[np.ndarra
 
     peak = max(float(light(values[rows]).max()) for rows in strips.of(*values.shape[:2])) if space.is_hdr else 1
     return lambda strip: np.moveaxis(_encoded(_tone_mapped(light(strip), peak)), 0, 2)
+
+
+def interpolated(convert: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
+    """Gives float values from 0 to 255 to a conversion to sRGB that takes only uint8, as Pillow's profiles do.
+
+    Rounding them first would lose most dark shades of a picture in linear light. So the corners of the simplex around
+    each value are converted, and their results are mixed in linear light.
+    """
+    floor = values.astype(np.uint8)
+    fractions = values - floor
+    table = _light("sRGB", np.arange(256) / 255).astype(np.float32)
+    thresholds = np.sort(fractions)
+    light, previous = (1 - thresholds[..., -1:]) * table.take(convert(floor)), np.zeros(1, np.float32)
+    for threshold in np.split(thresholds, thresholds.shape[2], 2):
+        light += (threshold - previous) * table.take(convert(floor + (fractions > previous)))
+        previous = threshold
+    return _encoded(light)
 
 
 def _mixed(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The boxes of an AVIF or HEIC file, for what Pillow's decoder does not pass on."""
+"""The boxes of an AVIF, HEIC or JPEG 2000 file, for what their decoders do not pass on."""
 
 from __future__ import annotations
 
@@ -14,6 +14,18 @@ class _Box(NamedTuple):
     end: int
 
 
+def inside(data: bytes, start: int = 0, end: int | None = None) -> Iterator[_Box]:
+    """The boxes that follow each other from `start` to `end`."""
+    end = len(data) if end is None else end
+    while start + 8 <= end:
+        (size, kind), header = struct.unpack_from(">I4s", data, start), 8
+        if size == 1:
+            size, header = int.from_bytes(data[start + 8 : start + 16], "big"), 16
+        size = max(size or end - start, header)
+        yield _Box(kind, start + header, min(start + size, end))
+        start += size
+
+
 class Item(NamedTuple):
     """Its number, its type such as b"Exif", and where in the file that type is written."""
 
@@ -27,16 +39,16 @@ class Meta:
 
     def __init__(self, data: bytes) -> None:
         self._data = data
-        top = {box.kind: box for box in self._inside(0, len(data))}
+        top = {box.kind: box for box in inside(self._data, 0, len(data))}
         meta = top.get(b"meta")
-        self._boxes = {box.kind: box for box in self._inside(meta.start + 4, meta.end)} if meta else {}
+        self._boxes = {box.kind: box for box in inside(self._data, meta.start + 4, meta.end)} if meta else {}
         if properties := self._boxes.get(b"iprp"):
-            self._boxes.update({box.kind: box for box in self._inside(properties.start, properties.end)})
+            self._boxes.update({box.kind: box for box in inside(self._data, properties.start, properties.end)})
 
     def items(self) -> Iterator[Item]:
         """Pictures, tiles and metadata alike."""
         if info := self._boxes.get(b"iinf"):
-            for entry in self._inside(info.start + (8 if self._data[info.start] else 6), info.end):
+            for entry in inside(self._data, info.start + (8 if self._data[info.start] else 6), info.end):
                 fields = _Fields(self._data[entry.start : entry.end])
                 width = 4 if fields.version > 2 else 2
                 place = entry.start + 4 + width + 2
@@ -62,17 +74,41 @@ class Meta:
                 return content
         return b""
 
-    def code_points(self) -> tuple[int, int] | None:
-        """The colour primaries and the transfer function of the main picture."""
+    def _properties(self, kind: bytes) -> Iterator[bytes]:
+        """The contents of the main picture's properties of one kind. A grid may leave some kinds to its tiles."""
         container = self._boxes.get(b"ipco")
-        properties = list(self._inside(container.start, container.end)) if container else []
+        properties = list(inside(self._data, container.start, container.end)) if container else []
         fields = self._fields(b"pitm")
         main = fields.take(4 if fields.version else 2)
         own = [properties[index - 1] for index in self._associations(main) if 0 < index <= len(properties)]
         is_grid = any(item.number == main and item.kind == b"grid" for item in self.items())
-        for box in own + properties if is_grid else own:  # A grid may leave them to its tiles.
-            if box.kind == b"colr" and self._data.startswith(b"nclx", box.start):
-                return struct.unpack_from(">HH", self._data, box.start + 4)
+        found = own + properties if is_grid and kind != b"clap" else own
+        return (self._data[box.start : box.end] for box in found if box.kind == kind)
+
+    def _colour_tags(self) -> bytes:
+        return next((content[4:] for content in self._properties(b"colr") if content.startswith(b"nclx")), b"")
+
+    def code_points(self) -> tuple[int, int] | None:
+        """The colour primaries and the transfer function."""
+        return struct.unpack_from(">HH", tags) if (tags := self._colour_tags()) else None
+
+    def is_video_range(self) -> bool:
+        """Whether the colour tags put black at 16 and white at 235."""
+        return b"" < self._colour_tags()[6:7] < b"\x80"
+
+    def depth(self) -> int:
+        """The bits of a sample."""
+        return next((content[5] for content in self._properties(b"pixi")), 8)
+
+    def density(self) -> tuple[int, int]:
+        """How many pixels fit across a square, and down it."""
+        width, height = next((struct.unpack(">II", content) for content in self._properties(b"pasp")), (1, 1))
+        return height, width
+
+    def crop(self) -> list[float] | None:
+        """The width and the height of the part to show, and how far its centre is right of and below the picture's."""
+        for content in self._properties(b"clap"):
+            return [top / bottom for top, bottom in struct.iter_unpack(">iI", content)]
         return None
 
     def _associations(self, wanted: int) -> list[int]:
@@ -88,15 +124,6 @@ class Meta:
     def _fields(self, kind: bytes) -> _Fields:
         box = self._boxes.get(kind)
         return _Fields(self._data[box.start : box.end] if box else b"")
-
-    def _inside(self, start: int, end: int) -> Iterator[_Box]:
-        while start + 8 <= end:
-            (size, kind), header = struct.unpack_from(">I4s", self._data, start), 8
-            if size == 1:
-                size, header = int.from_bytes(self._data[start + 8 : start + 16], "big"), 16
-            size = max(size or end - start, header)
-            yield _Box(kind, start + header, min(start + size, end))
-            start += size
 
 
 class _Fields:

@@ -1,8 +1,14 @@
-"""HEIC files, through pi-heif. It is not registered with Pillow, which would change the host's `Image.open`."""
+"""HEIC files, through pillow-heif where it is installed, and otherwise through pi-heif.
+
+The two are the same library. pi-heif is discontinued, but pillow-heif's wheels are under the GPL, so tfrdc cannot
+depend on it. Neither is registered with Pillow, which would change the host's `Image.open`.
+"""
 
 from __future__ import annotations
 
 import dataclasses
+import importlib
+import importlib.util
 import io
 
 import numpy as np
@@ -13,29 +19,38 @@ from tfrdc.images.reading import samples, spaces
 from tfrdc.images.reading.decoded import Decoded
 from tfrdc.images.reading.formats import boxes
 
+MAINTAINED, DISCONTINUED = "pillow_heif", "pi_heif"
+
+
+def decoder() -> str | None:
+    """The name of the package that reads HEIC here, if there is one."""
+    return next(filter(importlib.util.find_spec, (MAINTAINED, DISCONTINUED)), None)
+
 
 def read(data: bytes, max_pixels: int) -> Decoded:
     """Reads the main picture. A profile comes before the colour tags."""
-    try:
-        import pi_heif
-    except ImportError:
-        raise errors.Error("a HEIC image, which needs the package pi-heif; install it, or convert to PNG") from None
-
-    file = pi_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    if (package := decoder()) is None:
+        raise errors.Error("a HEIC image, which needs the package pillow-heif; install it, or convert to PNG")
+    meta = boxes.Meta(data)
+    file = importlib.import_module(package).open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     image = file[file.primary_index]
     picture.check_size(image.size[0], image.size[1], max_pixels)
     values = np.atleast_3d(np.asarray(image))[:, : image.size[0]]
     mode, white = "RGB" if values.shape[2] >= 3 else "L", 2 ** image.info["bit_depth"] - 1
     decoded = Decoded(values[..., : len(mode)].copy(), mode, span=(0, white))
+    if mode == "L" and meta.is_video_range():  # libheif expands the range only as it converts colours to RGB.
+        levels = (np.arange(white + 1) * 256 / (white + 1) - 16) / 219
+        decoded.values = np.rint(white * levels.clip(0, 1)).astype(values.dtype).take(decoded.values, mode="clip")
     if values.shape[2] > len(mode):
         decoded.alpha = samples.to_bytes(values[..., -1].copy(), decoded.span)
         if image.premultiplied_alpha:
             samples.divide_by_alpha(decoded.values, values[..., -1], white)
     decoded.profile = image.info.get("icc_profile") or b""
-    if not decoded.profile and (points := code_points(image.info) or boxes.Meta(data).code_points()):
+    if not decoded.profile and (points := code_points(image.info) or meta.code_points()):
         decoded.space = spaces.from_code_points(*points, decoded.notes) or spaces.SRGB
     # The decoder has applied the container's rotation, which EXIF's orientation only repeats.
-    decoded.exif = dataclasses.replace(exif.read(image.info.get("exif") or b""), orientation=1)
+    found = dataclasses.replace(exif.read(image.info.get("exif") or b""), orientation=1)
+    decoded.exif = found.with_xmp(image.info.get("xmp") or b"").with_density(*meta.density())
     if len(file) > 1:
         decoded.notes.append(f"only the main one of its {len(file)} pictures was taken")
     return decoded

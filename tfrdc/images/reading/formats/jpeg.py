@@ -6,18 +6,20 @@ import hashlib
 import io
 import re
 import struct
+from typing import NamedTuple
 
+import numpy as np
 from PIL import Image, JpegImagePlugin
 
 from tfrdc import errors
 from tfrdc.images import picture, tags
 from tfrdc.images.reading import pillow
-from tfrdc.images.reading.decoded import Decoded
+from tfrdc.images.reading.decoded import Decoded, truncated
 
 _END = b"\xff\xd9"
-_SEGMENT = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])(..)", re.DOTALL)
+_SEGMENT = re.compile(rb"\xff(?:\xd9|([\xc0-\xcf\xda-\xfe])(..))", re.DOTALL)
 _RESTART = re.compile(rb"\xff([\xd0-\xd7])")
-_SCAN, _PROGRESSIVE = 0xDA, (0xC2, 0xC6, 0xCA, 0xCE)
+_SCAN, _PROGRESSIVE, _ARITHMETIC = 0xDA, (0xC2, 0xC6, 0xCA, 0xCE), (0xC9, 0xCA, 0xCB, 0xCD, 0xCE, 0xCF)
 _MP_ENTRIES, _MP_MULTI_FRAME = 0xB002, 2
 _UNITS_PER_INCH = {1: 1, 2: 2.54}
 
@@ -32,30 +34,50 @@ class _Image(JpegImagePlugin.JpegImageFile):
         assert self.fp is not None
         if data := self.fp.read(read_bytes):
             return data
-        raise _TruncatedError("the JPEG is truncated: some of its pixels are missing")
+        raise _NoEndMarkerError
 
 
-class _TruncatedError(errors.Error):
-    pass
+class _NoEndMarkerError(Exception):
+    """The decoder has asked for more than the file has."""
 
 
 def read(data: bytes, max_pixels: int) -> Decoded:
     """Reads the first picture. Any others are mostly previews, depth maps or gain maps."""
     image = _open(data)
     picture.check_size(*image.size, max_pixels)
+    image, notes = _load_whole(data, image)
+    # Pillow makes up a resolution where the header has none.
+    scale, density = _UNITS_PER_INCH.get(image.info.get("jfif_unit", 0), 0), image.info.get("jfif_density", (1, 1))
+    image.info["dpi"] = [each * scale for each in density]
+    decoded = pillow.from_image(image)
+    decoded.exif = decoded.exif.with_density(*density)
+    decoded.take_space_from_exif()
+    decoded.notes += [*notes, *_other_frames(image)]
+    return decoded
+
+
+def check_whole(data: bytes, loaded: Image.Image) -> None:
+    """Refuses a file whose pixel data ends early, given what Pillow made of it."""
+    scans = _scans(data, len(loaded.getbands()))
+    if scans.end is None or _may_be_cut(scans, loaded):
+        _load_whole(data, _open(data))
+
+
+def _load_whole(data: bytes, image: _Image) -> tuple[_Image, list[str]]:
+    """Decodes the file, or refuses it if pixels are missing. The decoder itself makes those up, with no error."""
+    scans = _scans(data, image.layers)
     try:
         image.load()
-    except _TruncatedError:
+    except _NoEndMarkerError:
         data = data.rstrip(b"\xff")
         image = _open(data + _END)
-        if not _is_whole(data, image):
-            raise
-    # Pillow makes up a resolution where the header has none.
-    scale = _UNITS_PER_INCH.get(image.info.get("jfif_unit", 0), 0)
-    image.info["dpi"] = [density * scale for density in image.info.get("jfif_density", ())]
-    decoded = pillow.from_image(image)
-    decoded.notes += _other_frames(image)
-    return decoded
+        if not scans.complete or _depends_on_what_follows(data, scans, image):
+            raise truncated("JPEG") from None
+    else:
+        cut = _may_be_cut(scans, image) and _depends_on_what_follows(data[: scans.end].rstrip(b"\xff"), scans, image)
+        if cut or not scans.has_every_component:
+            raise truncated("JPEG")
+    return image, [] if scans.complete else ["the last of its progressive scans are missing, so it lacks fine detail"]
 
 
 def _open(data: bytes) -> _Image:
@@ -65,40 +87,68 @@ def _open(data: bytes) -> _Image:
         raise errors.Error("a JPEG that Pillow cannot read: it has 12-bit samples, or it is damaged") from None
 
 
-def _is_whole(data: bytes, ended: _Image) -> bool:
-    """Whether data without an end marker has all its pixels, given its image with the marker added.
+def _may_be_cut(scans: _Scans, loaded: Image.Image) -> bool:
+    """A quick test that spares most files a second decoding: a single scan that ends early leaves its last block grey.
 
-    The decoder makes up what is missing. So it is whole if it has every scan, and no pixel depends on what follows it.
+    An arithmetic coder may rightly leave out the end of its data, so nothing can be said of those files.
     """
-    last_scan = _last_scan(data, ended.layers)
-    if last_scan is None:
-        return False
-    restart = bytes([0xFF, 0xD0 + len(_RESTART.findall(data, last_scan)) % 8])
+    corner = np.array(loaded.getpixel((loaded.width - 1, loaded.height - 1)))
+    return not scans.arithmetic and (scans.several or bool(np.all(np.abs(corner - 128) <= 2)))
+
+
+def _depends_on_what_follows(data: bytes, scans: _Scans, ended: Image.Image) -> bool:
+    """Whether more bytes after `data` would change its picture, which is `ended`. Then its last scan is cut."""
+    restart = bytes([0xFF, 0xD0 + len(_RESTART.findall(data, scans.last_start)) % 8])
     expected = _digest(ended)
     fillers = (bytes(range(1, 255)), bytes(range(254, 0, -1)), bytes(254))
-    return all(_digest(_open(data + filler + restart + filler + _END)) == expected for filler in fillers)
+    return any(_digest(_open(data + filler + restart + filler + _END)) != expected for filler in fillers)
 
 
 def _digest(image: Image.Image) -> bytes:
     return hashlib.sha256(pillow.to_array(image).data).digest()
 
 
-def _last_scan(data: bytes, components: int) -> int | None:
-    """Where the last scan's data starts. None unless the scans give the last bit of every coefficient."""
+class _Scans(NamedTuple):
+    """What the markers of a file's first picture say.
+
+    Attributes:
+        several: Whether it has more than one scan.
+        last_start: Where the last one's data starts.
+        end: Where its end marker is, if it has one.
+        has_every_component: Whether each component is in some scan.
+        complete: Whether the scans give the last bit of every coefficient.
+        arithmetic: Whether they are arithmetic-coded.
+    """
+
+    several: bool
+    last_start: int
+    end: int | None
+    has_every_component: bool
+    complete: bool
+    arithmetic: bool
+
+
+def _scans(data: bytes, components: int) -> _Scans:
     finished: set[tuple[int, int]] = set()
-    place, last_scan, progressive = 2, None, False
-    while found := _SEGMENT.search(data, place):
+    seen: set[int] = set()
+    place, starts, markers = 2, [0], set()
+    while (found := _SEGMENT.search(data, place)) and found[0] != _END:
         marker, place = found[1][0], found.start(2) + max(int.from_bytes(found[2], "big"), 2)
-        if place > len(data):
-            return None
-        progressive |= marker in _PROGRESSIVE
-        if marker == _SCAN:
+        markers.add(marker)
+        if marker == _SCAN and place <= len(data):
             *selectors, first, last, bits = data[found.end() + 1 : place]
-            last_scan = place
-            if not progressive or bits % 16 == 0:
-                band = range(first, last + 1) if progressive else range(64)
-                finished.update((component, index) for component in selectors[::2] for index in band)
-    return last_scan if len(finished) == 64 * components else None
+            starts.append(place)
+            seen.update(selectors[::2])
+            if markers.isdisjoint(_PROGRESSIVE):
+                first, last, bits = 0, 63, 0
+            if bits % 16 == 0:
+                finished.update((component, index) for component in selectors[::2] for index in range(first, last + 1))
+    complete, arithmetic = len(finished) >= 64 * len(seen) > 0, not markers.isdisjoint(_ARITHMETIC)
+    # Some writers give all components the same number.
+    has_all = len(seen) == components or (len(starts) == 2 and len(selectors) == 2 * components)
+    return _Scans(
+        len(starts) > 2, starts[-1], found.start() if found else None, has_all, complete and has_all, arithmetic
+    )
 
 
 def _other_frames(image: _Image) -> list[str]:

@@ -16,14 +16,17 @@ import numpy as np
 from PIL import PngImagePlugin
 
 from tfrdc import errors
-from tfrdc.images import exif, picture
+from tfrdc.images import exif, picture, strips
 from tfrdc.images.reading import pillow, samples, spaces
-from tfrdc.images.reading.decoded import Decoded, check_frames
+from tfrdc.images.reading.decoded import Decoded, check_frames, truncated
 
 START = b"\x89PNG\r\n\x1a\n"
 EXIF_TEXT, XMP_TEXT = b"Raw profile type exif", b"XML:com.adobe.xmp"
 _GREY, _RGB, _GREY_ALPHA = 0, 2, 4
 _MOST_INFLATED = 64 * 2**20
+_CHANNELS, _LAST_FILTER = {_RGB: 3, _GREY_ALPHA: 2, 6: 4}, 4
+# The first column and row of each pass of an interlaced picture, and its steps across and down.
+_PASSES = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2), (0, 1, 1, 2))
 
 
 @dataclasses.dataclass
@@ -62,6 +65,7 @@ def read(data: bytes, max_pixels: int) -> Decoded:
     width, height, depth, colour_type = header
     picture.check_size(width, height, max_pixels)
     check_frames(chunks.frames)
+    _check_rows(chunks)
     decoded = _sixteen_bit(chunks, colour_type) if depth == 16 else pillow.from_image(_open(chunks))
     key = chunks.unpack(b"tRNS", ">3H" if colour_type == _RGB else ">H")
     if key and colour_type in (_GREY, _RGB) and depth in (2, 4, 16):
@@ -70,7 +74,37 @@ def read(data: bytes, max_pixels: int) -> Decoded:
     _add_colour(decoded, chunks)
     stored = chunks.first.get(b"eXIf") or chunks.text(b"exif") or from_hex(chunks.text(EXIF_TEXT))
     decoded.exif = exif.read(stored).with_xmp(chunks.text(XMP_TEXT)).with_dpi(_dpi(chunks))
+    decoded.exif = decoded.exif.with_density(*chunks.unpack(b"pHYs", ">II") or (1, 1))
     return decoded
+
+
+def check_whole(data: bytes, loaded: object) -> None:
+    """Refuses a file whose pixel data ends early."""
+    _check_rows(_take_apart(data))
+
+
+def _check_rows(chunks: _Chunks) -> None:
+    """Pillow leaves rows black if the zlib stream ends early, and under `LOAD_TRUNCATED_IMAGES` after any damage."""
+    width, height, depth, colour_type, interlaced = chunks.unpack(b"IHDR", ">IIBB2xB") or (0,) * 5
+    inflater = zlib.decompressobj(-zlib.MAX_WBITS)  # Without the stream's header and checksum, which hold no pixels.
+    contents = (each[8:][: int.from_bytes(each[:4], "big")] for each in chunks.essential if bytes(each[4:8]) == b"IDAT")
+    stream = io.BytesIO(b"".join(contents))
+    stream.seek(2)
+
+    def inflate(count: int) -> bytes:
+        plain = inflater.decompress(inflater.unconsumed_tail, count)
+        while len(plain) < count:
+            if inflater.eof or not (more := stream.read(2**16)):
+                raise truncated("PNG")
+            plain += inflater.decompress(more, count - len(plain))
+        return plain
+
+    for left, top, across, down in _PASSES if interlaced else ((0, 0, 1, 1),):
+        if columns := len(range(left, width, across)):
+            row_bytes = 1 + -(-columns * depth * _CHANNELS.get(colour_type, 1) // 8)
+            for rows in strips.of(len(range(top, height, down)), columns):
+                if max(inflate((rows.stop - rows.start) * row_bytes)[::row_bytes]) > _LAST_FILTER:
+                    raise errors.Error("the PNG is damaged: a row has an unknown filter")
 
 
 def says_more_than_pillow_keeps(data: bytes) -> bool:

@@ -64,6 +64,7 @@ def read_page(data: bytes, page: tags.Directory, max_pixels: int) -> Decoded:
         decoded.notes.append("it is marked as a reduced copy of another picture")
     decoded.profile = page.data(_PROFILE)
     decoded.exif = exif.from_directory(data, page).with_xmp(page.data(_XMP))
+    decoded.take_space_from_exif()
     return decoded
 
 

@@ -17,6 +17,7 @@ from PIL.ExifTags import Base as Tag
 from tfrdc import errors
 from tfrdc.images import strips, tags
 from tfrdc.images.reading import pillow
+from tfrdc.images.reading.decoded import truncated
 
 _NONE, _PACKBITS = 1, 32773
 _DEFLATE = (8, 32946)
@@ -25,7 +26,6 @@ _DIFFERENCES, _FLOAT_DIFFERENCES = 2, 3
 _KINDS = {1: "u", 2: "i", 3: "f", 4: "u"}
 _MOST_SAMPLES = 16
 _REVERSED_BITS = bytes(int(f"{value:08b}"[::-1], 2) for value in range(256))
-_TRUNCATED = "the TIFF is truncated: some of its pixels are missing"
 # All that Pillow and libtiff need to decode. The numbers from 512 are old JPEG's tables, and YCbCr's layout.
 _LAYOUT = (256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 292, 293, 317, 320, 322, 323, 324, 325, 338, 339, 347)
 _LAYOUT_RANGE = range(512, 533)
@@ -39,7 +39,7 @@ def is_plain(page: tags.Directory) -> bool:
 def image(data: bytes, page: tags.Directory) -> Image.Image:
     """The page as Pillow decodes it, if shown no other page and no tag that it could stumble on."""
     if any(offset + count > len(data) for offset, count in zip(*_places(page))):
-        raise errors.Error(_TRUNCATED)
+        raise truncated("TIFF")
     layout = {
         tag: field if field.kind <= tags.DOUBLE else tags.field(page.order, tags.LONG, *page.integers(tag))
         for tag, field in page.fields.items()
@@ -66,7 +66,7 @@ def values(data: bytes, page: tags.Directory, max_pixels: int) -> np.ndarray:
     offsets, sizes = _places(page)
     needed = len(corners[0]) * len(corners[1]) * len(corners[2])
     if len(offsets) < needed or 0 in offsets[:needed]:
-        raise errors.Error(_TRUNCATED)
+        raise truncated("TIFF")
     result = np.empty((height, width, count), dtype)
     row_bytes = -(-across * together * bits // 8)
     for (first, top, left), offset, size in zip(
@@ -120,7 +120,7 @@ def _expanded(rest: memoryview, size: int, page: tags.Directory, rows: int, row_
         stored = zlib.decompressobj().decompress(stored, wanted)
     elif compression != _NONE:
         if not stored or (size > len(rest) and _places(page)[1]):
-            raise errors.Error(_TRUNCATED)
+            raise truncated("TIFF")
         layout: dict[int, int] = {
             **{Tag.ImageWidth: row_bytes, Tag.ImageLength: rows, Tag.BitsPerSample: 8, Tag.Compression: compression},
             **{Tag.PhotometricInterpretation: 1, Tag.StripOffsets: 8, Tag.StripByteCounts: len(stored)},
@@ -128,7 +128,7 @@ def _expanded(rest: memoryview, size: int, page: tags.Directory, rows: int, row_
         grey = _load("<", stored, {tag: tags.field("<", tags.LONG, value) for tag, value in layout.items()})
         return pillow.to_array(grey)[..., 0]
     if len(stored) < wanted:
-        raise errors.Error(_TRUNCATED)
+        raise truncated("TIFF")
     return np.frombuffer(stored, np.uint8).reshape(rows, row_bytes)
 
 
