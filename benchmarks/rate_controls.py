@@ -21,8 +21,8 @@ import tfrdc
 from tfrdc.codec.codec import Codec
 from tfrdc.codec.fitting import budget
 from tfrdc.codec.fitting.draft import Draft
+from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.goal import Goal
-from tfrdc.codec.planes.lossy_plane import no_progress
 from tfrdc.evaluation.bd_rate import bd_rate
 from tfrdc.images.picture import Picture
 from tfrdc.rate_control import input_scaling, rate_model
@@ -42,7 +42,7 @@ def _point(codec: Codec, originals: list[Picture], setting: int) -> tuple[float,
     """The mean rate, PSNR and squared error at a setting."""
     figures = []
     for original in originals:
-        data = Draft(codec.engine, original, budget.LARGEST).write(setting).data
+        data = Draft(codec.engine, Original(original), budget.LARGEST).write(setting).data
         rate, psnr = small_models.rate_and_psnr(data, original, codec.decode)
         figures.append((rate, psnr, 255**2 / 10 ** (psnr / 10)))
     return tuple(np.mean(figures, 0))
@@ -84,7 +84,10 @@ def _steering(path: Path, originals: list[Picture], fitted: bool) -> list[tuple[
         guess = int(np.clip(round(engine.guess(np.float32(0), target)), 0, engine.setting_range.highest))
         for original in originals:
             most = budget.for_rate(target, original)
-            first, found = Draft(engine, original, most).write(guess), budget.fit(engine, original, most, no_progress)
+            first, found = (
+                Draft(engine, Original(original), most).write(guess),
+                budget.fill(Draft(engine, Original(original), most), most),
+            )
             figures.append((first.size / most, found.file.size / most, found.probes))
     return figures
 

@@ -66,7 +66,7 @@ def test_the_light_part_imports_no_tensorflow():
 
 
 def test_the_public_names():
-    assert sorted(tfrdc.__all__) == ["Error", "compress", "decompress", "load_model"]
+    assert sorted(tfrdc.__all__) == ["Error", "compress", "compress_all", "decompress", "load_model"]
 
 
 def test_importing_is_cheap():

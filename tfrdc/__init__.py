@@ -3,14 +3,14 @@
     data = tfrdc.compress("photo.png", max_bytes=20_000)
     pixels = tfrdc.decompress(data)
 
-The four names in `__all__` are the public interface. Importing tfrdc also teaches Pillow to open and save .tfci files.
+The names in `__all__` are the public interface. Importing tfrdc also teaches Pillow to open and save .tfci files.
 """
 
 from tfrdc import pillow_plugin
-from tfrdc.api import compress, decompress, load_model
+from tfrdc.api import compress, compress_all, decompress, load_model
 from tfrdc.errors import Error
 
-__all__ = ["Error", "compress", "decompress", "load_model"]
-__version__ = "0.2.0"
+__all__ = ["Error", "compress", "compress_all", "decompress", "load_model"]
+__version__ = "0.3.0"
 
 pillow_plugin.register()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Union
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from tfrdc.storage.model_folder import Purpose
 
 # Pixels along each side of one latent position, in every architecture.
 BLOCK = 16
+# One setting; or, for an engine that `takes_maps`, an array with one for each block of the latent that it comes with.
+Setting = Union[int, np.ndarray]
 
 
 class Rectangle(NamedTuple):
@@ -80,6 +82,7 @@ class Engine(abc.ABC):
         setting_range: The settings that it takes.
         reach: The margin that the transforms need: the radius of their receptive field, in blocks.
         refining_steps: How many steps `refine` takes, or 0 if the engine cannot refine.
+        takes_maps: Whether the setting may differ from block to block.
         note: What its user should be told once, if anything.
     """
 
@@ -88,6 +91,7 @@ class Engine(abc.ABC):
     setting_range: SettingRange
     reach: int
     refining_steps: int = 0
+    takes_maps: bool = False
     note: str | None = None
 
     @abc.abstractmethod
@@ -116,7 +120,7 @@ class Engine(abc.ABC):
         """The setting for the trade-off that the model was trained at."""
 
     @abc.abstractmethod
-    def encode(self, prepared: Any, setting: int, rounding_offset: float) -> bytes:
+    def encode(self, prepared: Any, setting: Setting, rounding_offset: float) -> bytes:
         """A tile's range-coded stream.
 
         `rounding_offset` moves each value towards zero by that fraction of a quantization step before it is rounded,
@@ -128,11 +132,15 @@ class Engine(abc.ABC):
         return setting if method == self.setting_range.method else None
 
     @abc.abstractmethod
-    def decode(self, stream: bytes, rows: int, columns: int, setting: int) -> np.ndarray:
+    def decode(self, stream: bytes, rows: int, columns: int, setting: Setting) -> np.ndarray:
         """A tile's latent, [rows, columns, channels]. Refuses a stream that no encoder wrote."""
 
+    def decode_cut(self, stream: bytes, rows: int, columns: int, setting: Setting) -> np.ndarray:
+        """`decode`, for the first bytes of a stream. What they do not hold is taken to be as predicted."""
+        raise errors.Error(f"the model {self.name} cannot decode a cut file; that takes a compact model's runtime.npz")
+
     @abc.abstractmethod
-    def synthesise(self, window: np.ndarray, core: Rectangle, setting: int) -> np.ndarray:
+    def synthesise(self, window: np.ndarray, core: Rectangle, setting: Setting) -> np.ndarray:
         """The float RGB pixels, neither rounded nor clipped, for the core of a window of the latent."""
 
     def refine(

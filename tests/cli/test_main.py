@@ -98,7 +98,7 @@ MISTAKES = [
     ("compress a.png --target=1", "target"),
     ("compress a.png --target_rate=fast", "target_rate"),
     ("compress a.png --target_rate=-1", "above 0"),
-    ("--max_bytes=900 compress a.png --lmbda=1", "together"),
+    ("--target_psnr=30 compress a.png --lmbda=1", "together"),
     ("compress a.png --max_pixels=0", "above 0"),
     ("compress a.png --max_pixels=20000", "a.png: 208x144 pixels is over the limit"),
     ("compress a.png b.png c.png", "--output_dir"),

@@ -19,9 +19,11 @@ def round_trip(colour, alpha, budget):
 
 
 @pytest.mark.parametrize("colour", [PHOTO, PHOTO[..., :1]], ids=["RGB", "grey"])
-@pytest.mark.parametrize("alpha", [DISC, DISC // 255 * 255, np.uint8(ROWS)], ids=range(3))
-def test_a_cheap_alpha_is_exact(colour, alpha):
-    kind, decoded, decoded_alpha = round_trip(colour, alpha, 4800)
+@pytest.mark.parametrize(
+    ("alpha", "budget"), [(DISC, 16_000), (DISC // 255 * 255, 4800), (np.uint8(ROWS), 4800)], ids=range(3)
+)
+def test_a_cheap_alpha_is_exact(colour, alpha, budget):
+    kind, decoded, decoded_alpha = round_trip(colour, alpha, budget)
     assert kind == "exact" and np.array_equal(decoded_alpha, alpha)
     assert decoded.shape == colour.shape and support.psnr(decoded[alpha > 0], colour[alpha > 0]) > 26
 

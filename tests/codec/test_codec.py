@@ -10,11 +10,13 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tfrdc import bundled, tunes
-from tfrdc.codec.fitting.budget import fit
+from tfrdc.codec.fitting.budget import fill
+from tfrdc.codec.fitting.draft import Draft
+from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.goal import Goal
 from tfrdc.codec.planes import exact_plane
-from tfrdc.codec.planes.lossy_plane import no_progress
 from tfrdc.images.picture import Picture
+from tfrdc.metrics import ssimulacra2
 from tfrdc.training.data import drawings
 
 
@@ -65,11 +67,39 @@ def test_a_psnr_is_reached_with_no_bytes_to_spare(photo, target):
     assert support.psnr(tfrdc.decompress(tfrdc.compress(photo, max_bytes=int(0.96 * len(data)))), photo) < target
 
 
-def test_a_psnr_out_of_reach_names_the_best(photo):
-    with pytest.raises(tfrdc.Error, match="out of reach") as refusal:
-        tfrdc.compress(photo, target_psnr=90)
-    best = float(re.search(r"is ([\d.]+) dB", str(refusal.value))[1])
-    assert support.psnr(tfrdc.decompress(tfrdc.compress(photo, target_psnr=best)), photo) >= best
+def test_a_psnr_beyond_the_model_gives_the_exact_file(photo):
+    with pytest.warns(UserWarning, match="cannot reach a PSNR of 90 dB"):
+        assert np.array_equal(tfrdc.decompress(tfrdc.compress(photo, target_psnr=90)), photo)
+
+
+@pytest.mark.parametrize("target", [30, 75])
+def test_a_quality_is_reached_with_no_bytes_to_spare(photo, target):
+    data = tfrdc.compress(photo, target_quality=target)
+    smaller = tfrdc.compress(photo, max_bytes=int(0.93 * len(data)))
+    reached, short = (ssimulacra2.score(photo, tfrdc.decompress(each)) for each in (data, smaller))
+    assert short < target <= reached < target + 1
+
+
+@pytest.mark.parametrize("goal", [{"target_quality": 70}, {"target_psnr": 33}, {"lmbda": 0.01}])
+def test_a_ceiling_wins_over_a_quality_and_else_changes_nothing(photo, goal):
+    free = tfrdc.compress(photo, **goal)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        assert tfrdc.compress(photo, **goal, max_bytes=2 * len(free)) == free
+    with pytest.warns(UserWarning, match=f"needs more than the {len(free) // 2} bytes allowed"):
+        assert_fills(tfrdc.compress(photo, **goal, max_bytes=len(free) // 2), len(free) // 2)
+
+
+def test_a_texture_that_repeats_far_apart_is_kept_exactly():
+    texture = np.tile(np.random.default_rng(0).integers(256, size=(2, 700, 3), dtype=np.uint8), (100, 1, 1))
+    assert np.array_equal(tfrdc.decompress(tfrdc.compress(texture, target_rate=1.5)), texture)
+
+
+def test_metadata_that_takes_much_of_the_budget_gets_a_note(photo):
+    with pytest.warns(UserWarning, match=r"its metadata takes \d+ of the 1500 bytes"):
+        tfrdc.compress(
+            support.encoded(photo, icc_profile=support.swapped_profile()), max_bytes=1500, keep_metadata=True
+        )
 
 
 def test_the_default_is_half_a_bit_and_no_note(photo):
@@ -124,7 +154,7 @@ def psnrs_in_rising_budgets(codec, pixels):
     """Of the model's own files at full size, as most of these pictures are smaller when exact."""
     psnrs = []
     for budget in (500, 2500, 14_000, 100_000):
-        found = fit(codec.engine, Picture(pixels), budget, no_progress)
+        found = fill(Draft(codec.engine, Original(Picture(pixels)), budget), budget)
         assert found.file.size <= budget
         if not found.exhausted:
             assert_fills(found.file.data, budget)
@@ -153,7 +183,7 @@ def test_a_one_pixel_checkerboard_keeps_the_budget_and_does_not_run_away(model, 
 def test_the_model_keeps_flat_colour_flat(codec, colour):
     flat = np.full((150, 200, 3), colour, np.uint8)
     for budget, tolerance in ((450, 8), (7500, 5)):
-        decoded = codec.decode(fit(codec.engine, Picture(flat), budget, no_progress).file).pixels
+        decoded = codec.decode(fill(Draft(codec.engine, Original(Picture(flat)), budget), budget).file.data).pixels
         assert np.abs(decoded - flat.astype(int)).max() <= tolerance
 
 

@@ -34,7 +34,9 @@ def test_the_wrong_model_names_the_right_one(data, codec, baseline, photo):
         ({"method": 5}, "later tfrdc"),
         ({"method": methods.EXACT}, "damaged"),
         ({"method": methods.PALETTE}, "damaged"),
-        ({"halvings": 8}, "later tfrdc"),
+        ({"halvings": 32}, "later tfrdc"),
+        ({"regions": True}, "damaged"),
+        ({"progressive": True, "width": 15_000, "height": 15_000}, "damaged"),
         ({"alpha": container.LOSSY_ALPHA}, "damaged"),
     ],
 )

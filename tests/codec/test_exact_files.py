@@ -6,7 +6,7 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc.codec.fitting import draft
+from tfrdc.codec.fitting.original import Original
 
 PAGE = support.page(700, 900)
 
@@ -48,7 +48,7 @@ def test_the_quick_look_misses_no_picture_that_just_fits(name):
 
 
 def test_a_photo_is_not_written_exactly_just_to_see(monkeypatch, photo):
-    monkeypatch.delattr(draft, "write_exactly")
+    monkeypatch.delattr(Original, "exact_file")
     assert len(tfrdc.compress(photo, target_rate=2)) > 7000
 
 

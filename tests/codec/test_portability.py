@@ -69,6 +69,7 @@ def test_tensorflows_other_arithmetic_gives_the_same_pictures(files, machine, tm
     [
         *("coarse", "fine", "grey", "mask", "soft_alpha", "tiles", "metadata", "exact", "palette", "shrunk"),
         *("v2_coarse", "v2_fine", "v2_tiles", "v2_psnr_coarse", "v2_psnr_fine", "v2_psnr_tiles"),
+        *("regions", "v2_regions", "v2_regions_shrunk", "v2_progressive", "v2_progressive_mask"),
     ],
 )
 def test_a_pinned_file_gives_its_pinned_pixels(name):

@@ -40,6 +40,14 @@ def main():
     pin(HERE / "v2_psnr_coarse.tfci", photo, "compact-v2-psnr", lmbda=3e-4)
     pin(HERE / "v2_psnr_fine.tfci", photo, "compact-v2-psnr", lmbda=40)
     pin(HERE / "v2_psnr_tiles.tfci", support.photo(9, 1100), "compact-v2-psnr", lmbda=0.003)
+    strip = support.photo(40, 1100)
+    pin(HERE / "regions.tfci", photo, lmbda=0.001, regions=[(40, 0, 20, 20)])
+    pin(HERE / "v2_regions.tfci", strip, "compact-v2", lmbda=3e-4, regions=[(990, 0, 60, 20)], region_boost=64)
+    ramp = np.uint8(np.linspace(0, 255, 300)) + np.zeros((200, 1), np.uint8)
+    pin(HERE / "v2_regions_shrunk.tfci", support.photo(200, 300), "compact-v2", max_bytes=150, region_mask=ramp)
+    soft, hard = (np.dstack([strip[:9], alpha]) for alpha in (strip[-9:, :, 1], strip[:9, :, 0] // 128 * 255))
+    pin(HERE / "v2_progressive.tfci", soft, "compact-v2", max_bytes=700, progressive=True)
+    pin(HERE / "v2_progressive_mask.tfci", hard, "compact-v2-psnr", lmbda=0.003, progressive=True)
     folder = HERE / "bls2017" / "model"
     if not folder.exists():
         aim = {"target_rate": 0.5, "objective": "rate_adaptation", "smoothing": 0.9}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from tfrdc import errors
 
@@ -18,8 +19,8 @@ UNSCALED = 8192  # Input scaling's setting for s = 1. So the smallest s is 1/16.
 STEPS_PER_ANCHOR = 4096
 
 
-def log_lmbda_of(setting: int) -> float:
-    """The log2 λ that a setting of `GAIN` stands for."""
+def log_lmbda_of(setting: Any) -> Any:
+    """The log2 λ that a setting of `GAIN` stands for. It takes a number, an array or a tensor."""
     return setting / STEPS_PER_OCTAVE + LOG_LMBDA_RANGE[0]
 
 

@@ -20,14 +20,40 @@ class Packed(NamedTuple):
     tensors: list[Tensor]
 
 
+def _before(content_length: int, *numbers: int) -> bytes:
+    """What comes before a content of that length, which ends nested fields of these numbers, outermost first."""
+    start = b""
+    for number in reversed(numbers):
+        start = protobuf.field_start(number, len(start) + content_length) + start
+    return start
+
+
+def framing(model: bytes, payload_length: int) -> bytes:
+    """All that comes before the payload, which ends the file."""
+
+    def entry(key: bytes, length: int) -> bytes:
+        start = _before(len(key), 1) + key + _before(length, 2, _STRINGS, 1)
+        return _before(len(start) + length, 1) + start
+
+    entries = entry(NAME_KEY, len(model)) + model + entry(PAYLOAD_KEY, payload_length)
+    return _before(len(entries) + payload_length, 1) + entries
+
+
 def write(model: bytes, payload: bytes) -> bytes:
     """The file for a name and one string, in that order."""
-    field = protobuf.write_field
-    entries = (
-        field(1, field(1, key) + field(2, field(_STRINGS, field(1, value))))
-        for key, value in ((NAME_KEY, model), (PAYLOAD_KEY, payload))
-    )
-    return field(1, b"".join(entries))
+    return framing(model, len(payload)) + payload
+
+
+def read_framing(data: bytes) -> tuple[bytes, int, int] | None:
+    """The name, and where the payload starts and ends, from the first bytes of what `write` wrote. Else None."""
+    try:
+        # Every field begins with two varints, its tag and its length. The two keys are read as varints too.
+        numbers, start = protobuf.read_varints(data, 12 + len(NAME_KEY))
+        model = data[start : start + numbers[-1]]
+        numbers, start = protobuf.read_varints(data, 10 + len(PAYLOAD_KEY), start + len(model))
+    except ValueError:
+        return None
+    return (model, start, start + numbers[-1]) if data[:start] == framing(model, numbers[-1]) else None
 
 
 def _tensor(feature: bytes) -> Tensor:

@@ -37,13 +37,13 @@ def read_varints(data: bytes, count: int, position: int = 0) -> tuple[list[int],
     return numbers, position
 
 
-def write_field(number: int, content: bytes) -> bytes:
-    """A field that holds bytes, a string or a message."""
-    return write_varints([number << 3 | _WITH_LENGTH, len(content)]) + content
+def field_start(number: int, length: int) -> bytes:
+    """The tag and the length of a field that holds bytes, a string or a message."""
+    return write_varints([number << 3 | _WITH_LENGTH, length])
 
 
 def read_fields(data: bytes) -> list[tuple[int, bytes]]:
-    """Each field's number and content, for a message that has no other kind than `write_field`'s.
+    """Each field's number and content, for a message that has no other kind than `field_start`'s.
 
     Raises:
         ValueError: It is not such a message.

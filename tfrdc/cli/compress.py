@@ -5,11 +5,19 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from tfrdc import errors, tensorflow_gate, tunes
 from tfrdc.cli import files, pairs, parsing
-from tfrdc.codec.goal import EFFORTS, Goal, byte_count
+from tfrdc.cli.reporting import Progress
+from tfrdc.codec.goal import DEFAULT_BOOST, EFFORTS, Goal, byte_count, check_positive
+
+if TYPE_CHECKING:
+    from tfrdc.codec.codec import Codec
+    from tfrdc.codec.total import Curve
+    from tfrdc.images.picture import Picture
 
 _USAGE = """
     Usage: tfrdc compress IN [OUT] [flags]
@@ -26,8 +34,19 @@ def _parser() -> parsing.Parser:
     parser = parsing.Parser("tfrdc compress", _USAGE)
     parser.add("target_rate=BPP", "A ceiling on the whole file, in bits per pixel.", float)
     parser.add("max_bytes=N", "A ceiling on the whole file: in bytes, or as in 100kB, 1.5MB or 64KiB.")
-    parser.add("target_psnr=DB", "Write the smallest file that reaches this PSNR.", float)
+    parser.add("total_bytes=N", "A ceiling on all the files together, which share it so that a busy picture gets more.")
+    parser.add("target_psnr=DB", "Write the smallest file that reaches this PSNR. A ceiling wins over it.", float)
+    parser.add("target_quality=S", "The same for a score of SSIMULACRA 2: 50 is medium, 70 high and 90 best.", float)
     parser.add("lmbda=L", "Code at a fixed trade-off, rate + L x MSE. 0.001 is coarse and 0.1 is fine.", float)
+    parser.add(
+        "region=X,Y,W,H", "Give this rectangle of the upright picture more of the bytes. Repeat it for more.", tuple
+    )
+    parser.add("region_mask=FILE", "The same for what is white in this image.")
+    parser.add("region_boost=F", f"How many times larger λ is in the regions. Default: {DEFAULT_BOOST}.", float)
+    parser.add(
+        "progressive", "Order the bytes so that a cut file loses detail everywhere, and not its lower part.", bool
+    )
+    parser.add("resize=WxH", "First fit the picture in this box. It is never enlarged.")
     parser.add("single_pass", "Skip the search and take what the model gives, which may be over the target.", bool)
     parser.add("effort=LEVEL", "With high, spend far longer on a better picture in the same size.", EFFORTS, EFFORTS[0])
     parser.add(
@@ -52,18 +71,69 @@ def _is_whole(name: str) -> bool:
     return True
 
 
+@dataclasses.dataclass
+class _Compressor:
+    """The work on each file."""
+
+    codec: Codec
+    goal: Goal
+    options: Any
+
+    def _read(self, pair: pairs.Pair) -> tuple[Picture, str | bytes]:
+        from tfrdc.images import reading
+
+        source = files.read(pair.source) if pair.source == pairs.STANDARD else pair.source
+        with errors.about(pair.name) if isinstance(source, bytes) else contextlib.nullcontext():
+            return reading.read(source, self.options.max_pixels, self.options.keep_metadata), source
+
+    def compress(self, pair: pairs.Pair, progress: Progress, goal: Goal | None = None) -> files.Output:
+        from tfrdc.metrics import squared_error
+
+        original, source = self._read(pair)
+        with errors.about(pair.name):
+            coded = self.codec.encode(original, goal or self.goal, progress).compared_with(source)
+            original = coded.picture or original
+            psnr = squared_error.psnr(original, self.codec.decode(coded.data, self.options.max_pixels, progress))
+        height, width, _ = original.pixels.shape
+        bpp = 8 * len(coded.data) / (height * width)
+        facts = {"width": width, "height": height, "bpp": bpp, "psnr": psnr if math.isfinite(psnr) else None}
+        summary = f"{len(coded.data)} bytes, {bpp:.4f} bpp, PSNR {psnr:.2f} dB"
+        return files.Output(coded.data, summary, {**facts, "model": self.codec.name}, coded.notes)
+
+    def share(self, batch: files.Batch, jobs: Sequence[pairs.Pair], most: int) -> int:
+        """Runs a batch within a total. The files that --skip_existing passes over count towards it."""
+        from tfrdc.codec import total
+
+        def curve_of(number: int, equal_share: int) -> Curve:
+            if jobs[number] in batch.finished:
+                return total.fixed(os.path.getsize(jobs[number].target))
+            picture = self._read(jobs[number])[0]
+            with errors.about(jobs[number].name):
+                return self.codec.predict(picture, self.goal, equal_share)
+
+        shared, numbers = (
+            total.Total(self.goal, most, len(jobs), curve_of),
+            {id(pair): n for n, pair in enumerate(jobs)},
+        )
+        return batch.run(
+            lambda pair, progress: self.compress(pair, progress, shared.goal(numbers[id(pair)])),
+            shared.rounds(),
+            shared.spend,
+        )
+
+
 def main(arguments: Sequence[str]) -> int:
     """Runs the command."""
     parser = _parser()
     names, options = parser.parse(arguments), parser.values
     if names is None:
         return 0
-    from tfrdc.images import picture, reading
-    from tfrdc.metrics import squared_error
+    from tfrdc.images import reading
 
     with parser.checking():
-        given = {field.name: options[field.name].value for field in dataclasses.fields(Goal)}
-        goal = Goal(**{**given, "max_bytes": byte_count(options.max_bytes)})
+        goal, total = Goal.parsed({**options.flag_values_dict(), "regions": options.region}), options.total_bytes
+        if total is not None:
+            check_positive("total_bytes", total := byte_count(total, "total_bytes"), whole=True)
         jobs = pairs.from_arguments(names, options.output_dir, ".tfci", reading.looks_like_picture)
         # A glob that matches two photos must not turn the second into the output.
         if not jobs[0].target.endswith(".tfci") and reading.looks_like_picture(jobs[0].target):
@@ -76,18 +146,5 @@ def main(arguments: Sequence[str]) -> int:
     model = batch.load_model(options.model)
     with parser.checking():
         codec = model.for_goal(goal)
-
-    def compress(pair: pairs.Pair, progress: Callable[[str, int, int], None]) -> files.Output:
-        source = files.read(pair.source) if pair.source == pairs.STANDARD else pair.source
-        with errors.about(pair.name) if isinstance(source, bytes) else contextlib.nullcontext():
-            original = reading.read(source, options.max_pixels, options.keep_metadata)
-        with errors.about(pair.name):
-            coded = codec.encode(original, goal, progress).compared_with(source)
-            psnr = squared_error.psnr(original, codec.decode(coded.data, options.max_pixels, progress))
-        bpp = picture.bits_per_pixel(coded.data, original)
-        height, width, _ = original.pixels.shape
-        facts = {"width": width, "height": height, "bpp": bpp, "psnr": psnr if math.isfinite(psnr) else None}
-        summary = f"{len(coded.data)} bytes, {bpp:.4f} bpp, PSNR {psnr:.2f} dB"
-        return files.Output(coded.data, summary, {**facts, "model": codec.name}, coded.notes)
-
-    return batch.run(compress)
+    compressor = _Compressor(codec, goal.with_mask_read(options.max_pixels), options)
+    return batch.run(compressor.compress) if total is None else compressor.share(batch, jobs, total)

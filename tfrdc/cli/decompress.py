@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 from tfrdc import errors
 from tfrdc.cli import files, pairs, parsing
+from tfrdc.codec import goal
 
 _USAGE = """
     Usage: tfrdc decompress IN [OUT] [flags]
@@ -30,6 +31,8 @@ def _sparing_original(pair: pairs.Pair) -> pairs.Pair:
 def main(arguments: Sequence[str]) -> int:
     """Runs the command."""
     parser = parsing.Parser("tfrdc decompress", _USAGE)
+    parser.add("partial", "Decode what there is of a file that is cut short.", bool)
+    parser.add("resize=WxH", "Fit the picture in this box. It is never enlarged.")
     parser.add_model()
     parser.add_batch(".png")
     parser.add_max_pixels()
@@ -39,6 +42,7 @@ def main(arguments: Sequence[str]) -> int:
     from tfrdc.images import writing
 
     with parser.checking():
+        box = goal.box(options.resize)
         jobs = pairs.from_arguments(names, options.output_dir, ".png", lambda name: name.lower().endswith(".tfci"))
         if not options.skip_existing and (options.output_dir is not None or len(names) == 1):
             jobs = [_sparing_original(pair) for pair in jobs]
@@ -52,10 +56,12 @@ def main(arguments: Sequence[str]) -> int:
     def decompress(pair: pairs.Pair, progress: Callable[[str, int, int], None]) -> files.Output:
         data = files.read(pair.source)
         with errors.about(pair.name):
-            picture = codec.decode(data, options.max_pixels, progress)
+            picture = codec.decode(data, options.max_pixels, progress, options.partial, box)
         with errors.about(pair.target):
             encoded, notes = writing.encode(picture, file_format)
         height, width = picture.pixels.shape[:2]
-        return files.Output(encoded, f"{width}x{height} pixels", {"width": width, "height": height}, notes)
+        return files.Output(
+            encoded, f"{width}x{height} pixels", {"width": width, "height": height}, [*picture.notes, *notes]
+        )
 
     return batch.run(decompress)

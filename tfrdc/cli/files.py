@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -30,10 +32,15 @@ class Output(NamedTuple):
 Code = Callable[[Pair, Progress], Output]
 
 
+@functools.cache
+def _standard_input() -> bytes:
+    return sys.stdin.buffer.read()
+
+
 def read(source: str) -> bytes:
     """The bytes of a file or of standard input."""
     with errors.about(pairs.describe(source)):
-        return sys.stdin.buffer.read() if source == STANDARD else Path(source).read_bytes()
+        return _standard_input() if source == STANDARD else Path(source).read_bytes()
 
 
 def _size(name: str) -> int:
@@ -73,8 +80,14 @@ class Batch:
             self.reporter.remark(f"note: {codec.engine.note}")
         return codec
 
-    def run(self, code: Code) -> int:
-        """Codes every pair, and returns the exit status."""
+    def run(self, code: Code, rounds: Iterable[range] | None = None, spend: Callable[[int], object] = int) -> int:
+        """Codes every pair, and returns the exit status.
+
+        Args:
+            code: Makes an output.
+            rounds: The pairs' numbers, in groups that must each be finished before the next begins. Default: one group.
+            spend: Is told the size of each file that is written or passed over.
+        """
         alone = len(self._jobs) == 1
         if self._folder is not None:
             with errors.about(self._folder):
@@ -91,14 +104,20 @@ class Batch:
             except errors.Error as error:
                 return error
 
-        counted = self._jobs if alone or self.reporter.quiet else console.bar(iterable=self._jobs, unit="file")
-        for pair, output in zip(counted, threads.mapped(attempt, self._jobs, ahead=2)):
-            self._finish(pair, output)
+        with contextlib.ExitStack() as stack:
+            shown = not (alone or self.reporter.quiet)
+            tick = stack.enter_context(console.bar(total=len(self._jobs), unit="file")).update if shown else int
+            for numbers in [range(len(self._jobs))] if rounds is None else rounds:
+                jobs = self._jobs[numbers.start : numbers.stop]
+                for pair, output in zip(jobs, threads.mapped(attempt, jobs, ahead=2)):
+                    spend(self._finish(pair, output))
+                    tick()
         if self._folder is not None:
             self._sum_up()
         return console.FAILED if self._failed else 0
 
-    def _finish(self, pair: Pair, output: Output | errors.Error | None) -> None:
+    def _finish(self, pair: Pair, output: Output | errors.Error | None) -> int:
+        """Writes and reports one output, and returns its size, or 0 if it failed."""
         facts = {"input": pair.name, "output": pair.target}
         aside = pair.target == STANDARD or pairs.identity(pair.target) == pairs.identity(1) is not None
         try:
@@ -113,7 +132,7 @@ class Batch:
         except errors.Error as error:
             self._failed += 1
             self.reporter.failure(facts, error, aside)
-            return
+            return 0
         self._taken[pairs.identity(pair.target)] = f"that of {pair.source}"
         if output is None:
             self._skipped += 1
@@ -121,6 +140,7 @@ class Batch:
         else:
             written = {**facts, "status": "written", "bytes": len(output.data), **output.facts}
             self.reporter.result(written, [f"{pair.target}: {output.summary}"], output.notes, aside)
+        return _size(pair.target) if output is None else len(output.data)
 
     def _write(self, pair: Pair, data: bytes) -> None:
         if pair.target == STANDARD:

@@ -15,30 +15,38 @@ _USAGE = """
 """
 
 
-def _show(source: str, reporter: Reporter, first: bool) -> None:
-    data = files.read(source)
-    from tfrdc.codec import inspection
+def _show(source: str, reporter: Reporter, first: bool) -> bool:
+    """Returns whether the file is whole."""
+    data, name = files.read(source), pairs.describe(source)
+    from tfrdc.bitstream import container
+    from tfrdc.codec import coded_file, inspection
 
-    with errors.about(pairs.describe(source)):
-        found = inspection.inspect(data)
-    carried = [name for name, value in (("colour profile", found.icc_profile), ("EXIF", found.exif)) if value]
-    bpp = 8 * len(data) / (found.width * found.height)
+    with errors.about(name):
+        found = inspection.inspect(data, partial=True)
+    missing, bpp = max(found.size - len(data), 0), 8 * found.size / (found.width * found.height)
+    carried = [kind for kind, value in (("colour profile", found.icc_profile), ("EXIF", found.exif)) if value]
     lines = {
-        "file": pairs.describe(source),
+        "file": name,
         "format version": found.version,
         "model": found.model,
         "size": f"{found.width}x{found.height}",
         "mode": found.mode,
         "alpha": found.alpha,
-        "metadata": ", ".join(carried) or "none",
+        "metadata": ", ".join(carried) or ("yes" if found.has_metadata else "none"),
         "setting": found.setting,
-        "bytes": len(data),
+        **({"regions": "a map gives some parts a larger lambda"} if found.regions else {}),
+        **({"layout": "progressive"} if found.progressive else {}),
+        "bytes": found.size,
         "bpp": f"{bpp:.4f}",
     }
-    facts = {name: getattr(found, name) for name in ("version", "model", "width", "height", "mode", "alpha", "setting")}
-    facts.update(icc_profile=bool(found.icc_profile), exif=bool(found.exif), bytes=len(data), bpp=bpp)
+    facts = {key: value for key, value in vars(found).items() if not isinstance(value, bytes) and key != "size"}
+    facts.update(bytes=found.size, missing_bytes=missing, bpp=bpp)
     shown = [*[""] * (not first), *(f"{label + ':':<16}{value}" for label, value in lines.items())]
-    reporter.result({"input": pairs.describe(source), "status": "ok", **facts}, shown)
+    notes = [] if missing else coded_file.length_notes(data)
+    reporter.result({"input": name, "status": "cut" if missing else "ok", **facts}, shown, notes)
+    if missing:
+        console.warn(f"tfrdc: {name}: {container.CUT.format(missing, found.size)}")
+    return not missing
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -54,7 +62,8 @@ def main(arguments: Sequence[str]) -> int:
     status, reporter = 0, Reporter(parser.values.json, parser.values.quiet)
     for index, source in enumerate(pairs.expanded(names)):
         try:
-            _show(source, reporter, first=index == 0)
+            if not _show(source, reporter, first=index == 0):
+                status = console.FAILED
         except errors.Error as error:
             reporter.failure({"input": pairs.describe(source)}, error)
             status = console.FAILED

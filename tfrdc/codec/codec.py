@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 from tfrdc import errors, limits, tunes
 from tfrdc.bitstream import script_files
-from tfrdc.codec import coded_file, decoding, encoding
+from tfrdc.codec import coded_file, decoding, encoding, total
 from tfrdc.codec.encoding import Coded
 from tfrdc.codec.goal import Goal
+from tfrdc.codec.planes import resizing
 from tfrdc.codec.planes.lossy_plane import Progress, no_progress
 from tfrdc.engine import Engine
 from tfrdc.images.picture import Picture, check_size
@@ -65,13 +67,27 @@ class Codec:
         with _memory_refusals():
             return encoding.encode(self.for_goal(goal).engine, picture, goal, progress)
 
-    def decode(self, data: bytes, max_pixels: int = limits.MAX_PIXELS, progress: Progress = no_progress) -> Picture:
+    def predict(self, picture: Picture, goal: Goal, equal_share: int) -> total.Curve:
+        """A picture's sizes, for sharing a total."""
+        with _memory_refusals():
+            return total.predict(self.for_goal(goal).engine, picture, goal, equal_share)
+
+    def decode(
+        self,
+        data: bytes,
+        max_pixels: int = limits.MAX_PIXELS,
+        progress: Progress = no_progress,
+        partial: bool = False,
+        box: Sequence[int] | None = None,
+    ) -> Picture:
         """Decodes a file of this model, of another from the same source, or of the tfc script that saved it."""
         with _memory_refusals():
             if (script_file := script_files.read(data)) is not None:
                 height, width = script_file.shapes[0]
                 check_size(width, height, max_pixels)
-                return Picture(self.engine.decode_script_file(script_file))
-            file = coded_file.read(data, max_pixels)
+                pixels = self.engine.decode_script_file(script_file)
+                return Picture(resizing.reduced(pixels, resizing.within(height, width, box)))
+            file = coded_file.read(data, max_pixels, partial)
             writer = self if file.header.model == self.name else self._source.find(file.header.model) or self
-            return decoding.decode(writer.engine, file, progress)
+            picture = decoding.decode(writer.engine, file, progress, box)
+            return dataclasses.replace(picture, notes=tuple(coded_file.length_notes(data)))

@@ -7,16 +7,18 @@ import math
 import os
 
 from tfrdc import errors
-from tfrdc.bitstream import container
-from tfrdc.codec import decoding, metadata
+from tfrdc.bitstream import container, methods
+from tfrdc.codec import decoding
 from tfrdc.codec.coded_file import CodedFile
-from tfrdc.codec.fitting import budget, draft, high_effort, search, small_budget
+from tfrdc.codec.fitting import budget, high_effort, sizes
 from tfrdc.codec.fitting.draft import Draft
+from tfrdc.codec.fitting.floors import Floor
+from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.goal import Goal
-from tfrdc.codec.planes import alpha, exact_plane
 from tfrdc.codec.planes.lossy_plane import Progress
 from tfrdc.engine import BLOCK, Engine
 from tfrdc.images.picture import Picture
+from tfrdc.metrics.catalogue import PSNR, SSIMULACRA2
 from tfrdc.metrics.squared_error import psnr
 
 DEFAULT_RATE = 0.5
@@ -26,18 +28,17 @@ _SMALLEST_DEFAULT_BUDGET = 400
 _NOMINAL_RATE, _NOMINAL_BYTES = 1.0, 2000
 _GOOD_PSNR = 36
 _INSTEAD = "so it was coded for quality instead; give a target to set its size"
-_DECIBELS_PER_OCTAVE = 3.5
-# The exact file is made if a rough guess of its size is within this factor of fitting, or below any photo's rate.
-_ROUGHNESS, _BELOW_PHOTOS = 2.5, 1.5
+_NOTABLE_METADATA = 0.1  # As a share of the budget.
 
 
 @dataclasses.dataclass(frozen=True)
 class Coded:
-    """A file, what its user should know about it, and how many files were tried."""
+    """A file, what its user should know about it, how many files were tried, and the picture after any resizing."""
 
     file: CodedFile
     notes: tuple[str, ...] = ()
     probes: int = 1
+    picture: Picture | None = None
 
     @property
     def data(self) -> bytes:
@@ -55,16 +56,41 @@ class Coded:
         return dataclasses.replace(self, notes=(*self.notes, note))
 
 
+def ceiling(goal: Goal, picture: Picture) -> int | None:
+    """The most bytes that the goal allows, if it sets a limit."""
+    if goal.target_rate is None and goal.max_bytes is None:
+        return None
+    return int(min(budget.for_rate(goal.target_rate or math.inf, picture), goal.max_bytes or budget.LARGEST))
+
+
+def original_for(engine: Engine, picture: Picture, goal: Goal) -> Original:
+    """Refuses regions that the model cannot give."""
+    original = Original.for_goal(picture, goal)
+    if original.importance is not None and not engine.takes_maps:
+        raise errors.Error(decoding.NO_REGIONS.format(engine.name))
+    return original
+
+
 def encode(engine: Engine, picture: Picture, goal: Goal, progress: Progress) -> Coded:
     """The picture's own notes come first in the result's."""
-    refines = goal.effort == "high" and engine.refining_steps > 0
-    coded = _Encoder(engine, alpha.without_hidden_colour(picture), refines, progress).meet(goal)
-    header, notes = coded.file.header, [*picture.notes, *coded.notes]
-    if goal.effort == "high" and not refines:
-        notes.append("only a compact model has a high effort, so this is the default's file")
+    original, notes = original_for(engine, picture, goal), list(picture.notes)
+    has_regions, refines = original.region_map(0) is not None, goal.effort == "high"
+    if original.importance is not None and not has_regions:
+        notes.append("its regions make no part matter more than another, so it is coded without them")
+    if refines and (has_regions or not engine.refining_steps):
+        why = "high effort does not work with regions" if has_regions else "only a compact model has a high effort"
+        notes.append(f"{why}, so this is the default's file")
+        refines = False
+    coded = _Encoder(engine, original, refines, progress).meet(goal)
+    header, most = coded.file.header, ceiling(goal, original.picture) or coded.file.size
+    notes += coded.notes
     if header.alpha == container.LOSSY_ALPHA:
         notes.append("its alpha channel is coded with loss, as the exact one would take too much of the file")
-    return dataclasses.replace(coded, notes=tuple(notes))
+    if len(original.metadata) > _NOTABLE_METADATA * most:
+        notes.append(f"its metadata takes {len(original.metadata)} of the {most} bytes")
+    if goal.progressive and header.method in methods.WITHOUT_MODEL:
+        notes.append("an exact picture is not progressive: a cut file of it shows its upper rows")
+    return dataclasses.replace(coded, notes=tuple(notes), picture=original.picture)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,21 +98,30 @@ class _Encoder:
     """With `refines`, the file that meets the goal is then improved."""
 
     engine: Engine
-    picture: Picture
+    original: Original
     refines: bool
     progress: Progress
 
+    @property
+    def picture(self) -> Picture:
+        return self.original.picture
+
     def meet(self, goal: Goal) -> Coded:
+        most = ceiling(goal, self.picture)
         if goal.lmbda is not None:
-            return self._at(self.engine.setting_for(goal.lmbda))
-        if goal.target_psnr is not None:
-            return self._reach(float(goal.target_psnr))
-        if goal.target_rate is None and goal.max_bytes is None:
+            file = self._at(self.engine.setting_for(goal.lmbda))
+            if most is None or file.size <= most:
+                return Coded(self._refined(file))
+            return self._ceiling_wins(self._within(most), most, f"λ = {goal.lmbda:g}")
+        for metric, value in ((PSNR, goal.target_psnr), (SSIMULACRA2, goal.target_quality)):
+            if value is not None:
+                floor = Floor(metric, float(value), self.engine, self.picture, self.progress)
+                return self._reach(floor) if most is None else self._reach_within(floor, most)
+        if most is None:
             return self._by_default(goal.single_pass)
-        most = min(budget.for_rate(goal.target_rate or math.inf, self.picture), goal.max_bytes or budget.LARGEST)
         if not goal.single_pass:
-            return self._within(int(most))
-        coded = self._single_pass(int(most))
+            return self._within(most)
+        coded = self._single_pass(most)
         if not self.engine.setting_range.follows_target and goal.target_rate != self.engine.purpose.target_rate:
             note = "in a single pass this model gives the rate it was trained for, whatever the target"
             return Coded(coded.file, (note,))
@@ -94,11 +129,10 @@ class _Encoder:
 
     def _within(self, most: int) -> Coded:
         """A ceiling: the exact picture if it fits, and else the best that the search finds."""
-        exact = self._exactly_within(most)
+        exact = self.original.exact_file_near(self.engine.name, most)
         if exact is not None and exact.size <= most:
             return Coded(exact, (f"the exact picture fits in {exact.size} of the {most} bytes allowed, so it is kept",))
-        found = budget.fit(self.engine, self.picture, most, self.progress)
-        found = small_budget.best_size(self.engine, self.picture, most, found, self.progress)
+        found = sizes.Fitter(self.engine, self.original, most, self.progress).best()
         if not found.meets_bound:
             raise budget.TooSmallError(budget.TOO_SMALL.format(most, min(found.file.size, (exact or found.file).size)))
         file, notes = self._refined(found.file, most), []
@@ -107,43 +141,34 @@ class _Encoder:
             notes.append(f"only {file.size} of the {most} bytes allowed are used: {why}")
         return Coded(file, tuple(notes), found.probes)
 
-    def _exactly_within(self, most: int) -> CodedFile | None:
-        """The exact file, unless a quick look shows that it will be over `most` bytes."""
-        height, width, _ = self.picture.pixels.shape
-        rate = exact_plane.rough_rate(draft.exact_colour(self.picture))
-        hopeless = rate > max(_ROUGHNESS * 8 * most / (height * width), _BELOW_PHOTOS)
-        if hopeless or max(height, width) > exact_plane.LONGEST_SIDE:
-            return None
-        return draft.write_exactly(self.engine, self.picture)
+    @staticmethod
+    def _ceiling_wins(coded: Coded, most: int, wanted: str) -> Coded:
+        return dataclasses.replace(coded, notes=(f"{wanted} needs more than the {most} bytes allowed", *coded.notes))
 
     def _draft(self, most: int | None = None) -> Draft:
         if most is None:
-            most = max(budget.for_rate(_NOMINAL_RATE, self.picture), _NOMINAL_BYTES) + len(metadata.pack(self.picture))
-        return Draft(self.engine, self.picture, most, self.progress)
-
-    def _psnr(self, file: CodedFile) -> float:
-        return psnr(self.picture, decoding.decode(self.engine, file, progress=self.progress))
+            most = max(budget.for_rate(_NOMINAL_RATE, self.picture), _NOMINAL_BYTES) + len(self.original.metadata)
+        return Draft(self.engine, self.original, most, self.progress)
 
     def _refined(self, file: CodedFile, most: int | None = None) -> CodedFile:
         return high_effort.better(self.engine, self.picture, file, most, self.progress) if self.refines else file
 
-    def _at(self, setting: int) -> Coded:
-        prepared = self._draft()
-        prepared.alpha_cap = self.engine.setting_range.high_quality  # With no budget, alpha needs no cap.
-        return Coded(self._refined(prepared.write(setting)))
+    def _at(self, setting: int) -> CodedFile:
+        draft = self._draft()
+        draft.alpha_cap = self.engine.setting_range.high_quality  # With no budget, alpha needs no cap.
+        return draft.write(setting)
 
     def _single_pass(self, most: int) -> Coded:
-        prepared = self._draft(most)
-        return Coded(self._refined(prepared.write(prepared.single_pass_setting(most))))
+        draft = self._draft(most)
+        return Coded(self._refined(draft.write(draft.single_pass_setting(most))))
 
     def _by_default(self, single_pass: bool) -> Coded:
         purpose = self.engine.purpose
         if purpose.lmbda is not None:
-            return self._at(self.engine.own_setting(purpose.lmbda))
+            return Coded(self._refined(self._at(self.engine.own_setting(purpose.lmbda))))
         rate = purpose.target_rate or DEFAULT_RATE
         most = budget.for_rate(rate, self.picture)
-        room = most - len(metadata.pack(self.picture))
-        if room < _SMALLEST_DEFAULT_BUDGET or min(self.picture.pixels.shape[:2]) < BLOCK // 2:
+        if most - len(self.original.metadata) < _SMALLEST_DEFAULT_BUDGET or min(self.original.size()) < BLOCK // 2:
             return Coded(self._good_looking(), (f"the image is too small for the default of {rate:g} bpp, {_INSTEAD}",))
         if single_pass:
             return self._single_pass(most)
@@ -151,35 +176,34 @@ class _Encoder:
             return self._within(most)
         except budget.TooSmallError:
             note = f"the model cannot bring this image to {rate:g} bpp, {_INSTEAD}"
-            return Coded(self._at(self.engine.setting_range.high_quality).file, (note,))
+            return Coded(self._refined(self._at(self.engine.setting_range.high_quality)), (note,))
 
     def _good_looking(self) -> CodedFile:
         """For a tiny image. The model is for photos: an icon is often smaller when exact, or else looks wrong."""
-        exact, learned = (
-            draft.write_exactly(self.engine, self.picture),
-            self._draft().write(self.engine.setting_range.high_quality),
-        )
-        return learned if learned.size < exact.size and self._psnr(learned) >= _GOOD_PSNR else exact
+        exact = self.original.exact_file(self.engine.name)
+        learned = self._draft().write(self.engine.setting_range.high_quality)
+        is_good = psnr(self.picture, decoding.decode(self.engine, learned)) >= _GOOD_PSNR
+        return learned if learned.size < exact.size and is_good else exact
 
-    def _reach(self, target: float) -> Coded:
-        """A floor on the PSNR: the smallest file that the search finds, or the exact one if that is smaller."""
-        prepared, reached = self._draft(), []
-
-        def measure(file: CodedFile) -> float:
-            reached.append(self._psnr(file))
-            return min(reached[-1], max(target + 1, 100))
-
-        slope = self.engine.setting_range.per_octave / _DECIBELS_PER_OCTAVE
-        first, floor = self.engine.guess(prepared.colour.summary, DEFAULT_RATE), search.psnr_target(target)
-        found = search.search(prepared.write, measure, floor, first, lambda db: (target - db) * slope, prepared.highest)
-        exact = self._exactly_within(found.file.size)
+    def _reach(self, floor: Floor) -> Coded:
+        """A floor on the quality: the smallest file that the search finds, or the exact one if that is smaller."""
+        if not floor.metric.fits(self.picture):
+            note = f"the image is too small to have a score of {floor.metric.name}, so it is kept exactly"
+            return Coded(self.original.exact_file(self.engine.name), (note,))
+        found = floor.smallest(self._draft())
+        if not found.meets_bound:
+            note = f"the model cannot reach {floor}, so the exact picture is kept"
+            return Coded(self.original.exact_file(self.engine.name), (note,), found.probes)
+        exact = self.original.exact_file_near(self.engine.name, found.file.size)
         if exact is not None and exact.size <= found.file.size:
             return Coded(exact, ("the exact picture is the smaller file, so it is kept",), found.probes)
-        if not found.meets_bound:
-            best = math.floor(max(reached) * 100) / 100
-            raise errors.Error(f"{target:g} dB is out of reach: the model's best for this image is {best:.2f} dB")
-        if self.refines:
-            found = found._replace(
-                file=high_effort.smaller(self.engine, self.picture, found.file, target, self.progress)
-            )
-        return Coded(found.file, probes=found.probes)
+        return Coded(high_effort.smaller(floor, found.file) if self.refines else found.file, probes=found.probes)
+
+    def _reach_within(self, floor: Floor, most: int) -> Coded:
+        """The file at the ceiling is made first. If even that falls short of the floor, no search for it is needed."""
+        at_ceiling = dataclasses.replace(self, refines=False)._within(most)
+        if floor.is_reached_by(at_ceiling.file):
+            return min(self._reach(floor), at_ceiling, key=lambda coded: coded.file.size)
+        refined = dataclasses.replace(at_ceiling, file=self._refined(at_ceiling.file, most))
+        reaches = self.refines and floor.is_reached_by(refined.file)
+        return refined if reaches else self._ceiling_wins(refined, most, str(floor))

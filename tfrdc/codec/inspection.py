@@ -18,7 +18,7 @@ _ALPHA = {
 
 @dataclasses.dataclass(frozen=True)
 class Inspection:
-    """A checked file's header and metadata. `mode` is Pillow's."""
+    """A file's header and metadata. `mode` is Pillow's, and `size` is the number of bytes that it should have."""
 
     version: int
     model: str
@@ -27,16 +27,21 @@ class Inspection:
     mode: str
     alpha: str
     setting: str
+    has_metadata: bool
+    regions: bool
+    progressive: bool
+    size: int
     icc_profile: bytes
     exif: bytes
 
 
-def inspect(data: bytes) -> Inspection:
-    """Refuses a file that is damaged, foreign or of a later format."""
+def inspect(data: bytes, partial: bool = False) -> Inspection:
+    """Refuses a file that is damaged, foreign or of a later format; or cut, unless `partial`."""
     if script_files.read(data) is not None:
         raise errors.Error(script_files.NEEDS_ITS_MODEL)
-    file = coded_file.read(data)
-    header = file.header
+    header, carried = container.read(data, partial)[0], b""
+    if len(data) >= container.stated_size(data):
+        carried = coded_file.read(data).sections.metadata
     shrunk = f", at 1/{2**header.halvings} of the size" if header.halvings else ""
     return Inspection(
         container.VERSION,
@@ -46,5 +51,9 @@ def inspect(data: bytes) -> Inspection:
         ("L" if header.grey else "RGB") + ("A" if header.alpha else ""),
         _ALPHA[header.alpha],
         methods.describe(header.method, header.setting) + shrunk,
-        *metadata.unpack(file.sections.metadata),
+        header.metadata,
+        header.regions,
+        header.progressive,
+        container.stated_size(data),
+        *metadata.unpack(carried),
     )

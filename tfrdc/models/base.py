@@ -58,7 +58,8 @@ class Model(tf.keras.Model, abc.ABC):
     """An analysis transform, an entropy model and a synthesis transform.
 
     Images are float32, [batch, height, width, 3], on the 0-255 scale, with sides that are multiples of `BLOCK`.
-    `log_lmbda` is log2 of each image's λ. A model that is trained for one trade-off ignores it.
+    `log_lmbda` is log2 of each image's λ. A model that is trained for one trade-off ignores it, and a `compact`
+    model also takes a map of it over the latent.
 
     Attributes:
         architecture: The name that flags and model folders use.

@@ -23,8 +23,9 @@ def _differ(ours: np.ndarray, theirs: tf.Tensor) -> bool:
 def _first_difference(engine: Engine, stored: StoredModel) -> str | None:
     model, coder = stored.model, stored.coder
     pixels = np.ascontiguousarray(_TILE.times(BLOCK).of(reading.read(bundled.samples()[0]).rgb()[_CORNER:, _CORNER:]))
-    setting = methods.nearest_gain(_LMBDA)
-    log_lmbda = tf.constant([methods.log_lmbda_of(setting)])
+    single = methods.nearest_gain(_LMBDA)
+    setting = np.where(np.tri(_TILE.rows, _TILE.columns, 2), single, single - 3 * methods.STEPS_PER_OCTAVE)
+    log_lmbda = tf.constant(methods.log_lmbda_of(setting)[None, :, :, None], tf.float32)
 
     latent, summary = engine.prepare(pixels, _TILE)
     if _differ(latent, model.analyse(tf.cast(pixels[None], tf.float32))):
@@ -39,9 +40,10 @@ def _first_difference(engine: Engine, stored: StoredModel) -> str | None:
     decoded = engine.decode(stream, _TILE.rows, _TILE.columns, setting)
     if not valid or abs(len(stream) - len(their_stream)) > 0.02 * len(stream) + 4 or _differ(decoded, their_decoded[0]):
         return "entropy model"
-    image = model.synthesise(tf.constant(decoded[None]), log_lmbda)[0]
-    if any(_differ(engine.synthesise(decoded, each, setting), each.times(BLOCK).of(image)) for each in (_TILE, _PART)):
-        return "synthesis transform"
+    for own, theirs, part in ((setting, log_lmbda, _PART), (single, log_lmbda[:, 0, 0, 0], _TILE)):
+        image = model.synthesise(tf.constant(decoded[None]), theirs)[0]
+        if _differ(engine.synthesise(decoded, part, own), part.times(BLOCK).of(image)):
+            return "synthesis transform"
     return None
 
 

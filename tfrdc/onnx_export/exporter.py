@@ -18,7 +18,7 @@ from tfrdc.onnx_export import onnx_graphs
 from tfrdc.runtime import graphs
 from tfrdc.runtime.graphs import Conversion, Graph
 
-_LOG_LMBDA = tf.TensorSpec([1], name="log_lmbda")
+_LOG_LMBDA = tf.TensorSpec([1, None, None, 1], name="log_lmbda")
 
 
 def _traced(function: Callable[..., object], *inputs: tf.TensorSpec) -> tf.types.experimental.ConcreteFunction:

@@ -21,6 +21,7 @@ class RateControl(tf.Module, abc.ABC):
     Attributes:
         method: Its number in a file's flags.
         follows_target: Whether a single pass aims at the rate that it is given.
+        takes_maps: Whether `encode`, `decode` and `synthesise` take a setting for each block, [rows, columns].
         highest: The settings run from 0 to this.
         high_quality: The setting that gives a good picture, for when no size is asked for.
         per_octave: About how far the setting must move to double the rate.
@@ -30,6 +31,7 @@ class RateControl(tf.Module, abc.ABC):
 
     method: ClassVar[int]
     follows_target: ClassVar[bool] = True
+    takes_maps: ClassVar[bool] = False
     highest: int
     high_quality: int
     per_octave: float

@@ -12,14 +12,16 @@ from tfrdc.rate_control import control
 
 
 def log_lmbda_of(setting: tf.Tensor) -> tf.Tensor:
-    """A setting as the model takes it."""
-    return methods.log_lmbda_of(tf.cast(tf.reshape(setting, [1]), tf.float32))
+    """A setting, or a map of them, as the model takes it."""
+    values = methods.log_lmbda_of(tf.cast(setting, tf.float32))
+    return values[None, :, :, None] if values.shape.rank == 2 else tf.reshape(values, [1])
 
 
 class Gain(control.RateControl):
     """The analysis runs once; each setting only quantizes and codes its latent."""
 
     method = GAIN_SETTINGS.method
+    takes_maps = True
     highest, high_quality, per_octave = GAIN_SETTINGS.highest, GAIN_SETTINGS.high_quality, GAIN_SETTINGS.per_octave
 
     def __init__(self, stored: StoredModel) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from tfrdc import errors
 from tfrdc.storage import archives
 
-FORMAT = 1
+FORMAT = 2  # The graphs of version 1 take one log2 λ, of shape [1], in place of a map.
 _SELF_TESTS_KEY = "witnesses"  # As released files name it.
 EXACT = "exact/"  # Before the name of a weight that is wanted as `exact_weights` rounds it.
 FINE_REACH = 2  # How many blocks away the finest stage of the synthesis still looks.
@@ -46,6 +46,7 @@ class Conversion:
         reach: The radius of the transforms' receptive field, in blocks.
         bounds: For each layer in exact arithmetic, the largest input that its weights are rounded for.
         self_tests: By a model's name, what `self_test_checksum` gave on TensorFlow.
+        version: That of the file that it came from.
     """
 
     prepare: Graph
@@ -56,6 +57,7 @@ class Conversion:
     reach: int
     bounds: dict[str, float]
     self_tests: dict[str, int]
+    version: int = FORMAT
 
 
 def self_test_checksum(reconstruct: Callable[[Callable[[np.ndarray], np.ndarray]], object]) -> int:
@@ -90,7 +92,7 @@ def write(path: Path, conversion: Conversion) -> None:
     facts = {"reach": conversion.reach, "bounds": conversion.bounds, _SELF_TESTS_KEY: conversion.self_tests}
     parts = [json.dumps({**facts, "weights": [graph.weights for graph in graphs]}).encode(), *(g.onnx for g in graphs)]
     arrays = {str(number): np.frombuffer(zlib.compress(part), np.uint8) for number, part in enumerate(parts)}
-    archives.write_arrays(path, {"format": FORMAT, **arrays})
+    archives.write_arrays(path, {"format": conversion.version, **arrays})
 
 
 def read(path: Path) -> Conversion:
@@ -98,7 +100,8 @@ def read(path: Path) -> Conversion:
     arrays = archives.read_arrays(path)
     with errors.about(path):
         try:
-            archives.check_version(int(arrays.pop("format")), FORMAT)
+            version = int(arrays.pop("format"))
+            archives.check_version(version, FORMAT)
             text, *models = (zlib.decompress(arrays[str(number)].tobytes()) for number in range(len(arrays)))
             facts = json.loads(text)
             prepare, choose, quantize, synthesise, *reconstruct = map(Graph, models, facts.pop("weights"))
@@ -111,6 +114,7 @@ def read(path: Path) -> Conversion:
                 facts["reach"],
                 facts["bounds"],
                 facts[_SELF_TESTS_KEY],
+                version,
             )
         except (KeyError, TypeError, ValueError, zlib.error):
             raise errors.Error("damaged; tfrdc convert makes it again") from None

@@ -10,7 +10,7 @@ import numpy as np
 
 from tfrdc import engine, errors
 from tfrdc.bitstream import container, methods
-from tfrdc.engine import Rectangle
+from tfrdc.engine import Rectangle, Setting
 from tfrdc.runtime import exact_weights, graphs, symbols
 from tfrdc.runtime.network import Network, start_together
 from tfrdc.storage import archives, model_folder
@@ -19,10 +19,6 @@ INEXACT = (
     "this machine's arithmetic is not exact, or the model's converted networks do not fit its weights; "
     "its files cannot be trusted here"
 )
-
-
-def _log_lmbda(setting: int) -> np.ndarray:
-    return np.array([methods.log_lmbda_of(setting)], np.float32)
 
 
 def _apart(array: np.ndarray) -> np.ndarray:
@@ -73,7 +69,7 @@ class RuntimeEngine(engine.Engine):
         self._quantize = network(converted.quantize, threaded=True, large=True)
         self._synthesise = network(converted.synthesise, large=True)
         self._parts = [network(part) for part in converted.reconstruct]
-        self._folder = contents.folder
+        self._folder, self.takes_maps = contents.folder, converted.version > 1
         self._rounded: dict[str, np.ndarray] = {}
 
     def _weight(self, name: str) -> np.ndarray:
@@ -85,6 +81,10 @@ class RuntimeEngine(engine.Engine):
             rounded = exact_weights.round_weights(self._arrays[names[0]], self._arrays[names[1]], self._bounds[layer])
             self._rounded.update({graphs.EXACT + each: array for each, array in zip(names, rounded)})
         return self._rounded[name]
+
+    def _log_lmbda(self, setting: Setting) -> np.ndarray:
+        values = np.atleast_2d(methods.log_lmbda_of(setting)).astype(np.float32)
+        return values[None, :, :, None] if self.takes_maps else values[0]
 
     def _reconstruct(
         self, read: Callable[[np.ndarray], np.ndarray], size: tuple[int, int], log_lmbda: np.ndarray
@@ -98,7 +98,7 @@ class RuntimeEngine(engine.Engine):
     def _check_arithmetic(self) -> None:
         """Once, makes sure that this machine chooses the tables that TensorFlow chose where the model was saved."""
         if (expected := self._self_test_checksum) is not None:
-            log_lmbda = np.array([graphs.SELF_TEST_LOG_LMBDA], np.float32)
+            log_lmbda = self._log_lmbda(round(methods.setting_of(graphs.SELF_TEST_LOG_LMBDA)))
             found = graphs.self_test_checksum(lambda read: self._reconstruct(read, graphs.SELF_TEST_SIZE, log_lmbda))
             if found != expected:
                 raise errors.ModelError(f"{self._folder}: {INEXACT}")
@@ -119,24 +119,34 @@ class RuntimeEngine(engine.Engine):
     def own_setting(self, lmbda: float) -> int:
         return methods.nearest_gain(lmbda)
 
-    def encode(self, prepared: np.ndarray, setting: int, rounding_offset: float) -> bytes:
+    def encode(self, prepared: np.ndarray, setting: Setting, rounding_offset: float) -> bytes:
         self._check_arithmetic()
-        given = {"latent": prepared, "log_lmbda": _log_lmbda(setting), "trim": np.array(rounding_offset, np.float32)}
+        given = {
+            "latent": prepared,
+            "log_lmbda": self._log_lmbda(setting),
+            "trim": np.array(rounding_offset, np.float32),
+        }
         arrays = list(self._quantize(given).values())
         return symbols.write(self._tables, map(symbols.Batch, arrays[::2], arrays[1::2]))
 
-    def decode(self, stream: bytes, rows: int, columns: int, setting: int) -> np.ndarray:
-        start_together([self._synthesise, *self._parts])
-        self._check_arithmetic()
+    def decode(self, stream: bytes, rows: int, columns: int, setting: Setting) -> np.ndarray:
         reader = symbols.Reader(self._tables, stream)
-        latent = self._reconstruct(reader.read, (rows, columns), _log_lmbda(setting))
+        latent = self._decode(reader, (rows, columns), setting)
         if not reader.is_finished():
             raise errors.Error(container.DAMAGED)
         return latent
 
-    def synthesise(self, window: np.ndarray, core: Rectangle, setting: int) -> np.ndarray:
+    def decode_cut(self, stream: bytes, rows: int, columns: int, setting: Setting) -> np.ndarray:
+        return self._decode(symbols.Reader(self._tables, stream, is_cut=True), (rows, columns), setting)
+
+    def _decode(self, reader: symbols.Reader, size: tuple[int, int], setting: Setting) -> np.ndarray:
+        start_together([self._synthesise, *self._parts])
+        self._check_arithmetic()
+        return self._reconstruct(reader.read, size, self._log_lmbda(setting))
+
+    def synthesise(self, window: np.ndarray, core: Rectangle, setting: Setting) -> np.ndarray:
         near = core.grown(graphs.FINE_REACH, *window.shape[:2])
-        given = {"latent": window[None], "part": np.array(near, np.int64), "log_lmbda": _log_lmbda(setting)}
+        given = {"latent": window[None], "part": np.array(near, np.int64), "log_lmbda": self._log_lmbda(setting)}
         return core.within(near).times(engine.BLOCK).of(self._synthesise(given)["pixels"][0])
 
     def refine(

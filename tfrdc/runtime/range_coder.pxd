@@ -27,6 +27,7 @@ cdef class Encoder:
 cdef class Decoder:
     cdef Tables _tables
     cdef bytes _stream
+    cdef bint _is_cut
     cdef Py_ssize_t _position
     cdef wide _low, _size, _offset
 

@@ -109,10 +109,13 @@ class Encoder:
 
 
 class Decoder:
-    """Takes back what an `Encoder` was given. Any bytes at all give some symbols, in time that their number bounds."""
+    """Takes back what an `Encoder` was given. Any bytes at all give some symbols, in time that their number bounds.
 
-    def __init__(self, tables: Tables, stream: bytes) -> None:
-        self._tables, self._stream, self._position = tables, stream, 0
+    If the stream `is_cut`, it stops before the first symbol that might depend on the missing bytes.
+    """
+
+    def __init__(self, tables: Tables, stream: bytes, is_cut: bool = False) -> None:
+        self._tables, self._stream, self._position, self._is_cut = tables, stream, 0, is_cut
         self._low, self._size = 0, _WHOLE
         self._offset = self._next_word() << 16  # How far the stream's number is above `low`.
         self._offset |= self._next_word()
@@ -131,6 +134,8 @@ class Decoder:
         low, size, offset, whole = self._low, self._size, self._offset, _WHOLE
         if len(entries) != len(indexes):
             raise ValueError("each symbol needs a table")
+        if self._is_cut and self._position > len(self._stream):
+            return
         for position in range(len(indexes)):
             table = indexes[position]
             if table < 0:
@@ -150,6 +155,8 @@ class Decoder:
             low, size, offset = (low + start) & (whole - 1), end - start, offset - start
             if size <= 0x10000:
                 low, size, offset = (low & 0xFFFF) << 16, size << 16, offset << 16 | self._next_word()
+                if self._is_cut and self._position > len(self._stream):
+                    break
         self._low, self._size, self._offset = low, size, offset
 
     def is_finished(self) -> bool:

@@ -72,10 +72,10 @@ def write(tables: Tables, batches: Iterable[Batch]) -> bytes:
 
 
 class Reader:
-    """Takes back the batches that `write` was given."""
+    """Takes back the batches that `write` was given. From a stream that `is_cut`, the symbols past its end are 0."""
 
-    def __init__(self, tables: Tables, stream: bytes) -> None:
-        self._tables, self._decoder = tables, range_coder.Decoder(tables.for_coder, stream)
+    def __init__(self, tables: Tables, stream: bytes, is_cut: bool = False) -> None:
+        self._tables, self._decoder = tables, range_coder.Decoder(tables.for_coder, bytes(stream), is_cut)
 
     def _entries(self, indexes: np.ndarray) -> np.ndarray:
         entries = np.zeros_like(indexes)

@@ -26,6 +26,8 @@ class Header(NamedTuple):
     alpha: tf.Tensor
     metadata: tf.Tensor
     halvings: tf.Tensor
+    regions: tf.Tensor
+    progressive: tf.Tensor
 
 
 def _field(tag: bytes, content: tf.Tensor) -> tf.Tensor:
@@ -42,9 +44,9 @@ def _example(model: tf.Tensor, payload: tf.Tensor) -> tf.Tensor:
     return _field(b"\n", tf.strings.join(entries))
 
 
-@binary.traced(Header(binary.STRING, *[binary.INTEGER] * 8), tf.TensorSpec([None], tf.string))
+@binary.traced(Header(binary.STRING, *[binary.INTEGER] * 10), tf.TensorSpec([None], tf.string))
 def write(header: Header, sections: tf.Tensor) -> tf.Tensor:
-    """The file for a header and a vector of strings."""
+    """The file for a header and a vector of strings. It is never progressive, and has no regions."""
     flags = header.alpha + GREY_FLAG * header.grey + METADATA_FLAG * header.metadata
     flags += METHOD_FLAG * header.method + HALVINGS_FLAG * header.halvings
     numbers = [plain.VERSION, flags, header.width, header.height, header.setting]
@@ -78,17 +80,31 @@ def read(file: tf.Tensor) -> tuple[Header, tf.Tensor]:
         grey=flags // GREY_FLAG % 2,
         alpha=flags % GREY_FLAG,
         metadata=flags // METADATA_FLAG % 2,
-        halvings=flags // HALVINGS_FLAG,
+        halvings=flags % plain.REGIONS_FLAG // HALVINGS_FLAG,
+        regions=flags // plain.REGIONS_FLAG % 2,
+        progressive=flags // plain.PROGRESSIVE_FLAG,
     )
     return checked((header, body), whole & (version > 0) & (width > 0) & (height > 0), plain.DAMAGED)
 
 
-def split(body: tf.Tensor, count: tf.Tensor) -> tf.Tensor:
-    """The `count` strings that `write` was given."""
+def _in_order(data: tf.Tensor, lengths: tf.Tensor, interleaved: tf.Tensor) -> tf.Tensor:
+    """A progressive file's bytes, with each section in one piece."""
+    section = tf.repeat(tf.range(tf.size(lengths)), lengths)
+    position = tf.range(tf.size(section, tf.int64)) - tf.gather(tf.cumsum(lengths, exclusive=True), section)
+    turn = tf.where(tf.gather(interleaved, section), position * plain.ROUNDS // tf.gather(lengths, section), -1)
+    places = tf.math.invert_permutation(tf.argsort(turn, stable=True))
+    return binary.from_values(tf.gather(binary.to_values(data), places))
+
+
+def split(body: tf.Tensor, counts: tf.Tensor, interleaved: tf.Tensor) -> tf.Tensor:
+    """The sections, for `counts` of each of several kinds. `interleaved` says which kinds are."""
+    count = tf.reduce_sum(counts)
     count = checked(count, count <= tf.strings.length(body) + 1, plain.DAMAGED)  # Each length takes a byte or more.
     lengths, data, whole = binary.read_varints(body, count - 1)
     last = tf.cast(tf.strings.length(data), tf.int64) - tf.reduce_sum(lengths)
     lengths = checked(tf.concat([lengths, [last]], 0), whole & (last >= 0), plain.DAMAGED)
+    if tf.reduce_any(interleaved):
+        data = _in_order(data, lengths, tf.repeat(interleaved, counts))
     spans = (tf.cumsum(lengths, exclusive=True), lengths)
     return tf.map_fn(lambda span: tf.strings.substr(data, span[0], span[1]), spans, fn_output_signature=tf.string)
 

@@ -9,7 +9,7 @@ from tfrdc.bitstream.container import DAMAGED, EXACT_ALPHA, LOSSY_ALPHA, NO_ALPH
 from tfrdc.codec.decoding import OTHER_METHOD, WRONG_MODEL
 from tfrdc.engine import BLOCK
 from tfrdc.models import binary
-from tfrdc.saved_model import alpha, container, exact_plane, lossy_plane, tiles
+from tfrdc.saved_model import alpha, container, exact_plane, lossy_plane, regions, tiles
 from tfrdc.saved_model.checks import checked
 from tfrdc.tensorflow_backend.traced import Traced
 
@@ -24,13 +24,21 @@ def decode(name: str, traced: Traced, header: container.Header, body: tf.Tensor,
     blocks = tf.maximum((tf.bitwise.right_shift(size, header.halvings) + BLOCK // 2) // BLOCK, 1)
     small = tf.where(header.halvings == 0, size, tf.minimum(blocks * BLOCK, size))
     count = tf.where(is_exact, 1, tiles.count(small))
-    alpha_count = tf.where(header.alpha == LOSSY_ALPHA, count + 1, tf.cast(header.alpha == EXACT_ALPHA, tf.int32))
-    counts = tf.stack([header.metadata, count, alpha_count])
-    _, colour, alpha_sections = tf.split(container.split(body, tf.reduce_sum(counts)), counts, num=3)
+    has_alpha, has_streams = header.alpha >= EXACT_ALPHA, header.alpha == LOSSY_ALPHA
+    counts = tf.stack(
+        [header.metadata, header.regions, count, tf.cast(has_alpha, tf.int32), tf.where(has_streams, count, 0)]
+    )
+    interleaved = tf.constant([False, False, True, False, True]) & (header.progressive == 1)
+    _, region_map, colour, first_of_alpha, alpha_streams = tf.split(
+        container.split(body, counts, interleaved), counts, num=5
+    )
+    boosts = tf.constant(regions.NONE)
+    if header.regions == 1:
+        boosts = regions.read(region_map[0], checked(small, header.method == methods.GAIN, DAMAGED))
 
-    def through_model(streams: tf.Tensor, setting: tf.Tensor, grey: tf.Tensor) -> tf.Tensor:
+    def through_model(streams: tf.Tensor, setting: tf.Tensor, boosts: tf.Tensor, grey: tf.Tensor) -> tf.Tensor:
         pixels = lossy_plane.decode(
-            traced, streams, small, traced.control.decoding_setting(header.method, setting), grey
+            traced, streams, small, traced.control.decoding_setting(header.method, setting), boosts, grey
         )
         if header.halvings > 0:
             pixels = tf.saturate_cast(tf.round(tf.image.resize(pixels, size, "lanczos3")), tf.uint8)
@@ -39,15 +47,15 @@ def decode(name: str, traced: Traced, header: container.Header, body: tf.Tensor,
     if is_exact:
         pixels = exact_plane.decode(colour[0], size, header.grey == 1, header.method == methods.PALETTE)
     else:
-        pixels = through_model(colour, header.setting, header.grey == 1)
+        pixels = through_model(colour, header.setting, boosts, header.grey == 1)
     if header.alpha != NO_ALPHA:
         if header.alpha == OPAQUE:
             plane = tf.fill([size[0], size[1], 1], tf.constant(255, tf.uint8))
         elif header.alpha == EXACT_ALPHA:
-            plane = exact_plane.decode(alpha_sections[0], size, True, False)
+            plane = exact_plane.decode(first_of_alpha[0], size, True, False)
         else:
-            numbers, _, whole = binary.read_varints(alpha_sections[0], 1)
+            numbers, _, whole = binary.read_varints(first_of_alpha[0], 1)
             setting = checked(tf.cast(numbers[0], tf.int32), whole, DAMAGED)
-            plane = alpha.snap(through_model(alpha_sections[1:], setting, tf.constant(True)))
+            plane = alpha.snap(through_model(alpha_streams, setting, tf.constant(regions.NONE), tf.constant(True)))
         pixels = tf.concat([pixels, plane], 2)
     return pixels

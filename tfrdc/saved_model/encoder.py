@@ -62,7 +62,9 @@ class Encoder:
                 guess = self._guess(lossy, tf.cast(budget - overhead, tf.float32) * LOSSY_SHARE)
                 cap = tf.cast(tf.clip_by_value(tf.round(guess), 0, self._setting_range.high_quality), tf.int32)
         grey, none, method = tf.cast(channels < 3, tf.int32), tf.constant(0), tf.constant(self._setting_range.method)
-        header = container.Header(tf.constant(self._name), width, height, method, none, grey, kind, none, none)
+        header = container.Header(
+            tf.constant(self._name), width, height, method, none, grey, kind, none, none, none, none
+        )
         return _Draft(header, colour, lossy, cap, exact_alpha, overhead)
 
     def _write(self, draft: _Draft, setting: tf.Tensor, rounding_offset: tf.Tensor) -> tf.Tensor:

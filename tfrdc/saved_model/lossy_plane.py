@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from tfrdc.bitstream.container import DAMAGED
 from tfrdc.engine import BLOCK
-from tfrdc.saved_model import tiles
+from tfrdc.saved_model import regions, tiles
 from tfrdc.saved_model.checks import checked
 from tfrdc.tensorflow_backend.traced import Traced
 
@@ -44,17 +44,23 @@ def encode(traced: Traced, plane: Prepared, setting: tf.Tensor, rounding_offset:
     streams = tf.TensorArray(tf.string, count, element_shape=[])
     for index in tf.range(count):
         core = tiles.tile(plane.size, index, traced.control.model.reach).core
-        streams = streams.write(index, traced.encode(plane.windows.read(index), core, setting, rounding_offset))
+        streams = streams.write(index, traced.encode(plane.windows.read(index), core, [[setting]], rounding_offset))
     return streams.stack()
 
 
-def decode(traced: Traced, streams: tf.Tensor, size: tf.Tensor, setting: tf.Tensor, grey: tf.Tensor) -> tf.Tensor:
-    """The uint8 pixels, with one channel if `grey` and otherwise three."""
+def decode(
+    traced: Traced, streams: tf.Tensor, size: tf.Tensor, setting: tf.Tensor, boosts: tf.Tensor, grey: tf.Tensor
+) -> tf.Tensor:
+    """The uint8 pixels, with one channel if `grey` and otherwise three. `boosts` is what `regions.read` gives."""
     control = traced.control
     setting = checked(setting, (setting >= 0) & (setting <= control.highest), DAMAGED)
 
+    def settings_of(part: tf.Tensor) -> tf.Tensor:
+        return tf.minimum(setting + regions.of_blocks(boosts, part), control.highest)
+
     def latent_of(index: tf.Tensor) -> tf.Tensor:
-        latent, valid = traced.decode(streams[index], tiles.tile(size, index, 0).core[2:], setting)
+        place = tiles.tile(size, index, 0).window
+        latent, valid = traced.decode(streams[index], place[2:], settings_of(place))
         return checked(tf.squeeze(latent, 0), valid, control.coder.failure)
 
     latent = tiles.mosaic(size, latent_of, tf.float32)
@@ -62,7 +68,7 @@ def decode(traced: Traced, streams: tf.Tensor, size: tf.Tensor, setting: tf.Tens
     def pixels_of(index: tf.Tensor) -> tf.Tensor:
         window, core = tiles.tile(size, index, control.model.reach)
         inside = tf.minimum(core[2:] * BLOCK, size - (window[:2] + core[:2]) * BLOCK)
-        image = tf.squeeze(traced.synthesise(tiles.cut(latent, window)[None], setting), 0)
+        image = tf.squeeze(traced.synthesise(tiles.cut(latent, window)[None], settings_of(window)), 0)
         image = tiles.cut(image, tf.concat([core[:2] * BLOCK, inside], 0))
         image = tf.cond(grey, lambda: tf.reduce_mean(image, 2, keepdims=True), lambda: image)
         return tf.cast(tf.clip_by_value(image + 0.5, 0, 255), tf.uint8)

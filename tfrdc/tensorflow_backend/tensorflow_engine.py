@@ -12,13 +12,17 @@ import tensorflow as tf
 from tfrdc import engine, errors, tensorflow_gate
 from tfrdc.bitstream import container
 from tfrdc.bitstream.script_files import ScriptFile
-from tfrdc.engine import Rectangle
+from tfrdc.engine import Rectangle, Setting
 from tfrdc.models import distortions
 from tfrdc.models.compact import refinement
 from tfrdc.models.stored import StoredModel
 from tfrdc.rate_control import gain, registry
 from tfrdc.tensorflow_backend.traced import Traced
 from tfrdc.tfc_import.imported import Imported
+
+
+def _as_map(setting: Setting) -> tf.Tensor:
+    return tf.constant(np.atleast_2d(setting), tf.int32)
 
 
 class TensorFlowEngine(engine.Engine):
@@ -37,7 +41,7 @@ class TensorFlowEngine(engine.Engine):
             stored.model.reach,
         )
         self.refining_steps = engine.REFINING_STEPS if isinstance(control, gain.Gain) else 0
-        self._traced = Traced(control)
+        self.takes_maps, self._traced = control.takes_maps, Traced(control)
 
     @contextlib.contextmanager
     def _running(self) -> Iterator[None]:
@@ -65,27 +69,27 @@ class TensorFlowEngine(engine.Engine):
     def own_setting(self, lmbda: float) -> int:
         return self.control.own_setting(lmbda)
 
-    def encode(self, prepared: tuple[tf.Tensor, tf.Tensor], setting: int, rounding_offset: float) -> bytes:
+    def encode(self, prepared: tuple[tf.Tensor, tf.Tensor], setting: Setting, rounding_offset: float) -> bytes:
         with self._running():
-            return bytes(self._traced.encode(*prepared, setting, rounding_offset).numpy())
+            return bytes(self._traced.encode(*prepared, _as_map(setting), rounding_offset).numpy())
 
     def decoding_setting(self, method: int, setting: int) -> int | None:
         with self._running():
             return int(self.control.decoding_setting(method, setting)) if self.control.reads(method) else None
 
-    def decode(self, stream: bytes, rows: int, columns: int, setting: int) -> np.ndarray:
+    def decode(self, stream: bytes, rows: int, columns: int, setting: Setting) -> np.ndarray:
         with self._running():
             try:
-                latent, valid = self._traced.decode(stream, tf.constant([rows, columns]), setting)
+                latent, valid = self._traced.decode(stream, tf.constant([rows, columns]), _as_map(setting))
             except tf.errors.InvalidArgumentError:  # An imported model checks its streams itself.
                 raise errors.Error(container.DAMAGED) from None
             if not valid:
                 raise errors.Error(self.control.coder.failure)
             return latent.numpy()[0]
 
-    def synthesise(self, window: np.ndarray, core: Rectangle, setting: int) -> np.ndarray:
+    def synthesise(self, window: np.ndarray, core: Rectangle, setting: Setting) -> np.ndarray:
         with self._running():
-            return core.times(engine.BLOCK).of(self._traced.synthesise(window[None], setting).numpy()[0])
+            return core.times(engine.BLOCK).of(self._traced.synthesise(window[None], _as_map(setting)).numpy()[0])
 
     @functools.cached_property
     def _refiner(self) -> refinement.Refiner:

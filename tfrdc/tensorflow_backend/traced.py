@@ -12,10 +12,14 @@ from tfrdc.rate_control.control import RateControl
 # A SavedModel calls these from several places. Inlined, each copy would be optimized anew at its first request.
 _ONCE = {"_noinline": True}
 _SIZE, _RECTANGLE, _NUMBER = tf.TensorSpec([2], tf.int32), tf.TensorSpec([4], tf.int32), tf.TensorSpec([])
+_SETTINGS = tf.TensorSpec([None, None], tf.int32)
 
 
 class Traced(tf.Module):
-    """Has the control's `guess`, `encode`, `decode` and `synthesise`. Its `prepare` also summarises."""
+    """Has the control's `guess`, `encode`, `decode` and `synthesise`. Its `prepare` also summarises.
+
+    The settings of those three are always a map, [rows, columns], which is 1×1 for a single setting.
+    """
 
     def __init__(self, control: RateControl) -> None:
         super().__init__()
@@ -28,9 +32,21 @@ class Traced(tf.Module):
 
         self.prepare = traced(self._prepare, tf.TensorSpec([None, None, 3], tf.uint8), _RECTANGLE)
         self.guess = traced(control.guess, tf.TensorSpec(control.summary_shape), _NUMBER)
-        self.encode = traced(control.encode, self.prepared, _RECTANGLE, binary.INTEGER, _NUMBER)
-        self.decode = traced(control.decode, binary.STRING, _SIZE, binary.INTEGER)
-        self.synthesise = traced(control.synthesise, latent, binary.INTEGER)
+        self.encode = traced(self._encode, self.prepared, _RECTANGLE, _SETTINGS, _NUMBER)
+        self.decode = traced(self._decode, binary.STRING, _SIZE, _SETTINGS)
+        self.synthesise = traced(self._synthesise, latent, _SETTINGS)
+
+    def _own(self, settings: tf.Tensor) -> tf.Tensor:
+        return settings if self.control.takes_maps else settings[0, 0]
+
+    def _encode(self, prepared: tf.Tensor, core: tf.Tensor, settings: tf.Tensor, offset: tf.Tensor) -> tf.Tensor:
+        return self.control.encode(prepared, core, self._own(settings), offset)
+
+    def _decode(self, stream: tf.Tensor, size: tf.Tensor, settings: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        return self.control.decode(stream, size, self._own(settings))
+
+    def _synthesise(self, latent: tf.Tensor, settings: tf.Tensor) -> tf.Tensor:
+        return self.control.synthesise(latent, self._own(settings))
 
     def _prepare(self, pixels: tf.Tensor, core: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         prepared = self.control.prepare(tf.cast(pixels, tf.float32)[None])

@@ -1,4 +1,4 @@
-"""The search for the best file within a number of bytes."""
+"""The search for the setting that fills a number of bytes, at one size of the picture and with one kind of alpha."""
 
 from __future__ import annotations
 
@@ -6,11 +6,8 @@ import functools
 import math
 
 from tfrdc import errors
-from tfrdc.bitstream import container
 from tfrdc.codec.fitting import search
 from tfrdc.codec.fitting.draft import Draft
-from tfrdc.codec.planes.lossy_plane import Progress
-from tfrdc.engine import Engine
 from tfrdc.images.picture import Picture
 
 LARGEST = 2**30 - 1
@@ -37,16 +34,17 @@ def least_fill(budget: int) -> int:
     return budget - max(budget // 100, min(budget // 25, 20))
 
 
-def _search(draft: Draft, budget: int) -> search.Found:
+def fill(draft: Draft, budget: int) -> search.Found:
+    """The best file within `budget` bytes, or the smallest file if none is."""
     # A shrunk picture's probes are cheap, and its header is a few bytes longer, so it fills its budget further.
     least = budget - budget // 300 if draft.header.halvings else least_fill(budget)
     aim, target = max(budget + least, 1) / 2, search.size_target(least, budget)
-    first = draft.colour.guess(aim - draft.overhead)
+    first = draft.guess(aim)
 
     def first_step(log_size: float) -> float:
         """The engine predicts the rate curve's slope better than its height. Outside its training it needs limits."""
         usual = (math.log(aim) - log_size) * draft.engine.setting_range.per_octave / math.log(2)
-        guessed = first - draft.colour.guess(math.exp(log_size) - draft.overhead)
+        guessed = first - draft.guess(math.exp(log_size))
         return usual * min(max(guessed / usual, 0.3), 3)
 
     found = search.search(draft.write, search.log_size, target, first, first_step, draft.highest)
@@ -56,12 +54,4 @@ def _search(draft: Draft, budget: int) -> search.Found:
             lowered = search.search_offsets(write, search.log_size, target, OFFSETS)
             file = lowered.file if lowered.meets_bound and lowered.file.size > found.file.size else found.file
             found = found._replace(file=file, probes=found.probes + lowered.probes)
-    return found
-
-
-def fit(engine: Engine, picture: Picture, budget: int, progress: Progress, halvings: int = 0) -> search.Found:
-    """The best file within `budget` bytes, or the smallest file if none is."""
-    found = _search(Draft(engine, picture, budget, progress, halvings=halvings), budget)
-    if not found.meets_bound and found.file.header.alpha == container.EXACT_ALPHA:
-        found = _search(Draft(engine, picture, budget, progress, exact_alpha=False, halvings=halvings), budget)
     return found

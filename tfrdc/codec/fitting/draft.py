@@ -1,51 +1,16 @@
-"""A picture that is ready to be written: through the model at any setting, or exactly."""
+"""A picture that has been through the analysis transform, and can be written at any setting."""
 
 from __future__ import annotations
 
-import numpy as np
-
-from tfrdc.bitstream import container, methods, protobuf
-from tfrdc.codec import metadata
+from tfrdc.bitstream import container, protobuf
 from tfrdc.codec.coded_file import CodedFile, Sections
-from tfrdc.codec.planes import alpha, exact_plane, resizing
+from tfrdc.codec.fitting.original import Original
+from tfrdc.codec.planes import alpha, regions, resizing, tiles
 from tfrdc.codec.planes.lossy_plane import LossyPlane, Progress, no_progress
 from tfrdc.engine import Engine
-from tfrdc.images.picture import Picture
 
 # What a file takes besides its streams and the model's name, within a few bytes.
 FRAMING_BYTES = 43
-
-
-def _header(engine: Engine, picture: Picture, packed_metadata: bytes) -> container.Header:
-    """Any alpha that is not opaque is exact here."""
-    height, width, channels = picture.pixels.shape
-    kind = container.NO_ALPHA
-    if picture.has_alpha:
-        kind = container.OPAQUE if picture.pixels[..., -1].min() == 255 else container.EXACT_ALPHA
-    return container.Header(
-        engine.name,
-        width,
-        height,
-        engine.setting_range.method,
-        grey=channels < 3,
-        alpha=kind,
-        metadata=bool(packed_metadata),
-    )
-
-
-def exact_colour(picture: Picture) -> np.ndarray:
-    """What an exact file holds. Under fully transparent pixels it is black."""
-    return picture.colour() * (picture.pixels[..., -1:] > 0) if picture.has_alpha else picture.pixels
-
-
-def write_exactly(engine: Engine, picture: Picture) -> CodedFile:
-    """The file that keeps every visible pixel as it is, without the model."""
-    packed, colour = metadata.pack(picture), exact_colour(picture)
-    header = _header(engine, picture, packed)
-    forms = {methods.EXACT: exact_plane.encode(colour), methods.PALETTE: exact_plane.encode_with_palette(colour)}
-    _, method, section = min((len(section), method, section) for method, section in forms.items() if section)
-    alpha_sections = [exact_plane.encode(picture.pixels[..., -1:])] if header.alpha == container.EXACT_ALPHA else []
-    return CodedFile(header._replace(method=method), Sections(packed, [section], alpha_sections))
 
 
 class Draft:
@@ -57,10 +22,10 @@ class Draft:
 
     Args:
         engine: The model.
-        picture: What to code.
+        original: What to code.
         budget: The file's size in bytes. It only decides how much the alpha may take.
         progress: Is told of each pass over the tiles.
-        exact_alpha: Whether the alpha may be coded losslessly.
+        exact_alpha: Whether to code any alpha losslessly. By default, if that is cheap.
         halvings: How many times to halve the planes that go through the model.
 
     Attributes:
@@ -73,28 +38,34 @@ class Draft:
     def __init__(
         self,
         engine: Engine,
-        picture: Picture,
+        original: Original,
         budget: int,
         progress: Progress = no_progress,
-        exact_alpha: bool = True,
+        exact_alpha: bool | None = None,
         halvings: int = 0,
     ) -> None:
-        self.engine, self._metadata = engine, metadata.pack(picture)
-        self.header = _header(engine, picture, self._metadata)._replace(halvings=halvings)
+        picture, cells = original.picture, original.region_map(halvings)
+        self.engine, self._cells = engine, cells
+        self._sections = Sections(original.metadata, b"" if cells is None else regions.write(cells), [], [])
         self.colour = LossyPlane(engine, resizing.shrink(picture.colour(), halvings), progress)
-        self.overhead = FRAMING_BYTES + len(engine.name) + len(self._metadata)
+        self.overhead = FRAMING_BYTES + len(engine.name) + len(original.metadata) + len(self._sections.regions)
         self.alpha_cap = engine.setting_range.high_quality
-        self._exact_alpha: list[bytes] = []
         self._lossy_alpha: LossyPlane | None = None
-        if self.header.alpha == container.EXACT_ALPHA:
+        header = original.header(engine.name, engine.setting_range.method)
+        if original.has_transparency:
             plane, room = picture.pixels[..., -1:], budget - self.overhead
-            if exact_alpha and alpha.is_cheap(plane, len(section := exact_plane.encode(plane)), room):
-                self._exact_alpha = [section]
-                self.overhead += len(section)
+            if alpha.is_cheap(plane, len(original.exact_alpha), room) if exact_alpha is None else exact_alpha:
+                self._sections = self._sections._replace(alpha=[original.exact_alpha])
+                self.overhead += len(original.exact_alpha)
             else:
-                self.header = self.header._replace(alpha=container.LOSSY_ALPHA)
+                header = header._replace(alpha=container.LOSSY_ALPHA)
                 self._lossy_alpha = LossyPlane(engine, resizing.shrink(plane, halvings), progress)
                 self.alpha_cap = min(self.alpha_cap, self._whole(self._lossy_alpha.guess(room * alpha.LOSSY_SHARE)))
+        # One stream alone is progressive as it is, and without the flag earlier releases can read it.
+        several = original.has_transparency or tiles.count(*original.size(halvings)) > 1
+        self.header = header._replace(
+            halvings=halvings, regions=cells is not None, progressive=original.progressive and several
+        )
 
     def _whole(self, setting: float) -> int:
         return round(min(max(setting, 0), self.engine.setting_range.highest))
@@ -104,22 +75,28 @@ class Draft:
         """The setting of the best quality."""
         return self.engine.setting_range.highest + self.engine.setting_range.high_quality - self.alpha_cap
 
+    @property
+    def _boost(self) -> float:
+        return 0 if self._cells is None else regions.mean_boost(self._cells)
+
+    def guess(self, size: float) -> float:
+        """The setting at which the file should have that many bytes. It is not rounded, and may be out of range."""
+        return self.colour.guess(size - self.overhead) - self._boost
+
     def single_pass_setting(self, budget: int) -> int:
         """The model's own choice for a file of about `budget` bytes."""
         room = (budget - self.overhead) * (1 if self._lossy_alpha is None else 1 - alpha.LOSSY_SHARE)
-        return self._whole(self.engine.single_pass(self.colour.summary, self.colour.rate_of(room)))
+        return self._whole(self.engine.single_pass(self.colour.summary, self.colour.rate_of(room)) - self._boost)
 
     def write(self, setting: int, rounding_offset: float = 0.0) -> CodedFile:
         """The file at a setting."""
         high_quality = self.engine.setting_range.high_quality
         beyond = max(setting - high_quality, 0)
         colour_setting = setting - min(beyond, high_quality - self.alpha_cap)
-        colour, alpha_sections = self.colour.encode(colour_setting, rounding_offset), self._exact_alpha
+        settings = colour_setting if self._cells is None else regions.settings(self._cells, colour_setting)
+        sections = self._sections._replace(colour=self.colour.encode(settings, rounding_offset))
         if self._lossy_alpha is not None:
             alpha_setting = min(setting, self.alpha_cap) + beyond
-            alpha_sections = [
-                protobuf.write_varints([alpha_setting]),
-                *self._lossy_alpha.encode(alpha_setting, rounding_offset),
-            ]
-        header = self.header._replace(setting=colour_setting)
-        return CodedFile(header, Sections(self._metadata, colour, alpha_sections))
+            streams = self._lossy_alpha.encode(alpha_setting, rounding_offset)
+            sections = sections._replace(alpha=[protobuf.write_varints([alpha_setting]), *streams])
+        return CodedFile(self.header._replace(setting=colour_setting), sections)

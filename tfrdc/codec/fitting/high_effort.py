@@ -11,17 +11,19 @@ from collections.abc import Callable
 from tfrdc.codec import decoding
 from tfrdc.codec.coded_file import CodedFile
 from tfrdc.codec.fitting import budget, search
+from tfrdc.codec.fitting.floors import Floor
 from tfrdc.codec.planes import resizing, tiles
 from tfrdc.codec.planes.lossy_plane import Progress
 from tfrdc.engine import BLOCK, Engine
 from tfrdc.images.picture import Picture
-from tfrdc.metrics.squared_error import mean_squared_error, psnr
+from tfrdc.metrics.catalogue import PSNR
+from tfrdc.metrics.squared_error import mean_squared_error
 from tfrdc.tunes import SQUARED_ERROR
 
 # A refined latent suits the quantization step that it was refined for, and no other. So the setting stays as it is, and
 # the last search is over the rounding offset.
 _FOR_SIZE = search.OffsetRange(least=-0.1, most=0.1, first=0.0, slope=0.7)
-_FOR_PSNR = _FOR_SIZE._replace(slope=0.2)
+_OFFSET_PER_OCTAVE, _SHRINKAGE_AT_EQUAL_SCORE = 0.7, 0.87
 _FULL = 0.998
 
 
@@ -65,12 +67,10 @@ def better(engine: Engine, picture: Picture, file: CodedFile, most: int | None, 
     return refined if fills and _distortion(engine, picture, refined, progress) < before else file
 
 
-def smaller(engine: Engine, picture: Picture, file: CodedFile, target: float, progress: Progress) -> CodedFile:
-    """A smaller file that still reaches a PSNR."""
-
-    def measure(file: CodedFile) -> float:
-        return min(psnr(picture, decoding.decode(engine, file, progress=progress)), target + 1)
-
-    write = _refined(engine, picture, file, None, progress)
-    found = search.search_offsets(write, measure, search.psnr_target(target), _FOR_PSNR)
+def smaller(floor: Floor, file: CodedFile) -> CodedFile:
+    """A smaller file that still reaches a floor."""
+    growth = None if floor.metric is PSNR else _SHRINKAGE_AT_EQUAL_SCORE
+    write = _refined(floor.engine, floor.picture, file, growth, floor.progress)
+    offsets = _FOR_SIZE._replace(slope=_OFFSET_PER_OCTAVE / floor.per_octave)
+    found = search.search_offsets(write, floor.score, floor.target, offsets)
     return found.file if found.meets_bound and found.file.size < file.size else file

@@ -11,7 +11,6 @@ from tfrdc.codec.coded_file import CodedFile
 MOST_PROBES = 24
 SECANT_PROBES = 5  # After this many, every other step halves the bracket.
 OFFSET_STEPS = 2048  # A range of rounding offsets is searched as this many integer settings.
-_PSNR_TOLERANCE = 0.01
 
 
 class Target(NamedTuple):
@@ -34,11 +33,6 @@ class Target(NamedTuple):
 def size_target(least: float, most: float) -> Target:
     """For `log_size`. Half a byte to spare keeps the comparisons of logarithms exact."""
     return Target(math.log(max(least - 0.5, 0.1)), math.log(most + 0.5), True)
-
-
-def psnr_target(psnr: float) -> Target:
-    """For a measure that is a PSNR."""
-    return Target(psnr, psnr + _PSNR_TOLERANCE, False)
 
 
 def log_size(file: CodedFile) -> float:

@@ -20,6 +20,7 @@ LONGEST_SIDE = 1_000_000  # libpng's
 TOO_LONG = f"a side of over {LONGEST_SIDE} pixels needs a target, and can have no alpha"
 _MOST_COLOURS = 256
 _SAMPLED_ROWS, _SAMPLED_PIXELS = 24, 12_000
+_BAND_BYTES = 120_000  # A few times as far as Deflate looks back.
 
 
 def _image(plane: np.ndarray) -> Image.Image:
@@ -76,17 +77,52 @@ def rough_rate(plane: np.ndarray) -> float:
     return 8 * min(len(zlib.compress(form.tobytes(), 1)) for form in forms) / (count * length)
 
 
-def decode(section: bytes, pixels: np.ndarray, has_palette: bool = False) -> None:
-    """Fills `pixels`, of one channel or three. The size is not in the section, so that cannot ask for more memory."""
+def repeats_rate(plane: np.ndarray) -> float:
+    """The bits per pixel of a band of whole rows. Unlike `rough_rate`, it sees a texture's distant repeats."""
+    height, width, channels = plane.shape
+    rows = min(-(-_BAND_BYTES // (width * channels)), height)
+    band = plane[(height - rows) // 2 :][:rows, :_BAND_BYTES]
+    return 8 * len(zlib.compress(band.tobytes(), 1)) / (rows * band.shape[1])
+
+
+def decode(section: bytes, pixels: np.ndarray, has_palette: bool = False, blank: int = 128) -> None:
+    """Fills `pixels`, of one channel or three. The size is not in the section, so that cannot ask for more memory.
+
+    Of a section that is cut, the rows that did not arrive get the value `blank`.
+    """
     height, width, channels = pixels.shape
     try:
         bits, kind = (section[0], PALETTE) if has_palette else (8, GREY if channels == 1 else RGB)
-        png = START + _HEADER.pack(width, height, bits, kind) + section[has_palette:] + END
+        chunks = section[has_palette:]
+        if isinstance(section, container.Cut):
+            chunks, height = _whole_rows(chunks, 1 + -(-width * bits * (3 if kind == RGB else 1) // 8), height)
+            pixels[height:] = blank
+        png = START + _HEADER.pack(width, height, bits, kind)
+        # The section begins with the header's CRC, which no longer holds if rows are missing.
+        png += (chunks[:4] if height == len(pixels) else zlib.crc32(png[12:]).to_bytes(4, "big")) + chunks[4:] + END
         with PngImagePlugin.PngImageFile(io.BytesIO(png)) as image:
             if image.size != (width, height):
                 raise ValueError("a second header")
-            pixels[...] = np.atleast_3d(np.asarray(image.convert("RGB") if has_palette else image))[..., :channels]
+            pixels[:height] = np.atleast_3d(np.asarray(image.convert("RGB") if has_palette else image))[..., :channels]
     except MemoryError:
         raise
     except Exception:  # Pillow's reader has many kinds.
-        raise errors.Error(container.DAMAGED) from None
+        if not isinstance(section, container.Cut):
+            raise errors.Error(container.DAMAGED) from None
+        pixels[...] = blank
+
+
+def _whole_rows(chunks: bytes, row_bytes: int, height: int) -> tuple[bytes, int]:
+    """A cut PNG's chunks with only the rows that arrived whole, and how many those are."""
+    others, deflated, start = io.BytesIO(chunks[:4]), [], 4
+    others.seek(4)
+    while start + 8 <= len(chunks):
+        length, kind = struct.unpack_from(">I4s", chunks, start)
+        if kind == b"IDAT":
+            deflated.append(chunks[start + 8 : start + 8 + length])
+        else:
+            others.write(chunks[start : start + 12 + length])
+        start += 12 + length
+    rows = zlib.decompressobj().decompress(b"".join(deflated), height * row_bytes)
+    PngImagePlugin.putchunk(others, b"IDAT", zlib.compress(rows[: len(rows) - len(rows) % row_bytes], 0))
+    return others.getvalue(), len(rows) // row_bytes

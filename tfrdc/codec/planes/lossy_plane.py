@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tfrdc import errors, threads
+from tfrdc import threads
 from tfrdc.bitstream import container
 from tfrdc.codec.planes import tiles
 from tfrdc.codec.planes.tiles import Tile
-from tfrdc.engine import BLOCK, Engine, Rectangle, whole_blocks
+from tfrdc.engine import BLOCK, Engine, Rectangle, Setting, whole_blocks
 
 # Is told what is being done, how many steps of that are finished, and how many there are.
 Progress = Callable[[str, int, int], None]
@@ -33,6 +33,14 @@ def _for_each(
         yield result
 
 
+def _of_part(setting: Setting, part: Rectangle) -> Setting:
+    """A part of a map of settings. One number stands for a part in which all are equal, and is quicker to code with."""
+    if isinstance(setting, int):
+        return setting
+    settings = part.of(setting)
+    return int(settings[0, 0]) if settings.min() == settings.max() else settings
+
+
 class LossyPlane:
     """A plane of uint8 pixels, with one channel or three, that is ready to be coded at any setting.
 
@@ -48,6 +56,7 @@ class LossyPlane:
             return engine.prepare(whole_blocks(tile.window.times(BLOCK).of(pixels)), tile.core)
 
         self._prepared, summaries = zip(*_for_each(prepare, cover, "analysing", progress))
+        self._places = [tile.place for tile in cover]
         areas = [tile.place.rows * tile.place.columns for tile in cover]
         self.summary: np.ndarray = np.average(summaries, 0, areas).astype(np.float32)
 
@@ -59,19 +68,16 @@ class LossyPlane:
         """The setting at which the streams should have that size. It is not rounded, and may be out of range."""
         return self._engine.guess(self.summary, self.rate_of(stream_bytes))
 
-    def encode(self, setting: int, rounding_offset: float = 0.0) -> list[bytes]:
+    def encode(self, setting: Setting, rounding_offset: float = 0.0) -> list[bytes]:
         """Each tile's stream."""
-        return list(
-            _for_each(
-                lambda tile: self._engine.encode(tile, setting, rounding_offset),
-                self._prepared,
-                "coding",
-                self._progress,
-            )
-        )
+
+        def encode(number: int) -> bytes:
+            return self._engine.encode(self._prepared[number], _of_part(setting, self._places[number]), rounding_offset)
+
+        return list(_for_each(encode, range(len(self._places)), "coding", self._progress))
 
 
-def _latent_rows(engine: Engine, streams: Sequence[bytes], setting: int, cover: list[Tile]) -> Iterator[np.ndarray]:
+def _latent_rows(engine: Engine, streams: Sequence[bytes], setting: Setting, cover: list[Tile]) -> Iterator[np.ndarray]:
     """Decodes each row of tiles, and yields its latent below the last rows of the one before.
 
     All rows are yielded in the same buffer.
@@ -79,7 +85,8 @@ def _latent_rows(engine: Engine, streams: Sequence[bytes], setting: int, cover: 
 
     def decode_tile(item: tuple[Tile, bytes]) -> tuple[Rectangle, np.ndarray]:
         place, stream = item[0].place, item[1]
-        return place, engine.decode(stream, place.rows, place.columns, setting)
+        decode = engine.decode_cut if isinstance(stream, container.Cut) else engine.decode
+        return place, decode(stream, place.rows, place.columns, _of_part(setting, place))
 
     kept, columns, buffer = 2 * engine.reach, cover[-1].place.left + cover[-1].place.columns, None
     for top, row in itertools.groupby(zip(cover, streams), lambda item: item[0].place.top):
@@ -92,14 +99,12 @@ def _latent_rows(engine: Engine, streams: Sequence[bytes], setting: int, cover: 
         buffer[:kept] = buffer[len(buffer) - kept :]
 
 
-def decode(engine: Engine, streams: Sequence[bytes], setting: int, pixels: np.ndarray, progress: Progress) -> None:
+def decode(engine: Engine, streams: Sequence[bytes], setting: Setting, pixels: np.ndarray, progress: Progress) -> None:
     """Fills `pixels`, of one channel or three, one row of tiles at a time."""
-    if not 0 <= setting <= engine.setting_range.highest:
-        raise errors.Error(container.DAMAGED)
 
     def synthesise(latent: np.ndarray, piece: Tile) -> None:
         target = piece.place.times(BLOCK).of(pixels)
-        image = engine.synthesise(piece.window._replace(top=0).of(latent), piece.core, setting)
+        image = engine.synthesise(piece.window._replace(top=0).of(latent), piece.core, _of_part(setting, piece.window))
         image = image[: target.shape[0], : target.shape[1]]
         image = (image.mean(2, keepdims=True) if target.shape[2] == 1 else image) + np.float32(0.5)
         # Unlike `clip`, these turn the NaN that a forged stream can give into a number.

@@ -10,6 +10,7 @@ import tensorflow as tf
 
 from tfrdc.models import pca
 from tfrdc.models.base import crop
+from tfrdc.models.compact import lmbda_maps
 from tfrdc.models.compact.convolution import Conv, correlate, extend
 from tfrdc.models.compact.limiter import Limiter
 from tfrdc.models.layers import GDN
@@ -199,8 +200,9 @@ class Synthesis(tf.keras.layers.Layer):
         return x, self.resamplers[stage](self.gdns[stage](x))
 
     def call(self, x: tf.Tensor, level: tf.Tensor, part: tf.Tensor | None = None) -> tf.Tensor:
-        _, x = self._through(1, self.resamplers[2](x), level)
-        features, x = self._through(0, x if part is None else crop(x, part * _FINE_PER_BLOCK), level)
+        _, x = self._through(1, self.resamplers[2](x), lmbda_maps.repeated(level, 2))
+        x = x if part is None else crop(x, part * _FINE_PER_BLOCK)
+        features, x = self._through(0, x, lmbda_maps.repeated(level, _FINE_PER_BLOCK, part))
         return x if self.limiter is None else self.limiter(x, features)
 
 

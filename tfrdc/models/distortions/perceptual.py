@@ -6,10 +6,9 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc.metrics import ssim, ssimulacra2
+from tfrdc.metrics.perceptual_mix import FADING_WEIGHT, SQUARED_WEIGHT, STRUCTURE_WEIGHT
 from tfrdc.models.distortions.squared import squared_error
 
-# The sum is about as large as the squared error, so λ keeps its meaning.
-_SQUARED_WEIGHT, _STRUCTURE_WEIGHT, _FADING_WEIGHT = 0.28, 4.7, 100.0
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _FAINTEST_VARIANCE = 4.0  # Texture below this is hardly seen.
 _LEAST_WEIGHT = 0.01  # Most of the metric's terms are below this, and are left out.
@@ -101,7 +100,7 @@ def fading(images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
 def distortion(images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
     """Each image's."""
     return (
-        _SQUARED_WEIGHT * squared_error(images, reconstructions)
-        + _STRUCTURE_WEIGHT * weighted_error(images, reconstructions)
-        + _FADING_WEIGHT * fading(images, reconstructions)
+        SQUARED_WEIGHT * squared_error(images, reconstructions)
+        + STRUCTURE_WEIGHT * weighted_error(images, reconstructions)
+        + FADING_WEIGHT * fading(images, reconstructions)
     )

@@ -12,6 +12,7 @@ from tfrdc import loading
 from tfrdc.codec import decoding
 from tfrdc.codec.fitting import budget
 from tfrdc.codec.fitting.draft import Draft
+from tfrdc.codec.fitting.original import Original
 from tfrdc.engine import Engine
 from tfrdc.images import picture
 from tfrdc.metrics import squared_error
@@ -30,7 +31,7 @@ def measure(engine: Engine, images: list[np.ndarray], settings: list[int]) -> tu
     """The mean rate of the files' streams, and the mean squared error, at each setting."""
     figures = []
     for original in map(picture.Picture, images):
-        draft = Draft(engine, original, budget.LARGEST)
+        draft = Draft(engine, Original(original), budget.LARGEST)
         for file in map(draft.write, settings):
             error = squared_error.mean_squared_error(original, decoding.decode(engine, file))
             figures.append((draft.colour.rate_of(file.size - draft.overhead), max(error, 1e-5)))

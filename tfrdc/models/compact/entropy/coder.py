@@ -12,6 +12,7 @@ import tensorflow as tf
 
 from tfrdc.bitstream.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base
+from tfrdc.models.compact import lmbda_maps
 from tfrdc.models.compact.entropy import cdf_tables, context_model, exact, tf_symbols
 from tfrdc.runtime.symbols import LARGEST_SYMBOL
 from tfrdc.storage.archives import Arrays
@@ -63,7 +64,8 @@ class CompactCoder(base.Coder):
         """Each batch's symbols and table indexes."""
         batches, dither, side_dither = [], _dither(source.latent), _dither(source.side)
         # Far below the trained range, the side information of an odd picture can cost more than all the rest.
-        side_share = tf.minimum((log_lmbda - LOG_LMBDA_RANGE[0]) / _FADING_OCTAVES, 1)
+        side_lmbda = lmbda_maps.halved(lmbda_maps.as_map(log_lmbda))
+        side_share = tf.minimum((side_lmbda - LOG_LMBDA_RANGE[0]) / _FADING_OCTAVES, 1)
 
         def code(step: context_model.Step, prediction: context_model.Prediction) -> tf.Tensor:
             residual = step.residual(source, prediction)

@@ -24,6 +24,7 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_compression as tfc
 
+from tfrdc.models.compact import lmbda_maps
 from tfrdc.models.compact.convolution import Conv
 from tfrdc.models.compact.entropy import distribution
 
@@ -109,7 +110,7 @@ def level_of(log_lmbda: tf.Tensor) -> tf.Tensor:
 
     It is clipped to the λs from 1e-4 to 0.7. Outside them only the quantization step still follows λ.
     """
-    return tf.clip_by_value((tf.reshape(log_lmbda, [-1, 1, 1, 1]) + 7) / 4, -LEVEL_LIMIT, LEVEL_LIMIT)
+    return tf.clip_by_value((lmbda_maps.as_map(log_lmbda) + 7) / 4, -LEVEL_LIMIT, LEVEL_LIMIT)
 
 
 def activate(x: tf.Tensor) -> tf.Tensor:
@@ -181,13 +182,13 @@ class EntropyModel(tf.keras.layers.Layer, abc.ABC):
     def quality(self, arithmetic: Arithmetic, log_lmbda: tf.Tensor) -> Quality:
         """The quantization step falls with √λ, with a learned correction for each channel."""
         level = arithmetic.snap(level_of(log_lmbda))
-        log_gain = arithmetic.apply(self.gain, level) + tf.reshape(log_lmbda, [-1, 1, 1, 1]) / 2
+        log_gain = arithmetic.apply(self.gain, level) + lmbda_maps.as_map(log_lmbda) / 2
         return Quality(level, log_gain, arithmetic.exp2(-log_gain))
 
     def source(self, latent: tf.Tensor, quality: Quality) -> Source:
         """The latent with its side information, which has half its resolution."""
         signed = channels_of(latent, 0, _SIGNED_TO_SIDE) / 8
-        level = quality.level + tf.zeros_like(channels_of(signed, 0, 1))
+        level = tf.zeros_like(channels_of(signed, 0, 1)) + quality.level
         x = tf.concat([tf.math.log1p(tf.abs(latent) / quality.step), signed, level], -1)
         return Source(latent, self.hyper_analysis[1](tf.nn.relu(self.hyper_analysis[0](x))))
 

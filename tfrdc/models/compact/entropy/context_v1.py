@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tensorflow as tf
 
+from tfrdc.models.compact import lmbda_maps
 from tfrdc.models.compact.entropy import context_model
 from tfrdc.models.compact.entropy.context_model import (
     ACTIVATION_LIMIT,
@@ -53,7 +54,8 @@ class EntropyV1(context_model.EntropyModel):
 
     def _side(self, arithmetic: Arithmetic, size: tf.Tensor, quality: Quality, code: context_model.Code) -> tf.Tensor:
         rows, columns = tf.unstack(context_model.half(size), 2)
-        log_scale = 4 * arithmetic.apply(self.hyper_scale, quality.level) - 1.5 + tf.zeros([1, rows, columns, 1])
+        log_scale = 4 * arithmetic.apply(self.hyper_scale, lmbda_maps.halved(quality.level)) - 1.5
+        log_scale += tf.zeros([1, rows, columns, 1])
         return code(self.side_step, Prediction(None, 0.0, log_scale, 1.0, None))
 
     def run_steps(

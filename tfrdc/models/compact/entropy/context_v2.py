@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.models.compact import lmbda_maps
 from tfrdc.models.compact.convolution import Conv, extend
 from tfrdc.models.compact.entropy import context_model
 from tfrdc.models.compact.entropy.context_model import (
@@ -189,7 +190,8 @@ class EntropyV2(context_model.EntropyModel):
     ) -> tf.Tensor:
         rows, columns = tf.unstack(context_model.half(size), 2)
         # The zeros have every channel, as TensorFlow's graph optimizer may move the layer's bias onto them.
-        state = arithmetic.apply(self.side_level, quality.level) + tf.zeros([1, rows, columns, _SIDE.state])
+        state = tf.zeros([1, rows, columns, _SIDE.state])
+        state += arithmetic.apply(self.side_level, lmbda_maps.halved(quality.level))
         shape = [1, 1, 1, context_model.SIDE_CHANNELS]
         whole_steps = quality._replace(log_gain=tf.zeros(shape), step=tf.ones(shape))
         _, side, _ = self.side_walk.run(arithmetic, state, whole_steps, code)
