@@ -87,9 +87,8 @@ def _sizes(paths: list[Path], large: list[Path], other: Path, folder: Path) -> N
         halvings = container.read((folder / "large.tfci").read_bytes())[0].halvings
         Image.fromarray(resizing.shrink(np.array(Image.open(path)), halvings)).save(folder / "small.png")
         small, _ = _command(_OURS, folder / "small.png", _LARGE_BUDGET)
-        print(
-            f"{path.name}: {seconds:.1f} s for {before:.1f}, {(ours - theirs)[0]:+.2f} dB; at 1/{2**halvings}, {small:.1f} s"
-        )
+        print(f"{path.name}: {seconds:.1f} s for {before:.1f}, {(ours - theirs)[0]:+.2f} dB;")
+        print(f"  shrunk to 1/{2**halvings} first, {small:.1f} s")
 
 
 def main() -> None:

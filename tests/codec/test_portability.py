@@ -83,5 +83,6 @@ def test_a_pinned_model_folder_codes_and_resumes(tmp_path):
     del flags["format"]
     support.train(folder, watcher, **flags, steps=22)
     assert watcher.steps == [21, 22]
-    decoded = tfrdc.decompress((PINNED / "bls2017" / "file.tfci").read_bytes(), model=folder)
-    assert_alike(decoded, Image.open(PINNED / "bls2017" / "file.png"))
+    for name in ("file", "lossy"):
+        decoded = tfrdc.decompress((PINNED / "bls2017" / f"{name}.tfci").read_bytes(), model=folder)
+        assert_alike(decoded, Image.open(PINNED / "bls2017" / f"{name}.png"))

@@ -53,7 +53,8 @@ def main():
         aim = {"target_rate": 0.5, "objective": "rate_adaptation", "smoothing": 0.9}
         support.train(folder, architecture="bls2017", num_filters=4, steps=20, learning_rate=0.01, **aim)
         shutil.rmtree(folder / "logs")
-    pin(HERE / "bls2017" / "file.tfci", photo, folder, single_pass=True)
+    pin(HERE / "bls2017" / "file.tfci", photo, folder, single_pass=True)  # So small a picture is kept exactly.
+    pin(HERE / "bls2017" / "lossy.tfci", photo, folder, single_pass=True, target_rate=0.5)
 
 
 if __name__ == "__main__":

@@ -11,17 +11,45 @@ from tfrdc.cli import console, parsing
 _USAGE = """
     Usage: tfrdc export DIR [flags]
 
-    Writes a SavedModel into the new or empty folder DIR, with the signatures
+    Writes models into the new or empty folder DIR, for programs other than tfrdc.
+
+    --format=saved_model writes a SavedModel with the signatures
       compress(image: string, target_rate: float32) -> {"tfci": string}
       decompress(tfci: string) -> {"png": string}
     To load it, import tensorflow_compression first: it has the range coder's ops.
     Exporting takes a minute or two.
+
+    --format=web writes a file for each model, which the JavaScript decoder loads.
 """
+
+
+def _saved_model(model: str | None, target: Path, shown: str, max_pixels: int) -> str:
+    tensorflow_gate.enter("export")
+    from tfrdc.saved_model import signatures
+    from tfrdc.tensorflow_backend import keras_folder
+
+    models = [keras_folder.load(path) for path in bundled.with_relatives(model)]
+    with errors.about(shown):
+        signatures.export(models, target, max_pixels)
+    return f"a SavedModel of {models[0].name}"
+
+
+def _for_the_web(model: str | None, target: Path) -> str:
+    from tfrdc.runtime import web_bundle
+    from tfrdc.storage import atomic, model_folder
+
+    names = []
+    for path in bundled.with_relatives(None) if model is None else [bundled.folder_for(model)]:
+        contents = model_folder.read_for_coding(path)
+        atomic.write(target / (contents.name + web_bundle.SUFFIX), web_bundle.make(contents))
+        names.append(contents.name)
+    return f"{', '.join(names)}, for the JavaScript decoder"
 
 
 def main(arguments: Sequence[str]) -> int:
     """Runs the command."""
     parser = parsing.Parser("tfrdc export", _USAGE)
+    parser.add("format=NAME", "What to write.", ("saved_model", "web"), "saved_model")
     parser.add_model()
     parser.add_max_pixels()
     names = parser.parse(arguments)
@@ -33,12 +61,9 @@ def main(arguments: Sequence[str]) -> int:
     from tfrdc.storage import atomic
 
     with atomic.new_folder(Path(names[0])) as target:
-        tensorflow_gate.enter("export")
-        from tfrdc.saved_model import signatures
-        from tfrdc.tensorflow_backend import keras_folder
-
-        models = [keras_folder.load(path) for path in bundled.with_relatives(parser.values.model)]
-        with errors.about(names[0]):
-            signatures.export(models, target, parser.values.max_pixels)
-    console.say(f"{names[0]}: a SavedModel of {models[0].name}")
+        if parser.values.format == "web":
+            what = _for_the_web(parser.values.model, target)
+        else:
+            what = _saved_model(parser.values.model, target, names[0], parser.values.max_pixels)
+    console.say(f"{names[0]}: {what}")
     return 0

@@ -20,7 +20,7 @@ A learned image codec that hits the size you ask for.
   decompress IN [OUT]   Decode a .tfci file
   info FILE             Check a .tfci file and print its header
   evaluate FILES...     Compare it with JPEG, WebP, JPEG 2000 and AVIF on your images
-  export DIR            Write a SavedModel to serve
+  export DIR            Write a SavedModel to serve, or models for the browser
   convert DIR           Let an older model folder code without TensorFlow
 
 tfrdc COMMAND --help lists a command's flags. tfrdc_train trains a model."""

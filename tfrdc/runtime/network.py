@@ -8,6 +8,7 @@ import functools
 import importlib
 import os
 import sys
+import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,11 +22,13 @@ from tfrdc.runtime.graphs import Graph
 
 MISMATCH = "its runtime.npz does not fit its weights; tfrdc convert makes it again"
 _FATAL_ONLY = 4
-_UNWANTED = {
-    "TransposeOptimizer",  # It spreads the transposes around each convolution over the graph, where they cannot merge.
-    "MatMulAddFusion",  # It puts back the reshapes around each matrix product.
-    "CommonSubexpressionElimination",  # It gains nothing, and has all the graph's shapes inferred again.
-}
+_UNWANTED = frozenset(
+    {
+        "TransposeOptimizer",  # It spreads each convolution's transposes over the graph, where they cannot merge.
+        "MatMulAddFusion",  # It puts back the reshapes around each matrix product.
+        "CommonSubexpressionElimination",  # It gains nothing, and has all the graph's shapes inferred again.
+    }
+)
 _NO_TELEMETRY = "ORT_DISABLE_TELEMETRY"
 _MOST_THREADS_IN_A_SESSION = 4  # A tile's layers are too small to keep more of them busy.
 _shares_arena = False
@@ -144,11 +147,11 @@ class Network:
         self._sessions: dict[int, Any] = {}
         _NETWORKS.add(self)
 
-    def _start(self, cores: int) -> Any:
+    def _start(self, cores: int, saved_as: str = "", unwanted: frozenset[str] = _UNWANTED) -> Any:
         with _STARTS.importing:
             onnxruntime = _onnxruntime()
         options = onnxruntime.SessionOptions()
-        options.log_severity_level = _FATAL_ONLY
+        options.log_severity_level, options.optimized_model_filepath = _FATAL_ONLY, saved_as
         # The higher levels take 3% off a call and double the start, which pays only after some seventy photos.
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
         options.intra_op_num_threads = 1 + threads.available(cores - 1)  # It hangs if it cannot start one.
@@ -164,7 +167,7 @@ class Network:
         options.add_external_initializers(self._graph.weights, values)
         # The fallback would print a banner to standard output, which may be the picture.
         return onnxruntime.InferenceSession(
-            self._graph.onnx, options, ["CPUExecutionProvider"], disabled_optimizers=_UNWANTED, enable_fallback=0
+            self._graph.onnx, options, ["CPUExecutionProvider"], disabled_optimizers=set(unwanted), enable_fallback=0
         )
 
     def _session(self, share: int) -> Any:
@@ -174,6 +177,13 @@ class Network:
                 with _STARTS.one():
                     self._sessions[cores] = self._start(cores)
             return self._sessions[cores]
+
+    def frozen(self, folds_constants: bool) -> bytes:
+        """The graph with its weights, optimised, in ONNX Runtime's own format. That loads with no more analysis."""
+        with tempfile.TemporaryDirectory() as folder, _refusals(self._folder):
+            path = Path(folder, "graph.ort")
+            self._start(1, str(path), _UNWANTED if folds_constants else _UNWANTED | {"ConstantFolding"})
+            return path.read_bytes()
 
     def forget_sessions(self) -> None:
         """For a forked child. The old ones are never freed, since that would wait for their threads."""

@@ -104,6 +104,13 @@ class RuntimeEngine(engine.Engine):
                 raise errors.ModelError(f"{self._folder}: {INEXACT}")
             self._self_test_checksum = None
 
+    def frozen_decoder(self) -> list[bytes]:
+        """The synthesis and then each step of the context model, for a decoder elsewhere.
+
+        The synthesis's constants are left unfolded, as its kernels would be four times as large in Winograd's form.
+        """
+        return [self._synthesise.frozen(False), *(part.frozen(True) for part in self._parts)]
+
     def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[np.ndarray, np.ndarray]:
         start_together([self._quantize, self._prepare, *self._parts])
         found = self._prepare({"pixels": window[None], "core": np.array(core, np.int64)})

@@ -32,9 +32,9 @@ _ORDINARY_RATE, _FIRST_SHRUNK_RATE = 0.1, 0.15
 # Values of log2 λ. Below the first, the next larger size never wins. Above the second, a size is in the model's best
 # range.
 _LOW_LMBDA, _GOOD_LMBDA = -11.0, -9.0
-# Shares of the error that the shrinking accounts for. Below the first the larger size never wins. Above the second it
-# does, if its λ is good.
-_SMALL_SHARE, _LARGE_SHARE = 0.12, 0.3
+# Shares of the error that the shrinking accounts for. Below the first, the larger size never wins. Above the second,
+# the smaller wins only over a low λ. Above the third, the larger wins without a trial, if its λ is good.
+_SMALL_SHARE, _LARGE_SHARE, _DECISIVE_SHARE = 0.12, 0.3, 0.65
 # At an ordinary rate, a picture is smooth if halving loses less than this share of R/λ, which is about the coding
 # error.
 _SMOOTH = 0.07
@@ -191,7 +191,7 @@ class Fitter:
         share = self._share(halvings, found)
         if share < _SMALL_SHARE and not found.exhausted:
             return False
-        is_clear = share > _LARGE_SHARE and log_lmbda > _GOOD_LMBDA + 1
+        is_clear = share > _DECISIVE_SHARE and log_lmbda > _GOOD_LMBDA + 1
         on_crops = None if is_clear else self._larger_wins_on_crops(halvings)
         if on_crops is False or not self.at(halvings - 1).meets_bound:
             return False
