@@ -34,6 +34,7 @@ WITH_TENSORFLOW = [
     "tensorflow-metadata>=1.15,<1.17",
     "importlib_resources",
 ]
+SERVE = ["fastapi>=0.115", "pydantic>=2.5", "prometheus-client>=0.17", "uvicorn>=0.30,<1"]
 WHERE_TFC_RUNS = 'python_version < "3.12" and platform_machine == "x86_64" and sys_platform in "linux darwin"'
 # Later versions have no wheels for Intel macOS. TensorBoard needs it.
 ON_INTEL_MACOS = (
@@ -75,7 +76,9 @@ setup(
     ext_modules=range_coder(),
     install_requires=requirements(),
     extras_require={
+        "serve": SERVE,
         "dev": [
+            *SERVE,
             "cython>=3",
             "dask[distributed]",
             "hypothesis",
@@ -90,7 +93,7 @@ setup(
             "setuptools>=64",
             "types-tqdm",
             "wheel",
-        ]
+        ],
     },
     entry_points={"console_scripts": ["tfrdc=tfrdc.cli.main:main", "tfrdc_train=tfrdc.cli.train:main"]},
 )

@@ -35,7 +35,7 @@ is_installed() {
   [[ $(<"$stamp") == "$root" ]] && has_wanted_python
 }
 
-# ensure_environment light|tensorflow|dev. Each has all that those before it have.
+# ensure_environment light|serve|tensorflow|dev. Each has all that light has, and dev has everything.
 ensure_environment() {
   local level python clear= extra= light=0
   is_installed "$1" && return
@@ -49,8 +49,8 @@ ensure_environment() {
     fi
     "$python" -m venv $clear "$venv" >&2 || fail "$venv: cannot make the environment (on Debian, install python3-venv)"
   fi
-  [[ $1 != light ]] || light=1
-  [[ $1 != dev ]] || extra=[dev]
+  [[ $1 != light && $1 != serve ]] || light=1
+  [[ $1 != dev && $1 != serve ]] || extra=[$1]
   echo "tfrdc: installing into $venv ($1). This happens once, and can take a few minutes." >&2
   if ! TFRDC_LIGHT=$light "$venv/bin/python" -m pip install --editable "$root$extra" >"$venv/install.log" 2>&1 </dev/null; then
     tail -n 5 "$venv/install.log" >&2
@@ -59,8 +59,7 @@ ensure_environment() {
     fi
     fail "the install failed with $("$venv/bin/python" -V); see $venv/install.log. TFRDC_PYTHON names another Python"
   fi
-  for level in light tensorflow dev; do
-    echo "$root" >"$venv/installed-$level"
-    [[ $level != "$1" ]] || break
+  for level in light serve tensorflow dev; do
+    [[ $level != light && $level != "$1" && $1 != dev ]] || echo "$root" >"$venv/installed-$level"
   done
 }

@@ -10,7 +10,7 @@ import pytest
 import tfrdc
 from tests import support
 
-ENTRANCES = ["cli", "__init__", "pillow_plugin", "api"]
+ENTRANCES = ["cli", "server", "__init__", "pillow_plugin", "api"]
 HEAVY = [
     "training",
     "loading",

@@ -16,6 +16,10 @@ class ModelError(Error):
     """A fault of a model, whose message names it. The file that was being coded is not to blame."""
 
 
+class TooLargeError(Error):
+    """A picture is over the limit on pixels."""
+
+
 def cause(error: BaseException) -> str:
     """Another library's exception as a few words on one line."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from tfrdc import errors, tensorflow_gate, tunes
-from tfrdc.cli import files, pairs, parsing
-from tfrdc.cli.reporting import Progress
+from tfrdc.cli import parsing
+from tfrdc.cli.batch import files, pairs
+from tfrdc.cli.batch.reporting import Progress
 from tfrdc.codec.goal import DEFAULT_BOOST, EFFORTS, Goal, byte_count, check_positive
 
 if TYPE_CHECKING:

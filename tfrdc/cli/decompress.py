@@ -6,7 +6,8 @@ import os
 from collections.abc import Callable, Sequence
 
 from tfrdc import errors
-from tfrdc.cli import files, pairs, parsing
+from tfrdc.cli import parsing
+from tfrdc.cli.batch import files, pairs
 from tfrdc.codec import goal
 
 _USAGE = """

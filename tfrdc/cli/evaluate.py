@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tfrdc import api, bundled, errors, tunes
-from tfrdc.cli import console, pairs, parsing
+from tfrdc.cli import console, parsing
+from tfrdc.cli.batch import pairs
 from tfrdc.codec.goal import check_positive
 from tfrdc.evaluation import classic
 from tfrdc.images import reading

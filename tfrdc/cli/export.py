@@ -14,13 +14,30 @@ _USAGE = """
     Writes models into the new or empty folder DIR, for programs other than tfrdc.
 
     --format=saved_model writes a SavedModel with the signatures
+      encode(image_bytes: string, max_bytes: int64) -> {"tfci_bytes": string}
+      decode(tfci_bytes: string) -> {"png_bytes": string}
       compress(image: string, target_rate: float32) -> {"tfci": string}
       decompress(tfci: string) -> {"png": string}
-    To load it, import tensorflow_compression first: it has the range coder's ops.
-    Exporting takes a minute or two.
+    That of a compact model, as the bundled ones are, needs only standard ops.
+    To load a baseline's, import tensorflow_compression first.
 
     --format=web writes a file for each model, which the JavaScript decoder loads.
 """
+_EXAMPLE_SIDE = 96
+
+
+def _examples(folders: Sequence[Path], max_pixels: int) -> tuple[bytes, list[bytes]]:
+    """A small PNG, and its file from each model that TensorFlow Serving can load, for the warm-up requests."""
+    from tfrdc import loading
+    from tfrdc.codec.goal import Goal
+    from tfrdc.images import reading, writing
+    from tfrdc.images.picture import Picture
+    from tfrdc.storage import model_folder
+
+    picture = Picture(reading.read(bundled.samples()[0]).pixels[:_EXAMPLE_SIDE, :_EXAMPLE_SIDE])
+    usable = [each for each in folders if (each / model_folder.CONVERSION).exists() and max_pixels >= _EXAMPLE_SIDE**2]
+    files = [loading.load(each).encode(picture, Goal(target_rate=1, single_pass=True)).data for each in usable]
+    return writing.encode(picture, "PNG")[0], files
 
 
 def _saved_model(model: str | None, target: Path, shown: str, max_pixels: int) -> str:
@@ -28,9 +45,10 @@ def _saved_model(model: str | None, target: Path, shown: str, max_pixels: int) -
     from tfrdc.saved_model import signatures
     from tfrdc.tensorflow_backend import keras_folder
 
-    models = [keras_folder.load(path) for path in bundled.with_relatives(model)]
+    folders = bundled.with_relatives(model)
+    models = [keras_folder.load(path) for path in folders]
     with errors.about(shown):
-        signatures.export(models, target, max_pixels)
+        signatures.export(models, target, max_pixels, *_examples(folders, max_pixels))
     return f"a SavedModel of {models[0].name}"
 
 

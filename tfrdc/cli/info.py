@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from tfrdc import errors
-from tfrdc.cli import console, files, pairs, parsing
-from tfrdc.cli.reporting import Reporter
+from tfrdc.cli import console, parsing
+from tfrdc.cli.batch import files, pairs
+from tfrdc.cli.batch.reporting import Reporter
 
 _USAGE = """
     Usage: tfrdc info FILE...
@@ -23,7 +24,8 @@ def _show(source: str, reporter: Reporter, first: bool) -> bool:
 
     with errors.about(name):
         found = inspection.inspect(data, partial=True)
-    missing, bpp = max(found.size - len(data), 0), 8 * found.size / (found.width * found.height)
+    facts = found.facts(len(data))
+    missing, bpp = facts["missing_bytes"], facts["bpp"]
     carried = [kind for kind, value in (("colour profile", found.icc_profile), ("EXIF", found.exif)) if value]
     lines = {
         "file": name,
@@ -39,11 +41,9 @@ def _show(source: str, reporter: Reporter, first: bool) -> bool:
         "bytes": found.size,
         "bpp": f"{bpp:.4f}",
     }
-    facts = {key: value for key, value in vars(found).items() if not isinstance(value, bytes) and key != "size"}
-    facts.update(bytes=found.size, missing_bytes=missing, bpp=bpp)
     shown = [*[""] * (not first), *(f"{label + ':':<16}{value}" for label, value in lines.items())]
     notes = [] if missing else coded_file.length_notes(data)
-    reporter.result({"input": name, "status": "cut" if missing else "ok", **facts}, shown, notes)
+    reporter.result({"input": name, **facts}, shown, notes)
     if missing:
         console.warn(f"tfrdc: {name}: {container.CUT.format(missing, found.size)}")
     return not missing

@@ -10,7 +10,7 @@ import tfrdc
 from tfrdc.cli import console, parsing
 
 # Each is a module of `cli`, which is imported only when it is called.
-_COMMANDS = ("compress", "decompress", "info", "evaluate", "export", "convert")
+_COMMANDS = ("compress", "decompress", "info", "evaluate", "serve", "export", "convert")
 _USAGE = """\
 Usage: tfrdc COMMAND ...
 
@@ -20,6 +20,7 @@ A learned image codec that hits the size you ask for.
   decompress IN [OUT]   Decode a .tfci file
   info FILE             Check a .tfci file and print its header
   evaluate FILES...     Compare it with JPEG, WebP, JPEG 2000 and AVIF on your images
+  serve                 Compress and decompress over HTTP
   export DIR            Write a SavedModel to serve, or models for the browser
   convert DIR           Let an older model folder code without TensorFlow
 

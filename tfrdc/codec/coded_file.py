@@ -67,9 +67,8 @@ def read(data: bytes, max_pixels: int = limits.NONE, partial: bool = False) -> C
     header, body = container.read(data, partial)
     check_size(header.width, header.height, max_pixels)
     # Each section's length takes a byte, so this bounds the work that a forged header can ask for.
-    if header.progressive and tiles.count(*resizing.shrunk_size(header.height, header.width, header.halvings)) > len(
-        data
-    ):
+    size = resizing.shrunk_size(header.height, header.width, header.halvings)
+    if header.progressive and tiles.count(*size) > len(data):
         raise errors.Error(container.DAMAGED)
     starts, interleaved = _layout(header)
     sections = container.split(body, starts[-1], interleaved, container.stated_size(data) - len(data))

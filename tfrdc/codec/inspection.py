@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
-from tfrdc import errors
+from tfrdc import errors, limits
 from tfrdc.bitstream import container, methods, script_files
 from tfrdc.codec import coded_file, metadata
 
@@ -34,14 +35,21 @@ class Inspection:
     icc_profile: bytes
     exif: bytes
 
+    def facts(self, arrived: int) -> dict[str, Any]:
+        """For JSON, of a file of which that many bytes are there."""
+        missing = max(self.size - arrived, 0)
+        plain = {key: value for key, value in vars(self).items() if not isinstance(value, bytes) and key != "size"}
+        sizes = {"bytes": self.size, "missing_bytes": missing, "bpp": 8 * self.size / (self.width * self.height)}
+        return {"status": "cut" if missing else "ok", **plain, **sizes}
 
-def inspect(data: bytes, partial: bool = False) -> Inspection:
+
+def inspect(data: bytes, partial: bool = False, max_pixels: int = limits.NONE) -> Inspection:
     """Refuses a file that is damaged, foreign or of a later format; or cut, unless `partial`."""
     if script_files.read(data) is not None:
         raise errors.Error(script_files.NEEDS_ITS_MODEL)
     header, carried = container.read(data, partial)[0], b""
     if len(data) >= container.stated_size(data):
-        carried = coded_file.read(data).sections.metadata
+        carried = coded_file.read(data, max_pixels).sections.metadata
     shrunk = f", at 1/{2**header.halvings} of the size" if header.halvings else ""
     return Inspection(
         container.VERSION,

@@ -49,9 +49,9 @@ def check_size(width: int, height: int, max_pixels: int) -> None:
     if width < 1 or height < 1:
         raise errors.Error(f"the image is empty ({width}x{height} pixels)")
     if width * height > max_pixels:
-        raise errors.Error(limits.TOO_MANY_PIXELS.format(width, height, max_pixels))
+        raise errors.TooLargeError(limits.TOO_MANY_PIXELS.format(width, height, max_pixels))
     if max(width, height) * limits.SHORTEST_COUNTED_SIDE > max_pixels:
-        raise errors.Error(limits.TOO_THIN.format(width, height, max_pixels))
+        raise errors.TooLargeError(limits.TOO_THIN.format(width, height, max_pixels))
 
 
 def bits_per_pixel(file: bytes, picture: Picture) -> float:

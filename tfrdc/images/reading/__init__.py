@@ -72,6 +72,8 @@ def _refusals() -> Iterator[None]:
     """Turns the decoders' many exceptions into refusals."""
     try:
         yield
+    except errors.TooLargeError:
+        raise
     except errors.Error as error:
         raise errors.Error(str(error)) from None
     except MemoryError:

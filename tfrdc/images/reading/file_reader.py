@@ -46,6 +46,12 @@ _UNREAD = (
 )
 
 
+def format_of(start: bytes) -> str | None:
+    """The name of a file's format, if it is one of those that are read as a viewer shows them."""
+    names = (name for pattern, name, _ in _READERS if re.match(pattern, start, re.DOTALL))
+    return next(names, "PNM" if re.match(rb"P[1-6f]\s", start) else None)
+
+
 def read(file: IO[bytes], max_pixels: int, suffix: str = "") -> Decoded:
     """Reads a file that can seek. The suffix only helps to tell a camera's raw file."""
     start, named_raw = file.read(512), suffix.lower() in raw.SUFFIXES

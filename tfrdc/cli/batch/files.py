@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tfrdc import api, errors, threads
-from tfrdc.cli import console, pairs
-from tfrdc.cli.pairs import STANDARD, Pair
-from tfrdc.cli.reporting import Progress, Reporter
+from tfrdc.cli import console
+from tfrdc.cli.batch import pairs
+from tfrdc.cli.batch.pairs import STANDARD, Pair
+from tfrdc.cli.batch.reporting import Progress, Reporter
 from tfrdc.storage import atomic
 
 if TYPE_CHECKING:

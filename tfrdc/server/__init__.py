@@ -1,0 +1,1 @@
+"""`tfrdc serve`: the codec behind FastAPI and uvicorn. It needs the extra `tfrdc[serve]`."""
