@@ -15,6 +15,9 @@ _VARINT_BYTES = 5
 _SHIFTS = 7 * np.arange(_VARINT_BYTES, dtype=np.int64)
 _ADLER_MODULUS = 65521
 STRING, INTEGER = tf.TensorSpec([], tf.string), tf.TensorSpec([], tf.int32)
+# For a function that a SavedModel calls from several places. Inlined, each copy would be optimized anew at its first
+# call.
+NOT_INLINED = {"_noinline": True}
 
 
 def traced(*signature: object, **options: object) -> Callable[[_Function], _Function]:

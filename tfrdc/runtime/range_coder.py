@@ -28,7 +28,7 @@ import numpy as np
 PRECISION = 16
 _WHOLE = 1 << 32
 # An encoder leaves out the zeros at a stream's end. That they are more than this has odds of one in 2**48.
-_MOST_ZEROS_LEFT_OUT = 10
+MOST_ZEROS_LEFT_OUT = 10
 
 
 class Tables:
@@ -161,6 +161,6 @@ class Decoder:
 
     def is_finished(self) -> bool:
         """Whether the stream ends here, as an `Encoder` ends one."""
-        if not 0 <= self._position - len(self._stream) <= _MOST_ZEROS_LEFT_OUT:
+        if not 0 <= self._position - len(self._stream) <= MOST_ZEROS_LEFT_OUT:
             return False
         return self._low + self._offset == _closing(self._low, self._size)

@@ -19,7 +19,7 @@ from tfrdc.storage.archives import Arrays
 DIGIT_BITS, DIGIT_SHIFTS = (4, 6, 10), (0, 4, 10)
 # The widest swing of 8-bit pixels at the finest step is some twenty times smaller than this.
 LARGEST_SYMBOL = 2 ** (sum(DIGIT_BITS) - 1)
-SKIPPED = -1  # In entry of a table's number, for a symbol that its batch leaves out.
+SKIPPED = -1  # In place of a table's number, for a symbol that its batch leaves out.
 SLOW_CODER = (
     "the range coder is running as plain Python, which makes coding about twice as slow; "
     "install a C compiler and then tfrdc again"
@@ -35,16 +35,20 @@ class Batch(NamedTuple):
     indexes: np.ndarray
 
 
-class Tables:
+def split_tables(stored: Arrays) -> list[np.ndarray]:
     """Takes the stored `cdf`, in tfc's form, with the digits' tables last; and each other table's last entry."""
+    tables, start = [], 0
+    for last_entry in [*stored["escapes"].tolist(), *(2**bits - 1 for bits in DIGIT_BITS)]:
+        tables.append(stored["cdf"][start + 1 : start + last_entry + 3])  # Each begins with its precision.
+        start += last_entry + 3
+    return tables
+
+
+class Tables:
+    """A model's stored tables, ready for coding."""
 
     def __init__(self, stored: Arrays) -> None:
-        joined, self._escapes = stored["cdf"], stored["escapes"]
-        tables, start = [], 0
-        for last_entry in [*self._escapes.tolist(), *(2**bits - 1 for bits in DIGIT_BITS)]:
-            tables.append(joined[start + 1 : start + last_entry + 3])  # Each begins with its precision.
-            start += last_entry + 3
-        self.for_coder = range_coder.Tables(tables)
+        self._escapes, self.for_coder = stored["escapes"], range_coder.Tables(split_tables(stored))
 
     def excess(self, entries: np.ndarray, indexes: np.ndarray) -> np.ndarray:
         """How far each entry is past its table's escape. It is negative for those that need no escape."""

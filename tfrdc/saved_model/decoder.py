@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable, Mapping, Sequence
+
 import tensorflow as tf
 
 from tfrdc.bitstream import methods
@@ -9,17 +12,44 @@ from tfrdc.bitstream.container import DAMAGED, EXACT_ALPHA, LOSSY_ALPHA, NO_ALPH
 from tfrdc.codec.decoding import OTHER_METHOD, WRONG_MODEL
 from tfrdc.engine import BLOCK
 from tfrdc.models import binary
+from tfrdc.models.binary import INTEGER
 from tfrdc.saved_model import alpha, container, exact_plane, lossy_plane, regions, tiles
 from tfrdc.saved_model.checks import checked
 from tfrdc.tensorflow_backend.traced import Traced
 
 
-def decode(name: str, traced: Traced, header: container.Header, body: tf.Tensor, max_pixels: int) -> tf.Tensor:
-    """The uint8 pixels, of one to four channels, for what `container.read` returned."""
+def _through_model(models: Sequence[Traced]) -> Callable[..., tf.Tensor]:
+    """One graph for the colour and for the alpha, which decodes with the model of a given number."""
+    signature = (INTEGER, tf.TensorSpec([None], tf.string), tf.TensorSpec([2], tf.int32), INTEGER, INTEGER)
+    boosts, grey = tf.TensorSpec([None, None], tf.int32), tf.TensorSpec([], tf.bool)
+
+    @tf.function(input_signature=[*signature, boosts, grey], experimental_attributes=binary.NOT_INLINED)
+    def plane(
+        number: tf.Tensor,
+        streams: tf.Tensor,
+        size: tf.Tensor,
+        method: tf.Tensor,
+        setting: tf.Tensor,
+        boosts: tf.Tensor,
+        grey: tf.Tensor,
+    ) -> tf.Tensor:
+        def decode_with(traced: Traced) -> tf.Tensor:
+            own = traced.control.decoding_setting(method, setting)
+            own = checked(own, traced.control.reads(method), OTHER_METHOD, method)
+            return lossy_plane.decode(traced, streams, size, own, boosts, grey)
+
+        return tf.switch_case(number, [functools.partial(decode_with, each) for each in models])
+
+    return plane
+
+
+def decode(models: Mapping[str, Traced], header: container.Header, body: tf.Tensor, max_pixels: int) -> tf.Tensor:
+    """The uint8 pixels, of one to four channels, for what `container.read` returned. `models` goes by their names."""
     size = container.within_limit(tf.stack([header.height, header.width]), max_pixels)
-    size = checked(size, header.model == name, WRONG_MODEL, header.model, tf.constant(name))
+    names, plane_of = tf.constant(list(models)), _through_model(list(models.values()))
+    size = checked(size, tf.reduce_any(header.model == names), WRONG_MODEL, header.model, names[0])
+    number = tf.argmax(header.model == names, output_type=tf.int32)
     is_exact = tf.reduce_any(header.method == methods.WITHOUT_MODEL)
-    size = checked(size, is_exact | traced.control.reads(header.method), OTHER_METHOD, header.method)
     size = checked(size, ~is_exact | ((header.alpha != LOSSY_ALPHA) & (header.halvings == 0)), DAMAGED)
     blocks = tf.maximum((tf.bitwise.right_shift(size, header.halvings) + BLOCK // 2) // BLOCK, 1)
     small = tf.where(header.halvings == 0, size, tf.minimum(blocks * BLOCK, size))
@@ -37,9 +67,7 @@ def decode(name: str, traced: Traced, header: container.Header, body: tf.Tensor,
         boosts = regions.read(region_map[0], checked(small, header.method == methods.GAIN, DAMAGED))
 
     def through_model(streams: tf.Tensor, setting: tf.Tensor, boosts: tf.Tensor, grey: tf.Tensor) -> tf.Tensor:
-        pixels = lossy_plane.decode(
-            traced, streams, small, traced.control.decoding_setting(header.method, setting), boosts, grey
-        )
+        pixels = plane_of(number, streams, small, header.method, setting, boosts, grey)
         if header.halvings > 0:
             pixels = tf.saturate_cast(tf.round(tf.image.resize(pixels, size, "lanczos3")), tf.uint8)
         return pixels

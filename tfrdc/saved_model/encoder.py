@@ -108,10 +108,9 @@ class Encoder:
         better = found.meets_bound & (tf.strings.length(found.file) > tf.strings.length(best.file))
         return best._replace(file=tf.where(better, found.file, best.file))
 
-    def fit(self, pixels: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
-        """The best file within `rate` bits per pixel, for uint8 pixels of one to four channels."""
-        bits = tf.cast(rate, tf.float64) * tf.reduce_prod(tf.cast(tf.shape(pixels)[:2], tf.float64))
-        budget = tf.cast(tf.minimum(tf.floor(bits / 8), plain.LARGEST), tf.int32)
+    def fit(self, pixels: tf.Tensor, most: tf.Tensor) -> tf.Tensor:
+        """The best file within `most` bytes, for uint8 pixels of one to four channels."""
+        budget = tf.cast(tf.minimum(most, plain.LARGEST), tf.int32)
         found, allow_exact, again = search.nothing(), tf.constant(True), tf.constant(True)
         while again:  # A second time only if exact alpha leaves the colour too little.
             draft = self._prepare(pixels, budget, allow_exact)

@@ -2,50 +2,89 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 import tensorflow as tf
 
 from tfrdc import errors
+from tfrdc.models import binary
+from tfrdc.models.binary import STRING
 from tfrdc.models.stored import StoredModel
-from tfrdc.rate_control import registry
-from tfrdc.saved_model import container, decoder, encoder, tf_images
+from tfrdc.saved_model import container, decoder, encoder, packed_weights, tf_images, warm_up
 from tfrdc.saved_model.checks import checked
+from tfrdc.saved_model.lean_tracing import lean_tracing
 from tfrdc.tensorflow_backend.traced import Traced
 
-_STRING, _RATE = tf.TensorSpec([], tf.string), tf.TensorSpec([], tf.float32)
+_RATE, _COUNT, _EXACT_NUMBER = (tf.TensorSpec([], kind) for kind in (tf.float32, tf.int64, tf.float64))
+_WARM_UP_RATE, _WARM_UP_BYTES = 1.0, 1000
 
 
-def export(models: Sequence[StoredModel], folder: Path, max_pixels: int) -> None:
-    """Writes the signatures `compress` and `decompress`, which are also attributes of the loaded object.
+def _functions(models: Sequence[StoredModel], traced: Sequence[Traced], max_pixels: int) -> dict[str, object]:
+    """The four signatures. TensorFlow Serving's REST API gives an output in base64 if its name ends in _bytes."""
 
-    The first model compresses, and each decompresses its own files.
-    """
-    names, traced = [each.name for each in models], [Traced(registry.control_for(each)) for each in models]
+    @tf.function(input_signature=[STRING, _EXACT_NUMBER, _EXACT_NUMBER], experimental_attributes=binary.NOT_INLINED)
+    def to_file(image: tf.Tensor, rate: tf.Tensor, most: tf.Tensor) -> tf.Tensor:
+        pixels = tf_images.decode(image, max_pixels)
+        for_rate = tf.floor(rate * tf.reduce_prod(tf.cast(tf.shape(pixels)[:2], tf.float64)) / 8)
+        return encoder.Encoder(models[0].name, traced[0]).fit(pixels, tf.minimum(for_rate, most))
 
-    @tf.function(input_signature=[_STRING, _RATE])
+    @tf.function(input_signature=[STRING], experimental_attributes=binary.NOT_INLINED)
+    def to_png(file: tf.Tensor) -> tf.Tensor:
+        by_name = {model.name: each for model, each in zip(models, traced)}
+        return tf.io.encode_png(decoder.decode(by_name, *container.read(file), max_pixels), compression=3)
+
+    @binary.traced(STRING, _RATE)
     def compress(image: tf.Tensor, target_rate: tf.Tensor) -> dict[str, tf.Tensor]:
         valid = (target_rate > 0) & tf.math.is_finite(target_rate)
-        pixels = tf_images.decode(checked(image, valid, "target_rate must be above 0, not {}", target_rate), max_pixels)
-        return {"tfci": encoder.Encoder(names[0], traced[0]).fit(pixels, target_rate)}
+        rate = checked(target_rate, valid, "target_rate must be above 0, not {}", target_rate)
+        return {"tfci": to_file(image, tf.cast(rate, tf.float64), math.inf)}
 
-    def decode(header: container.Header, body: tf.Tensor, index: int) -> tf.Tensor:
-        """Tries the models from `index` down. The first one refuses the files of none."""
-        if index > 0 and header.model != names[index]:
-            return decode(header, body, index - 1)
-        return decoder.decode(names[index], traced[index], header, body, max_pixels)
+    @binary.traced(STRING, _COUNT)
+    def encode(image_bytes: tf.Tensor, max_bytes: tf.Tensor) -> dict[str, tf.Tensor]:
+        most = checked(max_bytes, max_bytes > 0, "max_bytes must be above 0, not {}", max_bytes)
+        return {"tfci_bytes": to_file(image_bytes, math.inf, tf.cast(most, tf.float64))}
 
-    @tf.function(input_signature=[_STRING])
-    def decompress(tfci: tf.Tensor) -> dict[str, tf.Tensor]:
-        header, body = container.read(tfci)
-        return {"png": tf.io.encode_png(decode(header, body, len(models) - 1), compression=3)}
+    return {
+        "compress": compress,
+        "decompress": binary.traced(STRING)(lambda tfci: {"png": to_png(tfci)}),
+        "encode": encode,
+        "decode": binary.traced(STRING)(lambda tfci_bytes: {"png_bytes": to_png(tfci_bytes)}),
+    }
 
-    root = tf.Module()
+
+def _requests(image: bytes, files: Sequence[bytes]) -> Iterator[warm_up.Request]:
+    yield warm_up.Request("encode", {"image_bytes": image, "max_bytes": np.int64(_WARM_UP_BYTES)})
+    yield warm_up.Request("compress", {"image": image, "target_rate": np.float32(_WARM_UP_RATE)})
+    yield warm_up.Request("decompress", {"tfci": files[0]})
+    yield from (warm_up.Request("decode", {"tfci_bytes": file}) for file in files)
+
+
+def export(models: Sequence[StoredModel], folder: Path, max_pixels: int, image: bytes, files: Sequence[bytes]) -> None:
+    """Writes the signatures, which are also attributes of the loaded object.
+
+    Args:
+        models: The first one compresses, and each decompresses its own files.
+        folder: Where to write.
+        max_pixels: Larger pictures will be refused.
+        image: A small PNG, to warm up with.
+        files: A small file of each model, to warm up with. With none, there are no warm-up requests.
+    """
+    # Each call in the graph records this option. Without it, a first request would optimize all the graphs below each
+    # call again, on top of the one pass over the whole that the program that loads it makes.
+    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": True})
+    traced, root = packed_weights.trace_all(models), tf.Module()
     # The variables alone: tracking the Keras model would trace and save each of its layers too.
-    root.weights = [variable for each in traced for variable in each.control.variables]
-    root.compress, root.decompress = compress, decompress
+    root.weights = [variable for each in traced for variable in each.saved_variables]
+    functions = _functions(models, traced, max_pixels)
+    for name, function in functions.items():
+        setattr(root, name, function)
     try:
-        tf.saved_model.save(root, str(folder), signatures={"compress": compress, "decompress": decompress})
+        with lean_tracing():
+            tf.saved_model.save(root, str(folder), functions)
+        if files:
+            warm_up.write(folder, _requests(image, files))
     except tf.errors.OpError as error:  # Its file system errors.
         raise errors.Error(errors.cause(error).rpartition("; ")[2]) from None

@@ -2,39 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import tensorflow as tf
 
 from tfrdc.models import binary
 from tfrdc.rate_control.control import RateControl
 
-# A SavedModel calls these from several places. Inlined, each copy would be optimized anew at its first request.
-_ONCE = {"_noinline": True}
 _SIZE, _RECTANGLE, _NUMBER = tf.TensorSpec([2], tf.int32), tf.TensorSpec([4], tf.int32), tf.TensorSpec([])
 _SETTINGS = tf.TensorSpec([None, None], tf.int32)
 
 
-class Traced(tf.Module):
+class Traced:
     """Has the control's `guess`, `encode`, `decode` and `synthesise`. Its `prepare` also summarises.
 
     The settings of those three are always a map, [rows, columns], which is 1×1 for a single setting.
     """
 
     def __init__(self, control: RateControl) -> None:
-        super().__init__()
         self.control = control
         self.prepared = tf.TensorSpec([1, None, None, control.prepared_channels])
         latent = tf.TensorSpec([1, None, None, control.model.decoded_channels])
+        self.prepare = self._trace(self._prepare, tf.TensorSpec([None, None, 3], tf.uint8), _RECTANGLE)
+        self.guess = self._trace(control.guess, tf.TensorSpec(control.summary_shape), _NUMBER)
+        self.encode = self._trace(self._encode, self.prepared, _RECTANGLE, _SETTINGS, _NUMBER)
+        self.decode = self._trace(self._decode, binary.STRING, _SIZE, _SETTINGS)
+        self.synthesise = self._trace(self._synthesise, latent, _SETTINGS)
 
-        def traced(function: Callable[..., object], *signature: tf.TensorSpec) -> Callable[..., tf.Tensor]:
-            return binary.traced(*signature, experimental_attributes=_ONCE)(function)
+    @property
+    def saved_variables(self) -> Sequence[tf.Variable]:
+        """Those that its graphs read."""
+        return self.control.variables
 
-        self.prepare = traced(self._prepare, tf.TensorSpec([None, None, 3], tf.uint8), _RECTANGLE)
-        self.guess = traced(control.guess, tf.TensorSpec(control.summary_shape), _NUMBER)
-        self.encode = traced(self._encode, self.prepared, _RECTANGLE, _SETTINGS, _NUMBER)
-        self.decode = traced(self._decode, binary.STRING, _SIZE, _SETTINGS)
-        self.synthesise = traced(self._synthesise, latent, _SETTINGS)
+    def _trace(self, function: Callable[..., object], *signature: tf.TensorSpec) -> Callable[..., tf.Tensor]:
+        return binary.traced(*signature, experimental_attributes=binary.NOT_INLINED)(function)
 
     def _own(self, settings: tf.Tensor) -> tf.Tensor:
         return settings if self.control.takes_maps else settings[0, 0]

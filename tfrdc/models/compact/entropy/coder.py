@@ -1,7 +1,7 @@
 """A latent to batches of symbols and back, by the context model in exact arithmetic.
 
 `quantize` and `reconstruct` leave out the range coder, so that they can be exported to ONNX and run with the runtime's.
-`encode` and `decode` join them to tfc's range coder.
+`encode` and `decode` join them to the range coder in TensorFlow ops.
 """
 
 from __future__ import annotations
@@ -52,7 +52,7 @@ class CompactCoder(base.Coder):
         self.layers = [layer for layer in model.submodules if isinstance(layer, context_model.BoundedConv)]
         self.arithmetic = exact.ExactArithmetic(self.layers, tables)
         self._rounded = list(self.arithmetic.rounded.values())  # For a SavedModel to find.
-        self._cdf, self._escapes = tf.constant(tables["cdf"]), tf.constant(tables["escapes"])
+        self._tables = tf_symbols.Tables.of(tables)
 
     def source(self, latent: tf.Tensor, log_lmbda: tf.Tensor) -> context_model.Source:
         """The latent with its side information."""
@@ -97,10 +97,7 @@ class CompactCoder(base.Coder):
     ) -> tf.Tensor:
         """`encode`, for a latent whose side information is given."""
         with tf.device(_DEVICE):
-            writer = tf_symbols.Writer(self._cdf, self._escapes)
-            for batch in self.quantize(source, log_lmbda, rounding_offset):
-                writer.write(*batch)
-            return writer.finish()
+            return tf_symbols.write(self._tables, self.quantize(source, log_lmbda, rounding_offset))
 
     def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, rounding_offset: tf.Tensor = 0.0) -> tf.Tensor:
         with tf.device(_DEVICE):
@@ -108,5 +105,5 @@ class CompactCoder(base.Coder):
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         with tf.device(_DEVICE):
-            reader = tf_symbols.Reader(self._cdf, self._escapes, stream)
-            return self.reconstruct(reader.read, size, log_lmbda), reader.finish()
+            reader = tf_symbols.Reader(self._tables, stream)
+            return self.reconstruct(reader.read, size, log_lmbda), reader.is_finished()

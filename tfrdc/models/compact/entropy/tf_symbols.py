@@ -1,76 +1,90 @@
-"""The twin of `runtime.symbols`, on tfc's range coder: batches of integers to a stream and back, in a graph."""
+"""The twin of `runtime.symbols`: batches of integers to a stream and back, in a graph."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
 import numpy as np
 import tensorflow as tf
-import tensorflow_compression as tfc
 
-from tfrdc.runtime.symbols import DIGIT_BITS, DIGIT_SHIFTS, SKIPPED
-
-
-def _coded(indexes: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    """The flat positions that are not skipped, as a column, and their tables."""
-    flat = tf.cast(tf.reshape(indexes, [-1]), tf.int32)
-    positions = tf.where(flat != SKIPPED)
-    return positions, tf.gather_nd(flat, positions)
+from tfrdc.models import binary
+from tfrdc.models.compact.entropy import tf_range_coder
+from tfrdc.models.compact.entropy.tf_range_coder import STATE, VECTOR, State
+from tfrdc.runtime import symbols as plain
+from tfrdc.runtime.symbols import DIGIT_BITS, DIGIT_SHIFTS
+from tfrdc.storage.archives import Arrays
 
 
-def _digit_tables(count: tf.Tensor, escapes: tf.Tensor) -> tf.Tensor:
-    return tf.broadcast_to(escapes.shape[0] + np.arange(len(DIGIT_BITS), dtype=np.int32), [count, len(DIGIT_BITS)])
+class Tables(NamedTuple):
+    """The range coder's tables, and the last entry of each but the digits'."""
+
+    for_coder: tf_range_coder.Tables
+    escapes: Any
+
+    @classmethod
+    def of(cls, stored: Arrays) -> Tables:
+        """From a model's arrays."""
+        return cls(tf_range_coder.Tables.of(plain.split_tables(stored)), tf.constant(stored["escapes"], tf.int32))
 
 
-def _escaped(entry: tf.Tensor, index: tf.Tensor, escapes: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+_TABLES, _FLOATS = Tables(tf_range_coder.TABLES, VECTOR), tf.TensorSpec([None])
+
+
+def _digit_tables(tables: Tables, count: tf.Tensor) -> tf.Tensor:
+    return tf.tile(tf.size(tables.escapes) + np.arange(len(DIGIT_BITS), dtype=np.int32), [count])
+
+
+def _escaped(tables: Tables, entries: tf.Tensor, indexes: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     """The positions that reach their table's escape, and how far each goes past it, both as columns."""
-    large = tf.where(entry >= tf.reduce_min(escapes))  # Most symbols are small, and `tf.gather` is slow.
-    excess = tf.gather(entry, large) - tf.gather(escapes, tf.gather(index, large))
+    large = tf.where(entries >= tf.reduce_min(tables.escapes))  # Most symbols are small, and `tf.gather` is slow.
+    excess = tf.gather(entries, large) - tf.gather(tables.escapes, tf.gather(indexes, large))
     past = tf.where(excess[:, 0] >= 0)[:, 0]
     return tf.gather(large, past), tf.gather(excess, past)
 
 
-class Writer:
-    """Appends batches of symbols to one stream."""
+@binary.traced(_TABLES, _FLOATS, _FLOATS, experimental_attributes=binary.NOT_INLINED)
+def _entries(tables: Tables, symbols: tf.Tensor, indexes: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """What the range coder gets for one batch: the entries, and their tables."""
+    entries, indexes = tf.cast(tf.abs(2 * symbols - 0.5), tf.int32), tf.cast(indexes, tf.int32)
+    escaped, excess = _escaped(tables, entries, indexes)
+    digits = tf.bitwise.right_shift(excess, DIGIT_SHIFTS) % [2**bits for bits in DIGIT_BITS]
+    return (
+        tf.concat([tf.tensor_scatter_nd_sub(entries, escaped, excess[:, 0]), tf.reshape(digits, [-1])], 0),
+        tf.concat([indexes, _digit_tables(tables, tf.size(excess))], 0),
+    )
 
-    def __init__(self, cdf: tf.Tensor, escapes: tf.Tensor) -> None:
-        self._handle, self._escapes = tfc.create_range_encoder([], cdf), escapes
 
-    def write(self, symbols: tf.Tensor, indexes: tf.Tensor) -> None:
-        """Takes whole floats, and what `choose_tables` gave for them."""
-        positions, index = _coded(indexes)
-        entry = tf.cast(tf.abs(2 * tf.gather_nd(tf.reshape(symbols, [-1]), positions) - 0.5), tf.int32)
-        escaped, excess = _escaped(entry, index, self._escapes)
-        entry = tf.tensor_scatter_nd_sub(entry, escaped, excess[:, 0])
-        self._handle = tfc.entropy_encode_index(self._handle, index, entry)
-        digits = tf.bitwise.right_shift(excess, DIGIT_SHIFTS) % [2**bits for bits in DIGIT_BITS]
-        self._handle = tfc.entropy_encode_index(self._handle, _digit_tables(tf.shape(digits)[0], self._escapes), digits)
+def write(tables: Tables, batches: Iterable[tuple[tf.Tensor, tf.Tensor]]) -> tf.Tensor:
+    """The stream for batches of whole floats, each with what `choose_tables` gave. Skipped symbols must be zero."""
+    pairs = [_entries(tables, *(tf.reshape(each, [-1]) for each in batch)) for batch in batches]
+    return tf_range_coder.encode(tables.for_coder, *(tf.concat(list(each), 0) for each in zip(*pairs)))
 
-    def finish(self) -> tf.Tensor:
-        """The stream."""
-        return tf.reshape(tfc.entropy_encode_finalize(self._handle), [])
+
+@binary.traced(_TABLES, VECTOR, _FLOATS, STATE, experimental_attributes=binary.NOT_INLINED)
+def _read(tables: Tables, words: tf.Tensor, indexes: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
+    indexes = tf.cast(indexes, tf.int32)
+    entries, state = tf_range_coder.decode(tables.for_coder, words, indexes, state)
+    escaped = _escaped(tables, entries, indexes)[0]
+    digits, state = tf_range_coder.decode(tables.for_coder, words, _digit_tables(tables, tf.size(escaped)), state)
+    excess = tf.reduce_sum(tf.bitwise.left_shift(tf.reshape(digits, [-1, len(DIGIT_BITS)]), DIGIT_SHIFTS), 1)
+    entries = tf.tensor_scatter_nd_add(entries, escaped, excess)
+    symbols = tf.bitwise.right_shift(entries + 1, 1) * (2 * tf.bitwise.bitwise_and(entries, 1) - 1)
+    return tf.cast(symbols, tf.float32), state
 
 
 class Reader:
-    """Takes back the batches that a `Writer` was given."""
+    """Takes back the batches that `write` was given."""
 
-    def __init__(self, cdf: tf.Tensor, escapes: tf.Tensor, stream: tf.Tensor) -> None:
-        self._handle, self._escapes = tfc.create_range_decoder(stream, cdf), escapes
-
-    def _decode(self, index: tf.Tensor) -> tf.Tensor:
-        self._handle, values = tfc.entropy_decode_index(self._handle, index, tf.shape(index), tf.int32)
-        return tf.reshape(values, tf.shape(index))
+    def __init__(self, tables: Tables, stream: tf.Tensor) -> None:
+        self._tables, self._stream = tables, stream
+        self._words, self._state = tf_range_coder.start_decoding(stream)
 
     def read(self, indexes: tf.Tensor) -> tf.Tensor:
         """One symbol for each table's number, and zero for each that is skipped."""
-        positions, index = _coded(indexes)
-        entry = self._decode(index)
-        escaped = _escaped(entry, index, self._escapes)[0]
-        digits = self._decode(_digit_tables(tf.shape(escaped)[0], self._escapes))
-        excess = tf.reduce_sum(tf.bitwise.left_shift(digits, DIGIT_SHIFTS), 1)
-        entry = tf.tensor_scatter_nd_add(entry, escaped, excess)
-        symbols = tf.bitwise.right_shift(entry + 1, 1) * (2 * tf.bitwise.bitwise_and(entry, 1) - 1)
-        symbols = tf.scatter_nd(positions, tf.cast(symbols, tf.float32), [tf.size(indexes, tf.int64)])
+        symbols, self._state = _read(self._tables, self._words, tf.reshape(indexes, [-1]), self._state)
         return tf.ensure_shape(tf.reshape(symbols, tf.shape(indexes)), indexes.shape)
 
-    def finish(self) -> tf.Tensor:
-        """Whether the stream ends here, as a `Writer` ends one."""
-        return tf.reshape(tfc.entropy_decode_finalize(self._handle), [])
+    def is_finished(self) -> tf.Tensor:
+        """Whether the stream ends here, as `write` ends one."""
+        return tf_range_coder.is_finished(self._stream, self._state)

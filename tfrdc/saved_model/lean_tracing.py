@@ -1,0 +1,49 @@
+"""Tracing without the work that a graph for inference has no use for.
+
+The SavedModel has tens of thousands of ops. TensorFlow has no options for what follows, so three of its private
+functions are replaced while it traces. tensorflow-compression pins TensorFlow's version, so they will not change.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from unittest import mock
+
+import tensorflow as tf
+from tensorflow.python.framework import constant_op
+from tensorflow.python.ops import custom_gradient
+from tensorflow.python.util import tf_stack
+
+
+def _shared_constants() -> Callable[..., tf.Tensor]:
+    """Gives each graph one op for each constant. Otherwise copies of 0, 1 and the like are a third of all ops."""
+    create, known = constant_op._constant_impl, {}
+
+    def constant(
+        value: object, dtype: object, shape: object, name: str, verify_shape: bool, allow_broadcast: bool
+    ) -> tf.Tensor:
+        if tf.executing_eagerly():
+            return create(value, dtype, shape, name, verify_shape, allow_broadcast)
+        proto = tf.make_tensor_proto(value, dtype, shape, verify_shape, allow_broadcast)
+        key = (tf.compat.v1.get_default_graph(), proto.SerializeToString())
+        if key not in known:
+            known[key] = create(proto, None, None, name, verify_shape, allow_broadcast)
+        return known[key]
+
+    return constant
+
+
+@contextlib.contextmanager
+def lean_tracing() -> Iterator[None]:
+    """Meanwhile equal constants are shared, ops record no Python stack, and custom gradients are left out."""
+    stack = tf_stack.extract_stack()
+    replacements = (
+        (constant_op, "_constant_impl", _shared_constants()),
+        (tf_stack, "extract_stack", lambda stacklevel=1: stack),
+        (custom_gradient, "_graph_mode_decorator", lambda function, args, kwargs: function(*args, **kwargs)[0]),
+    )
+    with contextlib.ExitStack() as patches:
+        for replacement in replacements:
+            patches.enter_context(mock.patch.object(*replacement))
+        yield
