@@ -21,7 +21,7 @@ LIGHT = [
     "pillow>=11.3,<14",
     "tqdm>=4.60",
 ]
-# For training, the baselines, high effort and the SavedModel. They are installed wherever tfc has wheels.
+# For training, the baselines and the SavedModel. They are installed wherever tfc has wheels.
 WITH_TENSORFLOW = [
     "numpy<2",
     "onnx>=1.16,<1.18",

@@ -18,7 +18,7 @@ from tfrdc import bundled  # noqa: E402
 
 if not support.HAS_TENSORFLOW:
     collect_ignore = ["models", "onnx_export", "rate_control", "saved_model", "tensorflow_backend", "tfc_import"]
-    collect_ignore += ["training", "cli/test_train.py", "codec/test_high_effort.py"]
+    collect_ignore += ["training", "cli/test_train.py"]
 gc.set_threshold(200_000, 20, 20)
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("seeded")

@@ -55,7 +55,7 @@ def test_threads_share_a_model(photo):
         ({"region_mask": np.zeros((50, 50), np.uint8)}, "another shape"),
         ({"resize": "800"}, "a width and a height"),
         ({"max_bytes": 900, "single_pass": True}, "skips the search"),
-        ({"effort": "most"}, "effort must be 'default' or 'high'"),
+        ({"effort": "most"}, "effort must be 'default' or 'medium' or 'high'"),
         ({"lmbda": 1e9}, "must be from"),
         ({"max_pixels": 100}, "over the limit of 100"),
         ({"max_pixels": None}, "max_pixels must be"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable
-from typing import Any, NamedTuple, Union
+from typing import Any, NamedTuple, Protocol, Union
 
 import numpy as np
 
@@ -63,11 +63,38 @@ class SettingRange(NamedTuple):
     follows_target: bool = True
 
 
-# The settings of a variable-rate model, and how many steps of gradient descent high effort takes with it.
+# The settings of a variable-rate model.
 GAIN_SETTINGS = SettingRange(
     methods.GAIN, methods.HIGHEST_GAIN, methods.nearest_gain(0.5), 2.0 * methods.STEPS_PER_OCTAVE
 )
-REFINING_STEPS = 60
+
+
+class Refiner(Protocol):
+    """Fits latents to their pictures, by gradient descent."""
+
+    def refine(
+        self,
+        pixels: np.ndarray,
+        core: Rectangle,
+        setting: Setting,
+        growth: float | None,
+        steps: int,
+        tick: Callable[[], None],
+    ) -> Callable[[float], bytes]:
+        """Refines one tile. The result gives its stream for a rounding offset.
+
+        Args:
+            pixels: The window as far as the picture goes, with one channel or three.
+            core: The tile's place in it.
+            setting: The file's, for the window.
+            growth: The factor by which its size should change. The model's own distortion then falls. With None,
+                its squared error stays and its size falls.
+            steps: How many to take.
+            tick: Is called after each.
+        """
+
+    def distortion(self, original: np.ndarray, decoded: np.ndarray) -> float:
+        """The model's own, summed over the uint8 pixels of a picture of one channel or three."""
 
 
 class Engine(abc.ABC):
@@ -81,7 +108,7 @@ class Engine(abc.ABC):
         purpose: What it was trained for.
         setting_range: The settings that it takes.
         reach: The margin that the transforms need: the radius of their receptive field, in blocks.
-        refining_steps: How many steps `refine` takes, or 0 if the engine cannot refine.
+        refiner: Gives its `Refiner`, or None if it has none.
         takes_maps: Whether the setting may differ from block to block.
         note: What its user should be told once, if anything.
     """
@@ -90,7 +117,7 @@ class Engine(abc.ABC):
     purpose: Purpose
     setting_range: SettingRange
     reach: int
-    refining_steps: int = 0
+    refiner: Callable[[], Refiner | None] = staticmethod(lambda: None)
     takes_maps: bool = False
     note: str | None = None
 
@@ -143,28 +170,17 @@ class Engine(abc.ABC):
     def synthesise(self, window: np.ndarray, core: Rectangle, setting: Setting) -> np.ndarray:
         """The float RGB pixels, neither rounded nor clipped, for the core of a window of the latent."""
 
-    def refine(
-        self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]
-    ) -> Callable[[float], bytes]:
-        """Fits a tile's latent to the tile itself. The result gives its stream for a rounding offset.
-
-        Args:
-            pixels: The window as far as the picture goes, with one channel or three.
-            core: The tile's place in it.
-            setting: The file's.
-            growth: The factor by which its size should change. The model's own distortion then falls. With None,
-                its squared error stays and its size falls.
-            tick: Is called after each of the `refining_steps`.
-        """
-        raise NotImplementedError
-
-    def distortion(self, original: np.ndarray, decoded: np.ndarray) -> float:
-        """What `refine` minimises, for a tile's uint8 pixels of one channel or three."""
-        raise NotImplementedError
-
     def decode_script_file(self, file: script_files.ScriptFile) -> np.ndarray:
         """The uint8 pixels of a file that one of tensorflow-compression's scripts wrote with this model."""
         raise errors.Error(script_files.NEEDS_ITS_MODEL)
+
+
+def setting_of_part(setting: Setting, part: Rectangle) -> Setting:
+    """A part of a map of settings. One number stands for a part in which all are equal, and is quicker to code with."""
+    if isinstance(setting, int):
+        return setting
+    settings = part.of(setting)
+    return int(settings[0, 0]) if settings.min() == settings.max() else settings
 
 
 def whole_blocks(pixels: np.ndarray) -> np.ndarray:

@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from tfrdc import bundled, errors, tensorflow_gate
+from tfrdc.architectures import ARCHITECTURES
 from tfrdc.codec.codec import Codec
 from tfrdc.codec.goal import Goal
-from tfrdc.engine import Engine
+from tfrdc.engine import Engine, Refiner
 from tfrdc.runtime import graphs
 from tfrdc.runtime.onnx_engine import RuntimeEngine
 from tfrdc.storage import model_folder
@@ -30,12 +31,27 @@ def _on_tensorflow(source: Contents | Path, what: str) -> Engine:
     return TensorFlowEngine(keras_folder.load(source) if isinstance(source, Path) else keras_folder.build(source))
 
 
+def _converted_for_refining(contents: Contents) -> Refiner | None:
+    """An earlier release wrote no graphs for that. They are made in memory, and the folder is left alone."""
+    tensorflow_gate.enter(f"{contents.folder}: until tfrdc convert has renewed this folder, a higher effort")
+    from tfrdc.tensorflow_backend import keras_folder
+
+    try:
+        return RuntimeEngine(contents, keras_folder.exported(contents)).refiner()
+    except keras_folder.ExportError:
+        return None
+
+
 def _engine(contents: Contents) -> Engine:
-    path = contents.folder / model_folder.CONVERSION
-    if not path.exists():
-        return _on_tensorflow(contents, f"{contents.folder}: this {contents.description.architecture} model")
-    refiner = functools.cache(functools.partial(_on_tensorflow, contents, "high effort"))
-    return RuntimeEngine(contents, graphs.read(path), refiner)
+    path, architecture = contents.folder / model_folder.CONVERSION, contents.description.architecture
+    converted = graphs.read(path) if path.exists() else None
+    if converted is None:
+        engine = _on_tensorflow(contents, f"{contents.folder}: this {architecture} model")
+    else:
+        engine = RuntimeEngine(contents, converted)
+    if ARCHITECTURES[architecture].all_rates and (converted is None or converted.version < graphs.FORMAT):
+        engine.refiner = functools.cache(functools.partial(_converted_for_refining, contents))
+    return engine
 
 
 class _Bundled:

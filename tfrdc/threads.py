@@ -44,12 +44,12 @@ def count() -> int:
 
 def share() -> int:
     """How many cores the calling thread has to itself: all of them, unless it is one of several workers."""
-    return 1 if hasattr(_this_thread, "is_worker") else count()
+    return getattr(_this_thread, "share", None) or count()
 
 
-def become_worker() -> None:
-    """From now on, the calling thread starts no threads of its own."""
-    _this_thread.is_worker = True
+def become_worker(cores: int = 1) -> None:
+    """From now on, the calling thread uses that many cores. With one, it starts no threads of its own."""
+    _this_thread.share = cores
 
 
 def available(wanted: int) -> int:
@@ -69,19 +69,21 @@ def available(wanted: int) -> int:
     return wanted if len(started) == wanted else len(started) // 2
 
 
-def mapped(function: Callable[[_Item], _Result], items: Sequence[_Item], ahead: int = 0) -> Iterator[_Result]:
+def mapped(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], ahead: int = 0, most: int | None = None
+) -> Iterator[_Result]:
     """`map`, on several threads. Inside such a thread it is plain `map`.
 
     It holds about one result for each thread that its reader has not taken, and `ahead` more. Without those, a thread
-    that is slower than the others holds them up.
+    that is slower than the others holds them up. With a `most` number of threads, they share all the cores.
     """
-    workers = min(share(), len(items))
+    workers = min(share(), len(items), most or len(items))
     if workers < 2 or (workers := available(workers)) < 2:
         yield from map(function, items)
         return
     from concurrent import futures
 
-    pool = futures.ThreadPoolExecutor(workers, initializer=become_worker)
+    pool = futures.ThreadPoolExecutor(workers, initializer=become_worker, initargs=(share() // workers if most else 1,))
     pending: collections.deque[futures.Future[_Result]] = collections.deque()
     try:
         for item in items:

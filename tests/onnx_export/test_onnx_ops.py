@@ -13,10 +13,7 @@ KERNEL = np.float32(np.random.default_rng(1).normal(size=(3, 5, 2, 2)))
 
 
 def exported(function):
-    outputs = {}
-    traced = tf.function(lambda x: outputs.update(y=function(x)), autograph=False)
-    inputs = traced.get_concrete_function(tf.TensorSpec([1, None, None, 2])).inputs
-    return onnx_graphs.convert({"x": inputs[0]}, outputs, {})
+    return onnx_graphs.convert_function(lambda x: {"y": function(x)}, {}, onnx_graphs.image_spec("x", 2))
 
 
 @pytest.mark.parametrize(

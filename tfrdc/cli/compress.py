@@ -9,7 +9,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from tfrdc import errors, tensorflow_gate, tunes
+from tfrdc import errors, tunes
 from tfrdc.cli import parsing
 from tfrdc.cli.batch import files, pairs
 from tfrdc.cli.batch.reporting import Progress
@@ -49,7 +49,7 @@ def _parser() -> parsing.Parser:
     )
     parser.add("resize=WxH", "First fit the picture in this box. It is never enlarged.")
     parser.add("single_pass", "Skip the search and take what the model gives, which may be over the target.", bool)
-    parser.add("effort=LEVEL", "With high, spend far longer on a better picture in the same size.", EFFORTS, EFFORTS[0])
+    parser.add("effort=LEVEL", "Spend longer on a better picture in the same size.", EFFORTS, EFFORTS[0])
     parser.add(
         "tune=AIM",
         "Code for the eye, or for the least squared error. Default: perceptual; with --target_psnr or --lmbda, psnr.",
@@ -141,8 +141,6 @@ def main(arguments: Sequence[str]) -> int:
             raise errors.Error(
                 f"{jobs[0].target}: an image's name cannot be the output; use .tfci, or --output_dir for several inputs"
             )
-    if goal.effort == "high":
-        tensorflow_gate.enter("high effort")  # One error, and not one for each file.
     batch = files.Batch(jobs, options, _is_whole)
     model = batch.load_model(options.model)
     with parser.checking():

@@ -7,7 +7,7 @@ import importlib.util
 import os
 from collections.abc import Sequence
 
-from tfrdc import api, errors, tensorflow_gate, threads
+from tfrdc import api, errors, threads
 from tfrdc.cli import console, parsing
 from tfrdc.codec.goal import EFFORTS, byte_count, check_positive
 from tfrdc.server.policy import MOST_DEFAULT_WORKERS, Policy
@@ -62,8 +62,6 @@ def main(arguments: Sequence[str]) -> int:
     if not all(map(importlib.util.find_spec, ("fastapi", "uvicorn", "prometheus_client"))):
         raise errors.Error("serving needs more packages; install tfrdc with its extra, as in pip install '.[serve]'")
     os.environ["OMP_NUM_THREADS"] = str(policy.workers)  # For a large picture, which has all the workers' cores.
-    if policy.max_effort == "high":
-        tensorflow_gate.enter("high effort")
     from tfrdc.runtime import network
     from tfrdc.server import answers, listening
 

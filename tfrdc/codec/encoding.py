@@ -10,11 +10,12 @@ from tfrdc import errors
 from tfrdc.bitstream import container, methods
 from tfrdc.codec import decoding
 from tfrdc.codec.coded_file import CodedFile
-from tfrdc.codec.fitting import budget, high_effort, sizes
+from tfrdc.codec.fitting import budget, sizes
 from tfrdc.codec.fitting.draft import Draft
+from tfrdc.codec.fitting.effort import Effort
 from tfrdc.codec.fitting.floors import Floor
 from tfrdc.codec.fitting.original import Original
-from tfrdc.codec.goal import Goal
+from tfrdc.codec.goal import REFINING_STEPS, Goal
 from tfrdc.codec.planes.lossy_plane import Progress
 from tfrdc.engine import BLOCK, Engine
 from tfrdc.images.picture import Picture
@@ -74,14 +75,13 @@ def original_for(engine: Engine, picture: Picture, goal: Goal) -> Original:
 def encode(engine: Engine, picture: Picture, goal: Goal, progress: Progress) -> Coded:
     """The picture's own notes come first in the result's."""
     original, notes = original_for(engine, picture, goal), list(picture.notes)
-    has_regions, refines = original.region_map(0) is not None, goal.effort == "high"
-    if original.importance is not None and not has_regions:
+    if original.importance is not None and original.region_map(0) is None:
         notes.append("its regions make no part matter more than another, so it is coded without them")
-    if refines and (has_regions or not engine.refining_steps):
-        why = "high effort does not work with regions" if has_regions else "only a compact model has a high effort"
-        notes.append(f"{why}, so this is the default's file")
-        refines = False
-    coded = _Encoder(engine, original, refines, progress).meet(goal)
+    refiner = engine.refiner() if (steps := REFINING_STEPS[goal.effort]) else None
+    if steps and refiner is None:
+        notes.append(f"only a compact model on the runtime has a {goal.effort} effort, so this is the default's file")
+    effort = refiner and Effort(engine, refiner, original, steps, progress)
+    coded = _Encoder(engine, original, effort, progress).meet(goal)
     header, most = coded.file.header, ceiling(goal, original.picture) or coded.file.size
     notes += coded.notes
     if header.alpha == container.LOSSY_ALPHA:
@@ -95,11 +95,11 @@ def encode(engine: Engine, picture: Picture, goal: Goal, progress: Progress) -> 
 
 @dataclasses.dataclass(frozen=True)
 class _Encoder:
-    """With `refines`, the file that meets the goal is then improved."""
+    """With an `effort`, the file that meets the goal is then improved."""
 
     engine: Engine
     original: Original
-    refines: bool
+    effort: Effort | None
     progress: Progress
 
     @property
@@ -151,7 +151,7 @@ class _Encoder:
         return Draft(self.engine, self.original, most, self.progress)
 
     def _refined(self, file: CodedFile, most: int | None = None) -> CodedFile:
-        return high_effort.better(self.engine, self.picture, file, most, self.progress) if self.refines else file
+        return self.effort.better(file, most) if self.effort else file
 
     def _at(self, setting: int) -> CodedFile:
         draft = self._draft()
@@ -197,13 +197,13 @@ class _Encoder:
         exact = self.original.exact_file_near(self.engine.name, found.file.size)
         if exact is not None and exact.size <= found.file.size:
             return Coded(exact, ("the exact picture is the smaller file, so it is kept",), found.probes)
-        return Coded(high_effort.smaller(floor, found.file) if self.refines else found.file, probes=found.probes)
+        return Coded(self.effort.smaller(floor, found.file) if self.effort else found.file, probes=found.probes)
 
     def _reach_within(self, floor: Floor, most: int) -> Coded:
         """The file at the ceiling is made first. If even that falls short of the floor, no search for it is needed."""
-        at_ceiling = dataclasses.replace(self, refines=False)._within(most)
+        at_ceiling = dataclasses.replace(self, effort=None)._within(most)
         if floor.is_reached_by(at_ceiling.file):
             return min(self._reach(floor), at_ceiling, key=lambda coded: coded.file.size)
         refined = dataclasses.replace(at_ceiling, file=self._refined(at_ceiling.file, most))
-        reaches = self.refines and floor.is_reached_by(refined.file)
+        reaches = self.effort and floor.is_reached_by(refined.file)
         return refined if reaches else self._ceiling_wins(refined, most, str(floor))

@@ -13,7 +13,9 @@ from typing import Any
 
 from tfrdc import errors, tunes
 
-EFFORTS = ("default", "high")
+# The steps of gradient descent that each effort takes.
+REFINING_STEPS = {"default": 0, "medium": 16, "high": 64}
+EFFORTS = tuple(REFINING_STEPS)
 DEFAULT_BOOST, _LARGEST_BOOST = 16, 2**16
 _CEILINGS, _QUALITIES = ("target_rate", "max_bytes"), ("target_psnr", "target_quality", "lmbda")
 _SIZE = re.compile(r"(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30}) ?(?:([kKmMgG])([iI]?)B?|B)")

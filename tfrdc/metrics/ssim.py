@@ -15,6 +15,7 @@ C1, C2 = (0.01 * 255) ** 2, (0.03 * 255) ** 2
 FLOOR = 1e-4
 _WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 _WINDOW, _SIGMA = 11, 1.5
+SIDE_FOR_ALL_SCALES = 176  # The shortest that is halved evenly into five scales which all hold the window.
 
 
 def window_taps(length: int) -> np.ndarray:

@@ -9,6 +9,8 @@ from tfrdc import bundled, errors
 from tfrdc.bitstream import methods
 from tfrdc.engine import BLOCK, Engine, Rectangle
 from tfrdc.images import reading
+from tfrdc.metrics.ssim import SIDE_FOR_ALL_SCALES
+from tfrdc.models import distortions
 from tfrdc.models.stored import StoredModel
 
 _TILE, _PART = Rectangle(0, 0, 4, 7), Rectangle(1, 3, 2, 1)  # In blocks. The runtime can synthesise a part alone.
@@ -44,7 +46,17 @@ def _first_difference(engine: Engine, stored: StoredModel) -> str | None:
         image = model.synthesise(tf.constant(decoded[None]), theirs)[0]
         if _differ(engine.synthesise(decoded, part, own), part.times(BLOCK).of(image)):
             return "synthesis transform"
-    return None
+    return None if _same_distortion(engine, stored) else "distortion"
+
+
+def _same_distortion(engine: Engine, stored: StoredModel) -> bool:
+    """Whether refinement would minimise what training does."""
+    if (refiner := engine.refiner()) is None:
+        return True
+    original = reading.read(bundled.samples()[0]).rgb()[:SIDE_FOR_ALL_SCALES, :SIDE_FOR_ALL_SCALES]
+    pair = original, original // 16 * 16 + 8
+    theirs = distortions.measure(stored.purpose.distortion)(*(tf.cast(each[None], tf.float32) for each in pair))
+    return not _differ(np.array([refiner.distortion(*pair) / SIDE_FOR_ALL_SCALES**2]), theirs)
 
 
 def check(engine: Engine, stored: StoredModel) -> None:

@@ -14,15 +14,11 @@ from tfrdc.models.compact.entropy import exact
 from tfrdc.models.compact.entropy.coder import CompactCoder
 from tfrdc.models.compact.model import Compact
 from tfrdc.models.stored import StoredModel
-from tfrdc.onnx_export import onnx_graphs
+from tfrdc.onnx_export import onnx_graphs, refining_graphs
+from tfrdc.onnx_export.onnx_graphs import LOG_LMBDA, image_spec
+from tfrdc.onnx_export.onnx_ops import UntranslatedError
 from tfrdc.runtime import graphs
 from tfrdc.runtime.graphs import Conversion, Graph
-
-_LOG_LMBDA = tf.TensorSpec([1, None, None, 1], name="log_lmbda")
-
-
-def _traced(function: Callable[..., object], *inputs: tf.TensorSpec) -> tf.types.experimental.ConcreteFunction:
-    return tf.function(function, autograph=False).get_concrete_function(*inputs)
 
 
 class _Converter:
@@ -33,10 +29,14 @@ class _Converter:
         self._names.update({rounded[weight].ref(): graphs.EXACT + self._names[weight] for weight in rounded})
 
     def _whole(self, function: Callable[..., dict[str, tf.Tensor]], *inputs: tf.TensorSpec) -> Graph:
-        outputs: dict[str, tf.Tensor] = {}
-        traced = _traced(lambda *arguments: outputs.update(function(*arguments)), *inputs)
-        given = {spec.name: tensor for spec, tensor in zip(inputs, traced.inputs)}
-        return onnx_graphs.convert(given, outputs, onnx_graphs.weight_names(traced, self._names))
+        return onnx_graphs.convert_function(function, self._names, *inputs)
+
+    def _refining(self) -> graphs.RefiningGraphs | None:
+        """A network whose gradient has no translation still codes on the runtime, at the default effort."""
+        try:
+            return refining_graphs.export(self._model, self._coder, self._names)
+        except UntranslatedError:
+            return None
 
     def _reconstruct(self) -> list[Graph]:
         """Traces the decoder's context model with a placeholder for each step's symbols, and cuts the graph there."""
@@ -48,10 +48,10 @@ class _Converter:
             read.append(tf.compat.v1.placeholder(tf.float32, indexes.shape))
             return read[-1]
 
-        traced = _traced(
+        traced = onnx_graphs.traced(
             lambda size, log_lmbda: wanted.append({"latent": self._coder.reconstruct(placeholder, size, log_lmbda)}),
             tf.TensorSpec([2], tf.int32),
-            _LOG_LMBDA,
+            LOG_LMBDA,
         )
         given = [{"size": traced.inputs[0], "log_lmbda": traced.inputs[1]}, *({"symbols": each} for each in read)]
         return onnx_graphs.convert_in_parts(given, wanted, onnx_graphs.weight_names(traced, self._names))
@@ -64,30 +64,27 @@ class _Converter:
             return {"latent": latent, "summary": model.summarise(latent)}
 
         def quantize(latent: tf.Tensor, log_lmbda: tf.Tensor, rounding_offset: tf.Tensor) -> dict[str, tf.Tensor]:
-            tensors = tf.nest.flatten(coder.quantize(coder.source(latent, log_lmbda), log_lmbda, rounding_offset))
+            tensors = tf.nest.flatten(
+                coder.quantize(coder.source(latent, log_lmbda), log_lmbda, rounding_offset).batches
+            )
             return {f"batch {number}": tensor for number, tensor in enumerate(tensors)}
 
-        def latent_of(channels: int) -> tf.TensorSpec:
-            return tf.TensorSpec([1, None, None, channels], name="latent")
-
         return Conversion(
-            prepare=self._whole(
-                prepare, tf.TensorSpec([1, None, None, 3], tf.uint8, "pixels"), tf.TensorSpec([4], tf.int32, "core")
-            ),
+            prepare=self._whole(prepare, image_spec("pixels", 3, tf.uint8), tf.TensorSpec([4], tf.int32, "core")),
             choose=self._whole(
                 lambda summary, rate: {"log_lmbda": model.choose(summary, rate)},
                 tf.TensorSpec([1, *model.summary_shape], name="summary"),
                 tf.TensorSpec([1], name="rate"),
             ),
             quantize=self._whole(
-                quantize, latent_of(model.latent_channels), _LOG_LMBDA, tf.TensorSpec([], name="trim")
+                quantize, image_spec("latent", model.latent_channels), LOG_LMBDA, tf.TensorSpec([], name="trim")
             ),
             reconstruct=self._reconstruct(),
             synthesise=self._whole(
                 lambda latent, part, log_lmbda: {"pixels": model.synthesise(latent, log_lmbda, part=part)},
-                latent_of(model.decoded_channels),
+                image_spec("latent", model.decoded_channels),
                 tf.TensorSpec([4], tf.int32, "part"),
-                _LOG_LMBDA,
+                LOG_LMBDA,
             ),
             reach=model.reach,
             bounds={
@@ -95,6 +92,7 @@ class _Converter:
                 for layer in coder.layers
             },
             self_tests={},
+            refining=self._refining(),
         )
 
 

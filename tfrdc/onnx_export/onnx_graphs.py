@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import onnx
@@ -15,13 +15,26 @@ _OPSET, _IR_VERSION = 18, 8
 Tensors = Mapping[str, tf.Tensor]
 
 
+def image_spec(name: str, channels: int, dtype: tf.DType = tf.float32) -> tf.TensorSpec:
+    """An input that is one image or latent, of any size."""
+    return tf.TensorSpec([1, None, None, channels], dtype, name)
+
+
+LOG_LMBDA = image_spec("log_lmbda", 1)
+
+
+def traced(function: Callable[..., object], *inputs: tf.TensorSpec) -> tf.types.experimental.ConcreteFunction:
+    """A function's graph."""
+    return tf.function(function, autograph=False).get_concrete_function(*inputs)
+
+
 def weight_names(traced: tf.types.experimental.ConcreteFunction, names: Mapping[object, str]) -> dict[str, str]:
     """For each variable that a function reads, its name by that of its tensor. `names` goes by its `ref()`."""
     by_handle = {id(variable.handle): names[variable.ref()] for variable in traced.variables}
     return {inner.name: by_handle[id(outer)] for outer, inner in traced.graph.captures if id(outer) in by_handle}
 
 
-def _needed(outputs: Iterable[tf.Tensor], known: set[str]) -> tuple[list[tf.Operation], dict[str, tf.Tensor]]:
+def needed(outputs: Iterable[tf.Tensor], known: set[str]) -> tuple[list[tf.Operation], dict[str, tf.Tensor]]:
     """The operations that lead to `outputs`, in order; and the tensors of `known` at which the way back ends."""
     pending = list(outputs)
     graph, found, ends = pending[0].graph, set(), {}
@@ -71,9 +84,13 @@ def _model(operations: Sequence[tf.Operation], inputs: Tensors, outputs: Tensors
     return Graph(model.SerializeToString(), [name for name in outside if name in used])
 
 
-def convert(inputs: Tensors, outputs: Tensors, weights: Mapping[str, str]) -> Graph:
-    """The model that leads from some tensors of a graph to others. `weights` is what `weight_names` gave."""
-    return _model(_needed(outputs.values(), {each.name for each in inputs.values()})[0], inputs, outputs, weights)
+def convert_function(function: Callable[..., Tensors], names: Mapping[object, str], *inputs: tf.TensorSpec) -> Graph:
+    """A function of named inputs that gives named outputs. `names` are those of the weights, by their `ref()`."""
+    outputs: dict[str, tf.Tensor] = {}
+    graph = traced(lambda *arguments: outputs.update(function(*arguments)), *inputs)
+    given = {spec.name: tensor for spec, tensor in zip(inputs, graph.inputs)}
+    operations = needed(outputs.values(), {each.name for each in given.values()})[0]
+    return _model(operations, given, outputs, weight_names(graph, names))
 
 
 class _Part(NamedTuple):
@@ -86,7 +103,7 @@ class _Part(NamedTuple):
 
 def _next_part(inputs: Tensors, outputs: Tensors, earlier: set[str]) -> _Part:
     own = {tensor.name for tensor in inputs.values()}
-    operations, ends = _needed(outputs.values(), earlier | own)
+    operations, ends = needed(outputs.values(), earlier | own)
     made = set(own)  # What does not depend on an input is not handed on, but made again.
     for operation in operations:
         if any(tensor.name in made or tensor.name in earlier for tensor in operation.inputs):

@@ -15,15 +15,18 @@ from tfrdc import errors
 from tfrdc.onnx_export.onnx_builder import Builder, element_type, widened
 
 _END = 2**62
-_SAME_NAME = "Abs Exp Floor Log Mul Neg Pow Range Relu Round Shape Sigmoid Sign Softsign Sub Tanh"
+_SAME_NAME = "Abs Exp Floor Greater Log Mul Neg Pow Range Reciprocal Relu Round Shape Sigmoid Sign Softsign Sub Tanh"
 _SAME_INPUTS = {
     **{name: name for name in _SAME_NAME.split()},
     "AddN": "Sum",
     "AddV2": "Add",
     "BiasAdd": "Add",
+    "BroadcastTo": "Expand",
     "FloorDiv": "Div",  # Only of integers that are not negative.
     "FloorMod": "Mod",
+    "LessEqual": "LessOrEqual",
     "RealDiv": "Div",
+    "SelectV2": "Where",
 }
 # Their result is as large as their first input, if the two have the same static shape.
 _SAME_SIZE = ("AddV2", "Mul", "Softsign")
@@ -108,9 +111,29 @@ def _convolution(builder: Builder, operation: Operation, x: tf.Tensor, kernel: t
         centred = strides == [1, 1] and all(side % 2 for side in sides)
         padding = {"pads": [side // 2 for side in sides] * 2} if centred else {"auto_pad": "SAME_UPPER"}
     operation.require(x.shape[3] == kernel.shape[2], "groups")
-    return builder.channels_first(
-        "Conv", x, builder.add("Transpose", kernel, perm=[3, 2, 0, 1]), strides=strides, **padding
-    )
+    if operation.type == "Conv2D":
+        weights = builder.add("Transpose", kernel, perm=[3, 2, 0, 1])
+        return builder.channels_first("Conv", x, weights, strides=strides, **padding)
+    operation.require(kernel.shape[3] == 1, "a channel multiplier")
+    weights = builder.add("Transpose", kernel, perm=[2, 3, 0, 1])
+    return builder.channels_first("Conv", x, weights, strides=strides, group=x.shape[3], **padding)
+
+
+def _average_pool(builder: Builder, operation: Operation, x: tf.Tensor) -> str:
+    operation.require(operation.get_attr("ksize") == operation.get_attr("strides") == [1, 2, 2, 1], "other than 2x2")
+    rounds_up = operation.get_attr("padding") == b"SAME"
+    return builder.channels_first("AveragePool", x, kernel_shape=[2, 2], strides=[2, 2], ceil_mode=int(rounds_up))
+
+
+def _pad(builder: Builder, operation: Operation, x: tf.Tensor, margins: tf.Tensor) -> str:
+    if (known := _static(margins)) is not None:
+        return builder.add("Pad", x, known.T.ravel())
+    return builder.add("Pad", x, builder.add("Reshape", builder.add("Transpose", margins, perm=[1, 0]), [-1]))
+
+
+def _reverse(builder: Builder, operation: Operation, x: tf.Tensor, axes: tf.Tensor) -> str:
+    count = len(_known(axes))
+    return builder.add("Slice", x, [-1] * count, [-_END] * count, _known(axes), [-1] * count)
 
 
 def _max_pool(builder: Builder, operation: Operation, x: tf.Tensor) -> str:
@@ -225,11 +248,13 @@ def _reshape(builder: Builder, operation: Operation, x: tf.Tensor, shape: tf.Ten
 
 
 _TRANSLATIONS: dict[str, Callable[..., str | list[str]]] = {
+    "AvgPool": _average_pool,
     "BatchMatMulV2": lambda b, op, x, y: b.add("MatMul", x, y),
     "Cast": lambda b, op, x: b.add("Cast", x, to=element_type(op.outputs[0].dtype)),
     "ConcatV2": lambda b, op, *xs: b.add("Concat", *xs[:-1], axis=_known(xs[-1])[0]),
     "Conv2D": _convolution,
     "DepthToSpace": _regroup,
+    "DepthwiseConv2dNative": _convolution,
     "ExpandDims": lambda b, op, x, axis: b.add("Unsqueeze", x, _known(axis)),
     "Fill": lambda b, op, shape, value: b.add("Expand", value, shape),
     "GatherV2": _gather,
@@ -237,18 +262,21 @@ _TRANSLATIONS: dict[str, Callable[..., str | list[str]]] = {
     "MatMul": lambda b, op, x, y: b.add("MatMul", x, y),
     "MaxPool": _max_pool,
     "Maximum": _maximum,
+    "Mean": lambda b, op, x, axes: b.add("ReduceMean", x, _known(axes), keepdims=op.get_attr("keep_dims")),
     "Minimum": _minimum,
     "OnesLike": lambda b, op, x: b.add("Expand", np.ones((), x.dtype.as_numpy_dtype), b.add("Shape", x)),
     "Pack": lambda b, op, *xs: b.add(
         "Concat", *(b.add("Unsqueeze", x, [op.get_attr("axis")]) for x in xs), axis=op.get_attr("axis")
     ),
-    "Pad": lambda b, op, x, margins: b.add("Pad", x, _known(margins)[::2] + _known(margins)[1::2]),
+    "Pad": _pad,
     "Reshape": _reshape,
+    "ReverseV2": _reverse,
     "Slice": _slice,
     "SpaceToDepth": _regroup,
     "Split": lambda b, op, axis, x: _split(b, op, x, axis),
     "SplitV": lambda b, op, x, sizes, axis: _split(b, op, x, axis),
     "Square": lambda b, op, x: b.add("Mul", x, x),
+    "SquaredDifference": lambda b, op, x, y: b.add("Mul", b.add("Sub", x, y), b.add("Sub", x, y)),
     "StridedSlice": _index,
     "Sum": lambda b, op, x, axes: b.add("ReduceSum", x, _known(axes), keepdims=op.get_attr("keep_dims")),
     "Transpose": lambda b, op, x, order: b.add("Transpose", x, perm=_known(order)),

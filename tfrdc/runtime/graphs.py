@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfrdc import errors
+from tfrdc.bitstream import methods
 from tfrdc.storage import archives
 
 FORMAT = 2  # The graphs of version 1 take one log2 λ, of shape [1], in place of a map.
@@ -27,6 +28,23 @@ class Graph(NamedTuple):
 
     onnx: bytes
     weights: list[str]
+
+
+class RefiningGraphs(NamedTuple):
+    """What refinement needs.
+
+    Attributes:
+        quantize: `Conversion.quantize`, with `shifts` that are added to the residuals. Besides the batches it gives the
+            `decoded` latent, and in the latent's shape the `unrounded` values, their `steps` and table `indexes`.
+        forwards: The synthesis of a whole latent. Its outputs other than `pixels` are inputs of `backwards`.
+        backwards: Takes a loss's gradient by the pixels, `upstream`, and gives that by the latent.
+        distortions: By their names: the `original` and the decoded `pixels`, to the `distortion` and its `gradient`.
+    """
+
+    quantize: Graph
+    forwards: Graph
+    backwards: Graph
+    distortions: dict[str, Graph]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,6 +64,7 @@ class Conversion:
         reach: The radius of the transforms' receptive field, in blocks.
         bounds: For each layer in exact arithmetic, the largest input that its weights are rounded for.
         self_tests: By a model's name, what `self_test_checksum` gave on TensorFlow.
+        refining: None in a file of version 1, or if the gradient has no translation.
         version: That of the file that it came from.
     """
 
@@ -57,7 +76,13 @@ class Conversion:
     reach: int
     bounds: dict[str, float]
     self_tests: dict[str, int]
+    refining: RefiningGraphs | None = None
     version: int = FORMAT
+
+
+def log_lmbda_map(setting: int | np.ndarray) -> np.ndarray:
+    """The graphs' input `log_lmbda`."""
+    return np.atleast_2d(methods.log_lmbda_of(setting)).astype(np.float32)[None, :, :, None]
 
 
 def self_test_checksum(reconstruct: Callable[[Callable[[np.ndarray], np.ndarray]], object]) -> int:
@@ -90,6 +115,9 @@ def write(path: Path, conversion: Conversion) -> None:
         *conversion.reconstruct,
     ]
     facts = {"reach": conversion.reach, "bounds": conversion.bounds, _SELF_TESTS_KEY: conversion.self_tests}
+    if conversion.refining is not None:
+        graphs += [*conversion.refining[:-1], *conversion.refining.distortions.values()]
+        facts["distortions"] = list(conversion.refining.distortions)
     parts = [json.dumps({**facts, "weights": [graph.weights for graph in graphs]}).encode(), *(g.onnx for g in graphs)]
     arrays = {str(number): np.frombuffer(zlib.compress(part), np.uint8) for number, part in enumerate(parts)}
     archives.write_arrays(path, {"format": conversion.version, **arrays})
@@ -105,6 +133,10 @@ def read(path: Path) -> Conversion:
             text, *models = (zlib.decompress(arrays[str(number)].tobytes()) for number in range(len(arrays)))
             facts = json.loads(text)
             prepare, choose, quantize, synthesise, *reconstruct = map(Graph, models, facts.pop("weights"))
+            refining = None
+            if names := facts.get("distortions"):
+                reconstruct, last = reconstruct[: -3 - len(names)], reconstruct[-3 - len(names) :]
+                refining = RefiningGraphs(last[0], last[1], last[2], dict(zip(names, last[3:])))
             return Conversion(
                 prepare,
                 choose,
@@ -114,6 +146,7 @@ def read(path: Path) -> Conversion:
                 facts["reach"],
                 facts["bounds"],
                 facts[_SELF_TESTS_KEY],
+                refining,
                 version,
             )
         except (KeyError, TypeError, ValueError, zlib.error):

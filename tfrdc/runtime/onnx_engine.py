@@ -13,6 +13,7 @@ from tfrdc.bitstream import container, methods
 from tfrdc.engine import Rectangle, Setting
 from tfrdc.runtime import exact_weights, graphs, symbols
 from tfrdc.runtime.network import Network, start_together
+from tfrdc.runtime.refinement.refiner import LatentRefiner
 from tfrdc.storage import archives, model_folder
 
 INEXACT = (
@@ -41,21 +42,14 @@ class RuntimeEngine(engine.Engine):
     Args:
         contents: The weights.
         converted: The networks.
-        refiner: Gives the same model's engine on TensorFlow, as refining needs gradients.
     """
 
     setting_range = engine.GAIN_SETTINGS
     note = symbols.SLOW_CODER
-    refining_steps = engine.REFINING_STEPS
 
-    def __init__(
-        self,
-        contents: model_folder.Contents,
-        converted: graphs.Conversion,
-        refiner: Callable[[], engine.Engine] | None = None,
-    ) -> None:
+    def __init__(self, contents: model_folder.Contents, converted: graphs.Conversion) -> None:
         self.name, self.purpose, self.reach = contents.name, contents.description.purpose, converted.reach
-        self._arrays, self._bounds, self._refiner = contents.arrays, converted.bounds, refiner
+        self._arrays, self._bounds = contents.arrays, converted.bounds
         self._self_test_checksum = converted.self_tests.get(self.name)
         with model_folder.interpreting(contents.folder):
             self._tables = symbols.Tables(archives.under(model_folder.TABLES, contents.arrays))
@@ -71,6 +65,9 @@ class RuntimeEngine(engine.Engine):
         self._parts = [network(part) for part in converted.reconstruct]
         self._folder, self.takes_maps = contents.folder, converted.version > 1
         self._rounded: dict[str, np.ndarray] = {}
+        if converted.refining is not None:
+            refiner = LatentRefiner(self, converted.refining, network, self._tables)
+            self.refiner = lambda: refiner
 
     def _weight(self, name: str) -> np.ndarray:
         if not name.startswith(graphs.EXACT):
@@ -83,8 +80,8 @@ class RuntimeEngine(engine.Engine):
         return self._rounded[name]
 
     def _log_lmbda(self, setting: Setting) -> np.ndarray:
-        values = np.atleast_2d(methods.log_lmbda_of(setting)).astype(np.float32)
-        return values[None, :, :, None] if self.takes_maps else values[0]
+        values = graphs.log_lmbda_map(setting)
+        return values if self.takes_maps else values.ravel()
 
     def _reconstruct(
         self, read: Callable[[np.ndarray], np.ndarray], size: tuple[int, int], log_lmbda: np.ndarray
@@ -155,13 +152,3 @@ class RuntimeEngine(engine.Engine):
         near = core.grown(graphs.FINE_REACH, *window.shape[:2])
         given = {"latent": window[None], "part": np.array(near, np.int64), "log_lmbda": self._log_lmbda(setting)}
         return core.within(near).times(engine.BLOCK).of(self._synthesise(given)["pixels"][0])
-
-    def refine(
-        self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]
-    ) -> Callable[[float], bytes]:
-        assert self._refiner is not None
-        return self._refiner().refine(pixels, core, setting, growth, tick)
-
-    def distortion(self, original: np.ndarray, decoded: np.ndarray) -> float:
-        assert self._refiner is not None
-        return self._refiner().distortion(original, decoded)

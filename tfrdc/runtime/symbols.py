@@ -48,7 +48,16 @@ class Tables:
     """A model's stored tables, ready for coding."""
 
     def __init__(self, stored: Arrays) -> None:
-        self._escapes, self.for_coder = stored["escapes"], range_coder.Tables(split_tables(stored))
+        self._escapes, self._cdfs = stored["escapes"], split_tables(stored)
+        self.for_coder = range_coder.Tables(self._cdfs)
+
+    def bits_by_magnitude(self, count: int) -> np.ndarray:
+        """For each table, the cost of the magnitudes below `count`. That of an escape's digits is only estimated."""
+        bits, entries = np.empty((len(self._escapes), count), np.float32), np.maximum(2 * np.arange(count) - 1, 0)
+        for row, cdf, escape in zip(bits, self._cdfs, self._escapes.tolist()):
+            row[:] = range_coder.PRECISION - np.log2(np.diff(cdf))[np.minimum(entries, escape)]
+            row += np.where(entries < escape, 0, 3 + np.log2(np.maximum(entries - escape, 1)))
+        return bits
 
     def excess(self, entries: np.ndarray, indexes: np.ndarray) -> np.ndarray:
         """How far each entry is past its table's escape. It is negative for those that need no escape."""

@@ -13,7 +13,7 @@ from fastapi import HTTPException
 from tfrdc import errors, threads, tunes
 from tfrdc.codec import coded_file, inspection
 from tfrdc.codec.codec import Codec
-from tfrdc.codec.goal import Goal, box
+from tfrdc.codec.goal import EFFORTS, Goal, box
 from tfrdc.codec.planes.lossy_plane import Progress
 from tfrdc.images import reading, writing
 from tfrdc.images.picture import Picture
@@ -48,8 +48,8 @@ def warm_up(codec: Codec, is_default: bool) -> None:
 
 def goal_of(options: CompressOptions, policy: Policy) -> Goal:
     """Refuses options that do not go together, or that the operator does not allow."""
-    if options.effort == "high" != policy.max_effort:
-        raise HTTPException(403, "effort=high is not allowed here; the server's --max_effort=high allows it")
+    if EFFORTS.index(effort := options.effort) > EFFORTS.index(policy.max_effort):
+        raise HTTPException(403, f"effort={effort} is not allowed here; the server's --max_effort={effort} allows it")
     return Goal.parsed({**options.model_dump(), "regions": options.region, "region_mask": None})
 
 

@@ -29,7 +29,7 @@ class CompressOptions(NoOptions):
     progressive: bool = Field(False, description="Order the bytes so that a cut file loses detail everywhere.")
     resize: _Box = None
     single_pass: bool = Field(False, description="Skip the search. The file may then be over target_rate.")
-    effort: Literal["default", "high"] = Field("default", description="high needs the operator's --max_effort=high.")
+    effort: Literal["default", "medium", "high"] = Field("default", description="Up to the operator's --max_effort.")
     tune: Optional[Literal["perceptual", "psnr"]] = Field(None, description="Code for the eye, or for PSNR.")
     keep_metadata: bool = Field(False, description="Carry the colour profile and the EXIF data, location included.")
 

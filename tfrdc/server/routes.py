@@ -90,7 +90,7 @@ def make_app(codec: Codec, policy: Policy) -> FastAPI:
         goal, body = answers.goal_of(options, policy), await body_of(request)
         answers.check_format(body, policy)
         work = functools.partial(answers.compress, codec, body, goal, options.keep_metadata)
-        return await _respond(request, workers.run(work, alone=goal.effort == "high"))
+        return await _respond(request, workers.run(work, alone=goal.effort != "default"))
 
     @app.post("/decompress", **_described("image/*"))
     async def decompress(request: Request, options: Annotated[DecompressOptions, Query()]) -> Response:

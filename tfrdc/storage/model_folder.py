@@ -38,7 +38,7 @@ class Purpose:
     """What a model was trained for, and so what it does when it is given no target. All rates, if neither is set.
 
     `rate_model` is α and β of the R-λ model that was fitted to it, if one was. `distortion` is what its training
-    minimised, and so what high effort does.
+    minimised, and so what the higher efforts minimise.
     """
 
     target_rate: float | None = None

@@ -54,46 +54,58 @@ def save(folder: Path, model: base.Model, purpose: Purpose, finished: bool = Tru
     arrays.update({TABLES + name: table for name, table in model.make_tables().items()})
     model_folder.write(folder, description_of(model, purpose), arrays, finished)
     if model.variable_rate:
-        kind = f"{model.architecture} {model.config}"
-        _GRAPHS[kind] = convert(folder, _GRAPHS.get(kind) or _bundled_graphs(model))
+        convert(folder, reusing=True)
 
 
-def _bundled_graphs(model: base.Model) -> graphs.Conversion | None:
-    """Those of a bundled model of the same architecture and size, which may save seconds of tracing."""
+def _kind(description: Description) -> str:
+    return f"{description.architecture} {description.config}"
+
+
+def _known_graphs(description: Description) -> graphs.Conversion | None:
+    """Those of an earlier save or of a bundled model, of the same architecture and size."""
+    if _kind(description) in _GRAPHS:
+        return _GRAPHS[_kind(description)]
     for path in map(bundled.model, bundled.MODELS):
-        description = model_folder.read_description(path)
-        if (description.architecture, description.config) == (model.architecture, model.config):
+        if _kind(model_folder.read_description(path)) == _kind(description):
             return graphs.read(path / model_folder.CONVERSION)
     return None
 
 
-def convert(folder: Path, earlier: graphs.Conversion | None = None) -> graphs.Conversion:
-    """Writes a folder's `runtime.npz`, once it has been seen to give the results of the Keras model.
+def exported(contents: Contents, reusing: bool = True) -> graphs.Conversion:
+    """A model's graphs, once they have been seen to give the results of the Keras model.
 
-    The `earlier` graphs are used if they do. Otherwise, as after a change to a network's code, the networks are traced.
-    Every save checks anew, because a new layer that is zero-initialised changes no result until it has been trained.
+    With `reusing`, known graphs are taken if they do, which saves seconds. Otherwise, as after a change to a network's
+    code, the networks are traced. Every save checks anew, because a new layer that is zero-initialised changes no
+    result until it has been trained.
     """
+    stored = build(contents)
+
+    def checked(conversion: graphs.Conversion) -> graphs.Conversion:
+        conversion = exporter.with_self_test(conversion, stored)
+        agreement.check(RuntimeEngine(contents, conversion), stored)
+        _GRAPHS[_kind(contents.description)] = conversion
+        return conversion
+
+    if reusing and (known := _known_graphs(contents.description)) is not None:
+        with contextlib.suppress(errors.Error):
+            return checked(known)
+    try:
+        return checked(exporter.export(stored))
+    except errors.Error as error:
+        raise ExportError(f"{contents.folder}: {error}, so this model codes on TensorFlow only") from None
+
+
+def convert(folder: Path, reusing: bool = False) -> None:
+    """Writes a folder's `runtime.npz`. If the networks cannot be exported, it removes any that is there."""
     contents, path = model_folder.read(folder), folder / model_folder.CONVERSION
     if not ARCHITECTURES[contents.description.architecture].all_rates:
         raise errors.Error(f"{folder}: a {contents.description.architecture} model runs on TensorFlow only")
-    stored = build(contents)
-
-    def checked(exported: graphs.Conversion) -> graphs.Conversion:
-        exported = exporter.with_self_test(exported, stored)
-        agreement.check(RuntimeEngine(contents, exported), stored)
-        return exported
-
-    exported = None
-    with contextlib.suppress(errors.Error):
-        exported = earlier and checked(earlier)
     try:
-        exported = exported or checked(exporter.export(stored))
-    except errors.Error as error:
+        graphs.write(path, exported(contents, reusing))
+    except ExportError:
         with errors.about(path):
             path.unlink(missing_ok=True)
-        raise ExportError(f"{folder}: {error}, so this model codes on TensorFlow only") from None
-    graphs.write(path, exported)
-    return exported
+        raise
 
 
 def blank(folder: Path) -> base.Model:

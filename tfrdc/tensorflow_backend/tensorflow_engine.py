@@ -1,10 +1,9 @@
-"""The engine for any Keras model: the baselines, high effort, and `compact` folders that have no conversion."""
+"""The engine for any Keras model: the baselines, and `compact` folders that have no conversion."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import tensorflow as tf
@@ -13,10 +12,8 @@ from tfrdc import engine, errors, tensorflow_gate
 from tfrdc.bitstream import container
 from tfrdc.bitstream.script_files import ScriptFile
 from tfrdc.engine import Rectangle, Setting
-from tfrdc.models import distortions
-from tfrdc.models.compact import refinement
 from tfrdc.models.stored import StoredModel
-from tfrdc.rate_control import gain, registry
+from tfrdc.rate_control import registry
 from tfrdc.tensorflow_backend.traced import Traced
 from tfrdc.tfc_import.imported import Imported
 
@@ -40,7 +37,6 @@ class TensorFlowEngine(engine.Engine):
             control.setting_range,
             stored.model.reach,
         )
-        self.refining_steps = engine.REFINING_STEPS if isinstance(control, gain.Gain) else 0
         self.takes_maps, self._traced = control.takes_maps, Traced(control)
 
     @contextlib.contextmanager
@@ -90,21 +86,6 @@ class TensorFlowEngine(engine.Engine):
     def synthesise(self, window: np.ndarray, core: Rectangle, setting: Setting) -> np.ndarray:
         with self._running():
             return core.times(engine.BLOCK).of(self._traced.synthesise(window[None], _as_map(setting)).numpy()[0])
-
-    @functools.cached_property
-    def _refiner(self) -> refinement.Refiner:
-        return refinement.Refiner(self.control.model, self.control.coder, self.purpose.distortion)
-
-    def refine(
-        self, pixels: np.ndarray, core: Rectangle, setting: int, growth: float | None, tick: Callable[[], None]
-    ) -> Callable[[float], bytes]:
-        with self._running():
-            return self._refiner.refine_window(pixels, core, gain.log_lmbda_of(setting), growth, tick)
-
-    def distortion(self, original: np.ndarray, decoded: np.ndarray) -> float:
-        pair = (np.broadcast_to(np.float32(each), (1, *each.shape[:2], 3)) for each in (original, decoded))
-        with self._running():
-            return float(distortions.measure(self.purpose.distortion)(*map(tf.constant, pair))[0])
 
     def decode_script_file(self, file: ScriptFile) -> np.ndarray:
         if not isinstance(self.control.model, Imported):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tfrdc import tunes
 from tfrdc.codec.decoding import Planes
 from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.planes import resizing
@@ -71,8 +72,8 @@ def mosaic(grid: list[list[Rectangle]], part_of: Callable[[Rectangle], np.ndarra
 class Judge:
     """The regions together count `boost` times as much as the whole picture, however small they are."""
 
-    def __init__(self, original: Original, perceptual: bool) -> None:
-        self._original, self._perceptual = original, perceptual
+    def __init__(self, original: Original, distortion: str) -> None:
+        self._original, self._perceptual = original, tunes.of_distortion(distortion) == tunes.PERCEPTUAL
         height, width = original.size()
         down, across = _spread(height, _SIDE), _spread(width, _SIDE)
         self._grids = [[[Rectangle(top, left, rows, columns) for left, columns in across] for top, rows in down]]

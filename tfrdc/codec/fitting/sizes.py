@@ -14,7 +14,6 @@ import math
 
 import numpy as np
 
-from tfrdc import tunes
 from tfrdc.bitstream import container, methods
 from tfrdc.codec import decoding
 from tfrdc.codec.fitting import budget, search
@@ -93,7 +92,7 @@ class Fitter:
 
     @functools.cached_property
     def _judge(self) -> Judge:
-        return Judge(self._original, tunes.of_distortion(self._engine.purpose.distortion) == tunes.PERCEPTUAL)
+        return Judge(self._original, self._engine.purpose.distortion)
 
     @functools.cached_property
     def _alpha_forms(self) -> tuple[bool, ...]:

@@ -13,7 +13,7 @@ from tfrdc import threads
 from tfrdc.bitstream import container
 from tfrdc.codec.planes import tiles
 from tfrdc.codec.planes.tiles import Tile
-from tfrdc.engine import BLOCK, Engine, Rectangle, Setting, whole_blocks
+from tfrdc.engine import BLOCK, Engine, Rectangle, Setting, setting_of_part, whole_blocks
 
 # Is told what is being done, how many steps of that are finished, and how many there are.
 Progress = Callable[[str, int, int], None]
@@ -31,14 +31,6 @@ def _for_each(
     for done, result in enumerate(threads.mapped(function, items, ahead=len(items)), 1):
         progress(stage, done, len(items))
         yield result
-
-
-def _of_part(setting: Setting, part: Rectangle) -> Setting:
-    """A part of a map of settings. One number stands for a part in which all are equal, and is quicker to code with."""
-    if isinstance(setting, int):
-        return setting
-    settings = part.of(setting)
-    return int(settings[0, 0]) if settings.min() == settings.max() else settings
 
 
 class LossyPlane:
@@ -72,7 +64,9 @@ class LossyPlane:
         """Each tile's stream."""
 
         def encode(number: int) -> bytes:
-            return self._engine.encode(self._prepared[number], _of_part(setting, self._places[number]), rounding_offset)
+            return self._engine.encode(
+                self._prepared[number], setting_of_part(setting, self._places[number]), rounding_offset
+            )
 
         return list(_for_each(encode, range(len(self._places)), "coding", self._progress))
 
@@ -86,7 +80,7 @@ def _latent_rows(engine: Engine, streams: Sequence[bytes], setting: Setting, cov
     def decode_tile(item: tuple[Tile, bytes]) -> tuple[Rectangle, np.ndarray]:
         place, stream = item[0].place, item[1]
         decode = engine.decode_cut if isinstance(stream, container.Cut) else engine.decode
-        return place, decode(stream, place.rows, place.columns, _of_part(setting, place))
+        return place, decode(stream, place.rows, place.columns, setting_of_part(setting, place))
 
     kept, columns, buffer = 2 * engine.reach, cover[-1].place.left + cover[-1].place.columns, None
     for top, row in itertools.groupby(zip(cover, streams), lambda item: item[0].place.top):
@@ -104,7 +98,9 @@ def decode(engine: Engine, streams: Sequence[bytes], setting: Setting, pixels: n
 
     def synthesise(latent: np.ndarray, piece: Tile) -> None:
         target = piece.place.times(BLOCK).of(pixels)
-        image = engine.synthesise(piece.window._replace(top=0).of(latent), piece.core, _of_part(setting, piece.window))
+        image = engine.synthesise(
+            piece.window._replace(top=0).of(latent), piece.core, setting_of_part(setting, piece.window)
+        )
         image = image[: target.shape[0], : target.shape[1]]
         image = (image.mean(2, keepdims=True) if target.shape[2] == 1 else image) + np.float32(0.5)
         # Unlike `clip`, these turn the NaN that a forged stream can give into a number.

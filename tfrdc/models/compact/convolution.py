@@ -46,6 +46,18 @@ def extend(x: tf.Tensor, by: int, mirror: bool = False) -> tf.Tensor:
     return tf.gather(tf.reshape(x, [-1, x.shape[-1]]), positions)
 
 
+def extend_by_one(x: tf.Tensor) -> tf.Tensor:
+    """`extend`, with a gradient that folds the border back in, where that of a gather would scatter every value."""
+
+    def fold(upstream: tf.Tensor) -> tf.Tensor:
+        upstream = tf.concat([upstream[:, :1] + upstream[:, 1:2], upstream[:, 2:]], 1)
+        upstream = tf.concat([upstream[:, :-2], upstream[:, -2:-1] + upstream[:, -1:]], 1)
+        upstream = tf.concat([upstream[:, :, :1] + upstream[:, :, 1:2], upstream[:, :, 2:]], 2)
+        return tf.concat([upstream[:, :, :-2], upstream[:, :, -2:-1] + upstream[:, :, -1:]], 2)
+
+    return tf.custom_gradient(lambda x: (extend(x, 1), fold))(x)
+
+
 def _in_bfloat16(x: tf.Tensor, kernel: tf.Tensor, stride: int, padding: str) -> tf.Tensor:
     return tf.cast(correlate(tf.cast(x, tf.bfloat16), tf.cast(kernel, tf.bfloat16), stride, padding), tf.float32)
 

@@ -11,7 +11,7 @@ import tensorflow as tf
 from tfrdc.models import pca
 from tfrdc.models.base import crop
 from tfrdc.models.compact import lmbda_maps
-from tfrdc.models.compact.convolution import Conv, correlate, extend
+from tfrdc.models.compact.convolution import Conv, correlate, extend, extend_by_one
 from tfrdc.models.compact.limiter import Limiter
 from tfrdc.models.layers import GDN
 
@@ -96,7 +96,7 @@ class Resampler(tf.keras.layers.Layer):
         if not self._upwards:
             lapped = self.lapped(tf.nn.space_to_depth(extend(_first(x, stage.lapped_fine), s // 2), s))
             return lapped if stage.all_lapped else _add_to_first(self.within(tf.nn.space_to_depth(x, s)), lapped)
-        lapped = tf.nn.depth_to_space(self.lapped(extend(_first(x, stage.lapped_coarse), 1)), s)
+        lapped = tf.nn.depth_to_space(self.lapped(extend_by_one(_first(x, stage.lapped_coarse))), s)
         size = tf.shape(x)
         lapped = tf.slice(lapped, [0, s // 2, s // 2, 0], [size[0], size[1] * s, size[2] * s, stage.lapped_fine])
         return lapped if stage.all_lapped else _add_to_first(tf.nn.depth_to_space(self.within(x), s), lapped)

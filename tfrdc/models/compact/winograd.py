@@ -63,6 +63,15 @@ def _patches(x: tf.Tensor, rows: tf.Tensor, columns: tf.Tensor) -> tf.Tensor:
 
 def correlate(x: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
     """`tf.nn.conv2d` with a stride of 1, and zeros around each image."""
+    if not _ALLOWED.get():
+        return _correlate(x, kernel)
+    # The runtime needs no gradient by the kernel, and that by the image is the same algorithm with the kernel turned.
+    weights = tf.convert_to_tensor(kernel)
+    turned = tf.transpose(tf.reverse(weights, [0, 1]), [0, 1, 3, 2])
+    return tf.custom_gradient(lambda x: (_correlate(x, weights), lambda upstream: _correlate(upstream, turned)))(x)
+
+
+def _correlate(x: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
     inputs, outputs = kernel.shape[2:]
     batch, height, width = (tf.shape(x)[axis] for axis in range(3))
     rows, columns = (height + _CELL - 1) // _CELL, (width + _CELL - 1) // _CELL

@@ -1,6 +1,6 @@
-"""The measures of D, which training and high effort minimise. This table imports none of them.
+"""The measures of D, which training and refinement minimise. This table imports none of them.
 
-Each gives one value for each image of two float batches of a known shape, about as large as the squared error.
+Each gives one value for each image of two float batches, about as large as the squared error.
 """
 
 from __future__ import annotations

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.metrics.ssim import C1, C2, FLOOR, scale_weights, window_taps
+from tfrdc.metrics.ssim import C1, C2, FLOOR, SIDE_FOR_ALL_SCALES, scale_weights, window_taps
 
 _SCALE = 1000.0
 
@@ -17,14 +17,14 @@ _SCALE = 1000.0
 def _blur(planes: tf.Tensor) -> tf.Tensor:
     """Gaussian means of [batch, height, width, channels], where the window fits."""
     for axis in (0, 1):
-        taps = window_taps(planes.shape[1 + axis])
+        taps = window_taps(planes.shape[1 + axis] or SIDE_FOR_ALL_SCALES)
         kernel = np.expand_dims(np.outer(taps, np.ones(planes.shape[3])), (1 - axis, 3))
         planes = tf.nn.depthwise_conv2d(planes, kernel.astype(np.float32), [1, 1, 1, 1], "VALID")
     return planes
 
 
 def _halve(planes: tf.Tensor) -> tf.Tensor:
-    if planes.shape[1] % 2 or planes.shape[2] % 2:
+    if planes.shape.is_fully_defined() and (planes.shape[1] % 2 or planes.shape[2] % 2):
         planes = tf.pad(planes, [[0, 0], [0, planes.shape[1] % 2], [0, planes.shape[2] % 2], [0, 0]], "SYMMETRIC")
     return tf.nn.avg_pool2d(planes, 2, 2, "VALID")
 
@@ -33,8 +33,9 @@ def ms_ssim(first: tf.Tensor, second: tf.Tensor) -> tf.Tensor:
     """Each image's mean over its channels, for float batches on the 0-255 scale.
 
     An image with a side under 161 pixels gets only the scales that fit, with their weights scaled to the same sum.
+    Sides that are not known when it is traced must be multiples of 16, and at least `SIDE_FOR_ALL_SCALES`.
     """
-    weights = scale_weights(min(first.shape[1:3]))
+    weights = scale_weights(min(side or SIDE_FOR_ALL_SCALES for side in first.shape[1:3]))
     # In sums and differences, four planes hold all the moments. Centring them saves float32's digits.
     planes, result = tf.concat([first + second - 255, first - second], 3), 1.0
     for scale, weight in enumerate(weights, 1):

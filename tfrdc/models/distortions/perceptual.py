@@ -22,9 +22,14 @@ def _linear(images: tf.Tensor) -> tf.Tensor:
     return tf.where(x <= 0.04045, x / 12.92, tf.exp(2.4 * tf.math.log((tf.maximum(x, 0.04) + 0.055) / 1.055)))
 
 
+def _sides(planes: tf.Tensor) -> list[int | tf.Tensor]:
+    """The last two axes' lengths."""
+    return [planes.shape[axis] or tf.shape(planes)[axis] for axis in (-2, -1)]
+
+
 def _mix(matrix: np.ndarray, planes: tf.Tensor) -> tf.Tensor:
     flat = tf.matmul(matrix.astype(np.float32), tf.reshape(planes, [planes.shape[0], 3, -1]))
-    return tf.reshape(flat, [planes.shape[0], len(matrix), *planes.shape[2:]])
+    return tf.reshape(flat, [planes.shape[0], len(matrix), *_sides(planes)])
 
 
 def _xyb(linear: tf.Tensor, channels: np.ndarray) -> list[tf.Tensor]:
@@ -41,12 +46,21 @@ def _blur_matrix(side: int) -> np.ndarray:
 
 
 def _blur(planes: tf.Tensor) -> tf.Tensor:
-    return tf.matmul(_blur_matrix(planes.shape[1]).T, tf.matmul(planes, _blur_matrix(planes.shape[2])))
+    """As products of matrices for training's patches, which is quickest there; as convolutions for any size."""
+    if planes.shape.is_fully_defined():
+        return tf.matmul(_blur_matrix(planes.shape[1]).T, tf.matmul(planes, _blur_matrix(planes.shape[2])))
+    blurred, taps = tf.expand_dims(planes, 3), ssimulacra2.BLUR_TAPS.astype(np.float32)
+    rows, columns = _sides(planes)
+    for kernel, line in ((taps[:, None], [1, rows, 1, 1]), (taps[None], [1, 1, columns, 1])):
+        blurred, within = (tf.nn.conv2d(each, kernel[..., None, None], 1, "SAME") for each in (blurred, tf.ones(line)))
+        blurred *= 1 / within
+    return tf.reshape(blurred, tf.shape(planes))
 
 
 def _halve(planes: tf.Tensor) -> tf.Tensor:
-    halved = tf.nn.avg_pool2d(tf.reshape(planes, [-1, *planes.shape[2:], 1]), 2, 2, "SAME")
-    return tf.reshape(halved, [*planes.shape[:2], *halved.shape[1:3]])
+    batch, channels = planes.shape[:2]
+    halved = tf.nn.avg_pool2d(tf.reshape(planes, [batch * channels, *_sides(planes), 1]), 2, 2, "SAME")
+    return tf.reshape(halved, [batch, channels, *((side + 1) // 2 for side in _sides(planes))])
 
 
 def _channel_error(first: tf.Tensor, second: tf.Tensor, weights: np.ndarray) -> tf.Tensor:
@@ -89,7 +103,8 @@ def fading(images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
     SSIMULACRA 2 weighs the coarse scales most, and lets fine texture go soft. Only contrast that follows the original
     counts here: matching the variances alone teaches the decoder to lay a grid over the picture.
     """
-    luma, lost = (tf.tensordot(each, _LUMA, 1) for each in (images, images - reconstructions))
+    planes = (tf.transpose(each, [0, 3, 1, 2]) for each in (images, images - reconstructions))
+    luma, lost = (tf.unstack(_mix(_LUMA[None], each), axis=1)[0] for each in planes)
     luma -= tf.reduce_mean(luma, (1, 2), keepdims=True)
     mean = _blur(luma)
     variance = tf.nn.relu(_blur(tf.square(luma)) - tf.square(mean))

@@ -14,6 +14,7 @@ from tfrdc.bitstream.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base
 from tfrdc.models.compact import lmbda_maps
 from tfrdc.models.compact.entropy import cdf_tables, context_model, exact, tf_symbols
+from tfrdc.models.compact.entropy.context_model import channels_of
 from tfrdc.runtime.symbols import LARGEST_SYMBOL
 from tfrdc.storage.archives import Arrays
 
@@ -38,6 +39,41 @@ def _table_indexes(prediction: context_model.Prediction) -> tf.Tensor:
     return cdf_tables.choose_tables(prediction.log_scale, prediction.mask, prediction.shape)
 
 
+class Quantized:
+    """What the encoder's pass through the context model gives.
+
+    Attributes:
+        batches: Each step's symbols and table indexes.
+        decoded: What the synthesis takes.
+    """
+
+    def __init__(self) -> None:
+        self.batches: list[tuple[tf.Tensor, tf.Tensor]] = []
+        self.decoded: tf.Tensor = None
+        self._steps: list[tuple[context_model.Step, context_model.Prediction, tf.Tensor, tf.Tensor]] = []
+
+    def add(self, step: context_model.Step, prediction: context_model.Prediction, unrounded: tf.Tensor) -> tf.Tensor:
+        """Rounds a step's values, and returns its symbols."""
+        rounded = tf.clip_by_value(tf.round(unrounded), -LARGEST_SYMBOL, LARGEST_SYMBOL)
+        symbols, indexes = context_model.masked(rounded, prediction), _table_indexes(prediction)
+        self.batches.append((symbols, indexes))
+        if not step.is_side:
+            self._steps.append((step, prediction, unrounded, indexes))
+        return symbols
+
+    def whole(self) -> dict[str, tf.Tensor]:
+        """In the latent's shape: each value before it was rounded, its quantization step, and its table's index."""
+        ends = sorted({step.first + step.count for step, *_ in self._steps} | {step.first for step, *_ in self._steps})
+        groups: dict[str, dict[int, tf.Tensor]] = {"unrounded": {}, "steps": {}, "indexes": {}}
+        for step, prediction, unrounded, indexes in self._steps:
+            for sums, values in zip(groups.values(), (unrounded, prediction.step + tf.zeros_like(unrounded), indexes)):
+                for start, end in zip(ends, ends[1:]):
+                    if step.first <= start < step.first + step.count:
+                        part = channels_of(context_model.masked(values, prediction), start - step.first, end - start)
+                        sums[start] = sums[start] + part if start in sums else part
+        return {name: tf.concat([sums[start] for start in ends[:-1]], -1) for name, sums in groups.items()}
+
+
 class CompactCoder(base.Coder):
     """Codes the side information and the steps into one stream.
 
@@ -59,31 +95,29 @@ class CompactCoder(base.Coder):
         return self._model.source(latent, self._model.quality(self.arithmetic, log_lmbda))
 
     def quantize(
-        self, source: context_model.Source, log_lmbda: tf.Tensor, rounding_offset: tf.Tensor
-    ) -> list[tuple[tf.Tensor, tf.Tensor]]:
-        """Each batch's symbols and table indexes."""
-        batches, dither, side_dither = [], _dither(source.latent), _dither(source.side)
+        self,
+        source: context_model.Source,
+        log_lmbda: tf.Tensor,
+        rounding_offset: tf.Tensor,
+        shifts: tf.Tensor | None = None,
+    ) -> Quantized:
+        """Any `shifts`, which refinement finds, are added to the latent's residuals, in quantization steps."""
+        found, dither, side_dither = Quantized(), _dither(source.latent), _dither(source.side)
         # Far below the trained range, the side information of an odd picture can cost more than all the rest.
         side_lmbda = lmbda_maps.halved(lmbda_maps.as_map(log_lmbda))
         side_share = tf.minimum((side_lmbda - LOG_LMBDA_RANGE[0]) / _FADING_OCTAVES, 1)
 
         def code(step: context_model.Step, prediction: context_model.Prediction) -> tf.Tensor:
             residual = step.residual(source, prediction)
-            moved = (
-                residual * side_share + side_dither
-                if step.is_side
-                else base.towards_zero(residual, rounding_offset) + dither
-            )
-            rounded = context_model.masked(
-                tf.clip_by_value(tf.round(moved), -LARGEST_SYMBOL, LARGEST_SYMBOL), prediction
-            )
-            batches.append((rounded, _table_indexes(prediction)))
-            return rounded
+            if step.is_side:
+                return found.add(step, prediction, residual * side_share + side_dither)
+            if shifts is not None:
+                residual += channels_of(shifts, step.first, step.count)
+            return found.add(step, prediction, base.towards_zero(residual, rounding_offset) + dither)
 
-        self._model.run_steps(
-            self.arithmetic, tf.shape(source.latent)[1:3], self._model.quality(self.arithmetic, log_lmbda), code
-        )
-        return batches
+        quality = self._model.quality(self.arithmetic, log_lmbda)
+        found.decoded = self._model.run_steps(self.arithmetic, tf.shape(source.latent)[1:3], quality, code)
+        return found
 
     def reconstruct(self, read: Callable[[tf.Tensor], tf.Tensor], size: tf.Tensor, log_lmbda: tf.Tensor) -> tf.Tensor:
         """What the synthesis takes. `read` gives each batch's symbols, for its table indexes."""
@@ -92,16 +126,10 @@ class CompactCoder(base.Coder):
             self.arithmetic, size, quality, lambda _, prediction: read(_table_indexes(prediction))
         )
 
-    def encode_source(
-        self, source: context_model.Source, log_lmbda: tf.Tensor, rounding_offset: tf.Tensor
-    ) -> tf.Tensor:
-        """`encode`, for a latent whose side information is given."""
-        with tf.device(_DEVICE):
-            return tf_symbols.write(self._tables, self.quantize(source, log_lmbda, rounding_offset))
-
     def encode(self, latent: tf.Tensor, log_lmbda: tf.Tensor, rounding_offset: tf.Tensor = 0.0) -> tf.Tensor:
         with tf.device(_DEVICE):
-            return self.encode_source(self.source(latent, log_lmbda), log_lmbda, rounding_offset)
+            quantized = self.quantize(self.source(latent, log_lmbda), log_lmbda, rounding_offset)
+            return tf_symbols.write(self._tables, quantized.batches)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         with tf.device(_DEVICE):
