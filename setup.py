@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent
 WHERE_HEIC_RUNS = 'platform_machine in "x86_64 AMD64 aarch64 arm64" and platform_machine != "x86"'
 LIGHT = [
     "absl-py>=1.4",
+    "deflate>=0.7",
     "matplotlib>=3.6",
     "numpy>=1.23.5",
     "onnxruntime>=1.19",

@@ -89,7 +89,7 @@ def _rescore(folder: Path, codecs: list[str] | None) -> Results:
         return functools.partial(classic.decode, original=_original(row.image))
 
     rows = [_scored(row, folder, decoder(row)) for row in report.rows if row.codec in codecs]
-    return Results(rows, paths, report.single_pass)
+    return Results(rows, paths, report.single_pass, report.effort)
 
 
 def main() -> None:

@@ -191,7 +191,6 @@ def test_a_host_with_its_own_ideas_of_tensorflow():
 @pytest.mark.parametrize(
     "command",
     [
-        "tfrdc compress {photo} out.tfci --effort=high",
         "tfrdc compress {photo} out.tfci --model={pinned}/bls2017/model",
         "tfrdc export saved",
         "tfrdc convert {pinned}/bls2017/model",

@@ -205,7 +205,8 @@ def test_the_warm_up_requests_reach_every_signature_and_model(saved, served):
 
 
 @pytest.mark.skipif(not NEWEST_TENSORFLOW, reason="TFRDC_TEST_NEWEST_TENSORFLOW names no interpreter")
-def test_the_newest_tensorflow_runs_it(saved):
+def test_the_newest_tensorflow_runs_it(saved, monkeypatch):
+    monkeypatch.delenv("TF_ENABLE_ONEDNN_OPTS")  # Forced on an AMD CPU, later versions take a very slow convolution.
     with serving(saved, python=NEWEST_TENSORFLOW) as served:
         data = served("encode", image_bytes=support.encoded(PHOTO), max_bytes=3000)["tfci_bytes"]
         assert 2970 <= len(data) <= 3000 and support.psnr(tfrdc.decompress(data), PHOTO) > 27

@@ -49,7 +49,7 @@ def gain_for(lmbda: float) -> int:
 def describe(method: int, setting: int) -> str:
     """A file's setting, for people."""
     if method in WITHOUT_MODEL:
-        return "none (kept exactly)"
+        return "none (kept exactly)" if method == EXACT else "none (a palette)"
     if method == GAIN and setting <= HIGHEST_GAIN:
         return f"{setting} (lambda {2 ** log_lmbda_of(setting):.4g})"
     if method == INPUT_SCALING and setting <= 2 * UNSCALED:

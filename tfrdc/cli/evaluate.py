@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from tfrdc import api, bundled, errors, tunes
 from tfrdc.cli import console, parsing
 from tfrdc.cli.batch import pairs
-from tfrdc.codec.goal import check_positive
+from tfrdc.codec.goal import EFFORTS, Goal, check_positive
 from tfrdc.evaluation import classic
 from tfrdc.images import reading
 from tfrdc.storage import atomic
@@ -49,6 +49,7 @@ def _parser() -> parsing.Parser:
         tuple,
     )
     parser.add("single_pass", "Skip the models' search and take what they give.", bool)
+    parser.add("effort=LEVEL", "That of the models, as in tfrdc compress.", EFFORTS, EFFORTS[0])
     parser.add_max_pixels()
     return parser
 
@@ -84,11 +85,11 @@ def _show(note: str, lines: Iterable[str]) -> None:
         console.say(line)
 
 
-def _report(comparison: Comparison, models: Mapping[str, str | None], single_pass: bool, folder: Path) -> None:
+def _report(comparison: Comparison, models: Mapping[str, str | None], goal: Goal, folder: Path) -> None:
     from tfrdc.evaluation import page, results
     from tfrdc.metrics import catalogue
 
-    found = results.Results(comparison.rows, models, single_pass)
+    found = results.Results(comparison.rows, models, goal.single_pass, goal.effort)
     atomic.write(folder / _JSON, found.as_json())
     atomic.write(folder / _CSV, found.as_csv())
     atomic.write(folder / _PAGE, page.write(found, comparison.strips))
@@ -127,7 +128,8 @@ def main(arguments: Sequence[str]) -> int:
         folder.mkdir(parents=True, exist_ok=True)
     from tfrdc.evaluation.comparison import Comparison
 
-    comparison = Comparison(models, classics, targets, options.single_pass, folder)
+    goal = Goal(single_pass=options.single_pass, effort=options.effort)
+    comparison = Comparison(models, classics, targets, goal, folder)
     failures, rows_each = 0, (len(models) + len(classics)) * len(targets)
     with console.bar(total=len(names) * rows_each, unit="file") as bar:
         for done, name in enumerate(names, 1):
@@ -144,7 +146,7 @@ def main(arguments: Sequence[str]) -> int:
     for note in comparison.notes:
         console.warn(f"note: {note}")
     if comparison.rows:
-        _report(comparison, labelled, options.single_pass, folder)
+        _report(comparison, labelled, goal, folder)
     if failures and len(names) > 1:
         console.warn(f"tfrdc: {failures} of {len(names)} files failed")
     return console.FAILED if failures else 0

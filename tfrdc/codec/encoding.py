@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import os
 
@@ -10,10 +11,11 @@ from tfrdc import errors
 from tfrdc.bitstream import container, methods
 from tfrdc.codec import decoding
 from tfrdc.codec.coded_file import CodedFile
-from tfrdc.codec.fitting import budget, sizes
+from tfrdc.codec.fitting import budget, palettes, sizes
 from tfrdc.codec.fitting.draft import Draft
 from tfrdc.codec.fitting.effort import Effort
 from tfrdc.codec.fitting.floors import Floor
+from tfrdc.codec.fitting.judge import Judge
 from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.goal import REFINING_STEPS, Goal
 from tfrdc.codec.planes.lossy_plane import Progress
@@ -29,17 +31,27 @@ _SMALLEST_DEFAULT_BUDGET = 400
 _NOMINAL_RATE, _NOMINAL_BYTES = 1.0, 2000
 _GOOD_PSNR = 36
 _INSTEAD = "so it was coded for quality instead; give a target to set its size"
+_REDUCED = "it is reduced to {} colours, which suits it better than the model"
+_BEYOND_REFINING = 0.6  # No effort brings a file's distortion down to this share.
 _NOTABLE_METADATA = 0.1  # As a share of the budget.
 
 
 @dataclasses.dataclass(frozen=True)
 class Coded:
-    """A file, what its user should know about it, how many files were tried, and the picture after any resizing."""
+    """A file, and how it came about.
+
+    Attributes:
+        notes: What its user should know about it.
+        probes: How many files the model made.
+        picture: The input, after any resizing.
+        colours: How many the picture was reduced to, if it was.
+    """
 
     file: CodedFile
     notes: tuple[str, ...] = ()
     probes: int = 1
     picture: Picture | None = None
+    colours: int | None = None
 
     @property
     def data(self) -> bytes:
@@ -133,13 +145,38 @@ class _Encoder:
         if exact is not None and exact.size <= most:
             return Coded(exact, (f"the exact picture fits in {exact.size} of the {most} bytes allowed, so it is kept",))
         found = sizes.Fitter(self.engine, self.original, most, self.progress).best()
+        reduced = self._reduced_within(most)
         if not found.meets_bound:
+            if reduced is not None:
+                return reduced
             raise budget.TooSmallError(budget.TOO_SMALL.format(most, min(found.file.size, (exact or found.file).size)))
+        if reduced is not None and self.effort and self._beats(reduced.file, found.file, _BEYOND_REFINING):
+            return reduced
         file, notes = self._refined(found.file, most), []
+        if reduced is not None and self._beats(reduced.file, file):
+            return reduced
         if file.size < min(0.99 * most, most - 20):
             why = "that is the model's best quality" if found.exhausted else "no setting came closer"
             notes.append(f"only {file.size} of the {most} bytes allowed are used: {why}")
         return Coded(file, tuple(notes), found.probes)
+
+    @functools.cached_property
+    def _palettes(self) -> palettes.Palettes | None:
+        return palettes.Palettes(self.original, self.engine.name) if palettes.may_suit(self.original) else None
+
+    def _reduced_within(self, most: int) -> Coded | None:
+        if self._palettes is None or (count := self._palettes.most_within(most)) is None:
+            return None
+        file = self._palettes.file(count)
+        return Coded(
+            file, (f"{_REDUCED.format(count)}, and uses {file.size} of the {most} bytes allowed",), colours=count
+        )
+
+    def _beats(self, reduced: CodedFile, learned: CodedFile, share: float = 1.0) -> bool:
+        """Whether a palette's distortion is under that share of the model's, by the tune's own measure."""
+        judge = Judge(self.original, self.engine.purpose.distortion)
+        ours, theirs = (judge.verdict(decoding.planes(self.engine, file, self.progress)) for file in (reduced, learned))
+        return not ours.is_clearly_behind(theirs) and ours.distortion() < share * theirs.distortion()
 
     @staticmethod
     def _ceiling_wins(coded: Coded, most: int, wanted: str) -> Coded:
@@ -151,7 +188,9 @@ class _Encoder:
         return Draft(self.engine, self.original, most, self.progress)
 
     def _refined(self, file: CodedFile, most: int | None = None) -> CodedFile:
-        return self.effort.better(file, most) if self.effort else file
+        return (
+            self.effort.better(file, most) if self.effort and file.header.method not in methods.WITHOUT_MODEL else file
+        )
 
     def _at(self, setting: int) -> CodedFile:
         draft = self._draft()
@@ -186,7 +225,14 @@ class _Encoder:
         return learned if learned.size < exact.size and is_good else exact
 
     def _reach(self, floor: Floor) -> Coded:
-        """A floor on the quality: the smallest file that the search finds, or the exact one if that is smaller."""
+        """A floor on the quality: the smallest of the model's file, the exact one, and one with fewer colours."""
+        coded = self._reach_without_reducing(floor)
+        if self._palettes is None or not floor.metric.fits(self.picture):
+            return coded
+        count = self._palettes.fewest_for(floor.is_reached_by, coded.file.size)
+        return Coded(self._palettes.file(count), (_REDUCED.format(count),), colours=count) if count else coded
+
+    def _reach_without_reducing(self, floor: Floor) -> Coded:
         if not floor.metric.fits(self.picture):
             note = f"the image is too small to have a score of {floor.metric.name}, so it is kept exactly"
             return Coded(self.original.exact_file(self.engine.name), (note,))

@@ -81,6 +81,14 @@ CODECS = {
         Classic("avif", "avif", ".avif", lambda q, _: {"format": "AVIF", "quality": q}),
         Classic("avif-psnr", "avif", ".avif", _tuned_avif),
     ],
+    "avif-slow": [
+        Classic(
+            "avif-slow",
+            "avif",
+            ".avif",
+            lambda q, _: {"format": "AVIF", "quality": q, "speed": 3, "subsampling": "4:4:4"},
+        )
+    ],
     "jpegxl": [
         Classic(
             "jpegxl",
@@ -97,8 +105,9 @@ CODECS = {
 
 
 def defaults() -> list[str]:
-    """What `--compare` is unless it is given: Pillow's own codecs, and those whose plugins are installed."""
-    return [name for name, (codec, *_) in CODECS.items() if not codec.plugin or codec.available()]
+    """What `--compare` is unless it is given: Pillow's quick codecs, and those whose plugins are installed."""
+    quick = (name for name in CODECS if name != "avif-slow")
+    return [name for name in quick if not CODECS[name][0].plugin or CODECS[name][0].available()]
 
 
 def choose(names: list[str]) -> list[Classic]:

@@ -51,7 +51,7 @@ def _scores(original: Picture, decoded: Picture) -> dict[str, float]:
 
 
 class Comparison:
-    """Keeps the coded files under `folder`.
+    """Keeps the coded files under `folder`. The models get `goal`, with each of the targets as its rate.
 
     Attributes:
         rows: Those of the images so far.
@@ -64,10 +64,10 @@ class Comparison:
         models: Mapping[str, Codec],
         classics: Sequence[classic.Classic],
         targets: Sequence[float],
-        single_pass: bool,
+        goal: Goal,
         folder: Path,
     ) -> None:
-        self._models, self._classics, self._targets, self._single_pass = models, classics, targets, single_pass
+        self._models, self._classics, self._targets, self._goal = models, classics, targets, goal
         self._folder, self._stems = folder, set[str]()
         self.rows: list[Row] = []
         self.strips: list[crops.Strip] = []
@@ -78,10 +78,12 @@ class Comparison:
     def _by_model(self, codec: Codec, original: Picture, target: float, budget: int) -> _Attempt:
         start = time.perf_counter()
         try:
-            data = codec.encode(original, Goal(target, single_pass=self._single_pass)).data
+            coded = codec.encode(original, dataclasses.replace(self._goal, target_rate=target))
         except TooSmallError:
             return _Attempt(None)
-        return _Attempt(data, time.perf_counter() - start, self._single_pass or len(data) >= _LEAST_FILL * budget - 20)
+        # A palette's sizes are far apart. Its file is scored as it is, with no credit for the bytes that it leaves.
+        reached = self._goal.single_pass or bool(coded.colours) or len(coded.data) >= _LEAST_FILL * budget - 20
+        return _Attempt(coded.data, time.perf_counter() - start, reached)
 
     def _by_classic(self, name: str, search: classic.Search, target: float, budget: int) -> _Attempt:
         try:

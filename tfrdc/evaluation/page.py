@@ -96,12 +96,13 @@ def _section(results: Results, metric: Metric) -> str:
 def write(results: Results, strips: Sequence[crops.Strip]) -> bytes:
     """The page."""
     bd_tables, count = "".join(map(_table, results.bd_tables())), len(results.images)
-    single_pass = " The models coded in a single pass, at the rates shown." if results.single_pass else ""
+    how = " The models coded in a single pass, at the rates shown." if results.single_pass else ""
+    how += f" The models' effort was {_text(results.effort)}." if results.effort != "default" else ""
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
         f"<title>Codecs at equal size</title><style>{_STYLE}</style></head><body>",
-        f"<h1>Codecs at equal size</h1><p>{count} image{'s' * (count != 1)}, coded to real files.{single_pass}</p>",
+        f"<h1>Codecs at equal size</h1><p>{count} image{'s' * (count != 1)}, coded to real files.{how}</p>",
         f"<h2>Bits saved</h2><p>{_text(BD_NOTE)}</p>{bd_tables}" if bd_tables else "",
         f"<h2>Quality</h2><p>{_text(MEAN_NOTE)}</p>",
         *(_section(results, metric) for metric in METRICS),

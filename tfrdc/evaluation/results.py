@@ -103,13 +103,16 @@ class Results:
         rows: All of them.
         models: The codecs that are tfrdc's: each one's name, and what `load_model` took for it.
         single_pass: Whether those had no search, so that their rates are their own.
+        effort: That of the models.
         codecs: All codecs' names, the models first.
         images: The images' names.
         targets: The target rates, rising.
     """
 
-    def __init__(self, rows: Sequence[Row], models: Mapping[str, str | None], single_pass: bool) -> None:
-        self.rows, self.models, self.single_pass = rows, models, single_pass
+    def __init__(
+        self, rows: Sequence[Row], models: Mapping[str, str | None], single_pass: bool, effort: str = "default"
+    ) -> None:
+        self.rows, self.models, self.single_pass, self.effort = rows, models, single_pass, effort
         self.codecs = list(dict.fromkeys([*models, *(row.codec for row in rows)]))
         self.images = list(dict.fromkeys(row.image for row in rows))
         self.targets = sorted({row.target_rate for row in rows})
@@ -119,7 +122,8 @@ class Results:
         """The reverse of `as_json`."""
         try:
             report = json.loads(data)
-            return cls([Row.from_record(row) for row in report["rows"]], report["models"], report["single_pass"])
+            rows = [Row.from_record(row) for row in report["rows"]]
+            return cls(rows, report["models"], report["single_pass"], report.get("effort", "default"))
         except (ValueError, KeyError, TypeError):
             raise errors.Error("it is not a report of this version of tfrdc evaluate") from None
 
@@ -182,7 +186,7 @@ class Results:
             + "}"
             for row in self.rows
         )
-        rest = f'"models": {json.dumps(dict(self.models))}, "single_pass": {json.dumps(self.single_pass)}'
+        rest = json.dumps({"models": dict(self.models), "single_pass": self.single_pass, "effort": self.effort})[1:-1]
         return ('{"rows": [\n' + ",\n".join(lines) + "\n], " + rest + "}\n").encode()
 
     def as_csv(self) -> bytes:

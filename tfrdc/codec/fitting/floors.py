@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
-from tfrdc.bitstream import methods
 from tfrdc.codec import decoding
 from tfrdc.codec.coded_file import CodedFile
 from tfrdc.codec.fitting import search
@@ -48,8 +48,9 @@ class Floor(NamedTuple):
 
     def is_reached_by(self, file: CodedFile) -> bool:
         """An exact file reaches any floor, even if its picture is too small to have a score."""
-        is_exact = file.header.method in methods.WITHOUT_MODEL
-        return is_exact or (self.metric.fits(self.picture) and self.score(file) >= self.value)
+        if self.metric.fits(self.picture):
+            return self.score(file) >= self.value
+        return PSNR.measure(self.picture, decoding.decode(self.engine, file, self.progress)) == math.inf
 
     def smallest(self, draft: Draft) -> search.Found:
         """The smallest file that reaches the floor, or the best one if none does."""

@@ -77,22 +77,26 @@ class Original:
         kind = container.EXACT_ALPHA if self.has_transparency else kind
         return container.Header(model, width, height, method, 0, channels < 3, kind, bool(self.metadata))
 
-    def _exact_colour(self) -> np.ndarray:
+    def exact_colour(self) -> np.ndarray:
         """Under fully transparent pixels it is black."""
         picture = self.picture
         return picture.colour() * (picture.pixels[..., -1:] > 0) if picture.has_alpha else picture.pixels
 
     def exact_file(self, model: str) -> CodedFile:
         """The file that keeps every visible pixel as it is, without the model."""
-        colour = self._exact_colour()
+        colour = self.exact_colour()
         forms = {methods.EXACT: exact_plane.encode(colour), methods.PALETTE: exact_plane.encode_with_palette(colour)}
         _, method, section = min((len(section), method, section) for method, section in forms.items() if section)
+        return self.without_model(model, method, section)
+
+    def without_model(self, model: str, method: int, section: bytes) -> CodedFile:
+        """The file whose colour is that section of `exact_plane`."""
         alpha_sections = [self.exact_alpha] if self.has_transparency else []
         return CodedFile(self.header(model, method), Sections(self.metadata, b"", [section], alpha_sections))
 
     def exact_file_near(self, model: str, most: int) -> CodedFile | None:
         """The exact file, unless a quick look shows that it will be over `most` bytes."""
-        (height, width), colour = self.size(), self._exact_colour()
+        (height, width), colour = self.size(), self.exact_colour()
         allowed = max(_ROUGHNESS * 8 * most / (height * width), _BELOW_PHOTOS)
         hopeless = exact_plane.rough_rate(colour) > allowed and exact_plane.repeats_rate(colour) > allowed
         return None if hopeless or max(height, width) > exact_plane.LONGEST_SIDE else self.exact_file(model)

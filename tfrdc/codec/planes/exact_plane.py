@@ -6,6 +6,7 @@ import io
 import struct
 import zlib
 
+import deflate
 import numpy as np
 from PIL import Image, PngImagePlugin
 
@@ -18,7 +19,8 @@ _HEADER = struct.Struct(">IIBB3x")  # The width, the height, the bits of a sampl
 KNOWN_BYTES = len(START) + _HEADER.size
 LONGEST_SIDE = 1_000_000  # libpng's
 TOO_LONG = f"a side of over {LONGEST_SIDE} pixels needs a target, and can have no alpha"
-_MOST_COLOURS = 256
+MOST_COLOURS = 256
+_DEFLATE_LEVEL = 10  # From this level libdeflate searches for the best parse, and is about 7% under zlib's best.
 _SAMPLED_ROWS, _SAMPLED_PIXELS = 24, 12_000
 _BAND_BYTES = 120_000  # A few times as far as Deflate looks back.
 
@@ -27,20 +29,20 @@ def _image(plane: np.ndarray) -> Image.Image:
     return Image.fromarray(plane[..., 0] if plane.shape[2] == 1 else plane)
 
 
-def _png(image: Image.Image) -> bytes:
-    if max(image.size) > LONGEST_SIDE:
+def _check_sides(plane: np.ndarray) -> None:
+    if max(plane.shape[:2]) > LONGEST_SIDE:
         raise errors.Error(TOO_LONG)
-    buffer = io.BytesIO()
-    image.save(buffer, "PNG", compress_level=7 if image.mode != "P" else 9)
-    return buffer.getvalue()
 
 
 def encode(plane: np.ndarray) -> bytes:
     """The section for uint8 pixels of one channel or three."""
-    return _png(_image(plane))[KNOWN_BYTES : -len(END)]
+    _check_sides(plane)
+    buffer = io.BytesIO()
+    _image(plane).save(buffer, "PNG", compress_level=7)
+    return buffer.getvalue()[KNOWN_BYTES : -len(END)]
 
 
-def _numbered(plane: np.ndarray) -> np.ndarray:
+def numbered(plane: np.ndarray) -> np.ndarray:
     """One number for each pixel's colour."""
     numbers = plane[..., 0].astype(np.uint32)
     for channel in range(1, plane.shape[-1]):
@@ -48,19 +50,43 @@ def _numbered(plane: np.ndarray) -> np.ndarray:
     return numbers
 
 
+def colours_of(numbers: np.ndarray, channels: int) -> np.ndarray:
+    """The reverse of `numbered`."""
+    return np.stack([numbers >> 8 * place & 255 for place in reversed(range(channels))], -1).astype(np.uint8)
+
+
+def _deflated(indexes: np.ndarray, bits: int) -> bytes:
+    """PNG's rows, with no filter: the differences of indexes compress worse than the indexes."""
+    height, width = indexes.shape
+    rows = np.zeros((height, 1 + -(-width * bits // 8)), np.uint8)
+    for place in range(8 // bits):
+        part = indexes[:, place :: 8 // bits]
+        rows[:, 1 : 1 + part.shape[1]] |= part << (8 - bits - bits * place)
+    return bytes(deflate.zlib_compress(rows.tobytes(), _DEFLATE_LEVEL))
+
+
+def encode_indexes(indexes: np.ndarray, palette: np.ndarray) -> bytes:
+    """The section for a picture of indexes into a palette. It begins with the bits of an index."""
+    _check_sides(indexes)
+    bits = next(bits for bits in (1, 2, 4, 8) if len(palette) <= 2**bits)
+    section = io.BytesIO()
+    header = START[-4:] + _HEADER.pack(indexes.shape[1], len(indexes), bits, PALETTE)
+    section.write(struct.pack(">BI", bits, zlib.crc32(header)))
+    PngImagePlugin.putchunk(section, b"PLTE", np.broadcast_to(palette, (len(palette), 3)).tobytes())
+    PngImagePlugin.putchunk(section, b"IDAT", _deflated(indexes, bits))
+    return section.getvalue()
+
+
 def encode_with_palette(plane: np.ndarray) -> bytes | None:
-    """The section, which begins with the bits of an index. None if there are too many colours."""
-    counted = _image(plane).getcolors(_MOST_COLOURS)
+    """The section with a palette of all its colours. None if there are too many colours."""
+    counted = _image(plane).getcolors(MOST_COLOURS)
     if counted is None:
         return None
     palette = np.array(sorted(colour for _, colour in counted), np.uint8).reshape(1, len(counted), -1)
-    numbers, indexes = _numbered(palette)[0], np.empty(plane.shape[:2], np.uint8)
+    numbers, indexes = numbered(palette)[0], np.empty(plane.shape[:2], np.uint8)
     for row, colours in zip(indexes, plane):
-        row[:] = np.searchsorted(numbers, _numbered(colours))
-    image = Image.fromarray(indexes)
-    image.putpalette(np.broadcast_to(palette, (1, len(counted), 3)).tobytes())
-    png = _png(image)
-    return bytes([_HEADER.unpack_from(png, len(START))[2]]) + png[KNOWN_BYTES : -len(END)]
+        row[:] = np.searchsorted(numbers, numbered(colours))
+    return encode_indexes(indexes, palette[0])
 
 
 def rough_rate(plane: np.ndarray) -> float:
@@ -72,8 +98,8 @@ def rough_rate(plane: np.ndarray) -> float:
     columns = np.linspace(0, width - length, count).astype(int)[:, None] + np.arange(length)
     sample = plane[rows, columns]
     forms = [sample - plane[np.maximum(rows - 1, 0), columns], np.diff(sample, axis=1)]
-    if _image(sample).getcolors(_MOST_COLOURS):
-        forms.append(np.unique(_numbered(sample), return_inverse=True)[1].astype(np.uint8))
+    if _image(sample).getcolors(MOST_COLOURS):
+        forms.append(np.unique(numbered(sample), return_inverse=True)[1].astype(np.uint8))
     return 8 * min(len(zlib.compress(form.tobytes(), 1)) for form in forms) / (count * length)
 
 
