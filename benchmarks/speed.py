@@ -1,32 +1,52 @@
-"""Speed and memory beside another install of tfrdc, such as the last release:
+"""Speed and memory beside AVIF, and optionally beside another install of tfrdc:
 
-    python benchmarks/speed.py kodak --other=release-venv/bin
+    python benchmarks/speed.py kodak [--other=release-venv/bin]
 
-Each install compresses with its default model, at 0.5 bpp, and decompresses its own files. The two take turns, so that
-a busy machine slows them alike. The large image is a mosaic of the photos.
+tfrdc compresses with its default model at 0.5 bpp, and decompresses its own files. AVIF has Pillow's defaults, and
+encodes once, at a quality that gives Kodak about that rate; meeting a size would take it several encodes. The codecs
+take turns, so that a busy machine slows them alike. The large image is a mosaic of the photos.
 """
 
 from __future__ import annotations
 
 import argparse
 import itertools
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import costs
 from PIL import Image
 
-_RATE, _LARGE = "--target_rate=0.5", (6000, 4000)
-# Prints the mean seconds of each kind of call, after one that does not count. It runs in either install.
+_LARGE = (6000, 4000)
+# It takes the words of a tfrdc command.
+_AVIF_COMMAND = """
+import pathlib, sys
+from PIL import Image
+command, *inputs, folder = sys.argv[1:]
+folder = pathlib.Path(folder.split("=", 1)[1])
+folder.mkdir(parents=True, exist_ok=True)
+for path in map(pathlib.Path, inputs):
+    suffix, options = (".avif", {"quality": 42}) if command == "compress" else (".png", {"compress_level": 1})
+    Image.open(path).save(folder / (path.stem + suffix), **options)
+"""
+_AVIF_CALLS = """
+def compress(photo):
+    Image.fromarray(photo).save(file := io.BytesIO(), "AVIF", quality=42)
+    return file
+decompress = lambda file: numpy.array(Image.open(file))
+"""
+_TFRDC_CALLS = """
+from tfrdc import compress, decompress
+"""
+# Prints the mean seconds of each kind of call, after one that does not count.
 _WARM = """
-import sys, time, numpy, tfrdc
+import io, sys, time, numpy
 from PIL import Image
-
+{}
 def timed(function, inputs):
     function(inputs[0])
     start = time.perf_counter()
@@ -34,30 +54,20 @@ def timed(function, inputs):
     print((time.perf_counter() - start) / len(inputs))
     return results
 
-old = [open(path, "rb").read() for path in sys.argv[1:] if path.endswith(".tfci")]
-photos = [numpy.array(Image.open(path)) for path in sys.argv[1:] if not path.endswith(".tfci")]
-timed(tfrdc.decompress, timed(lambda photo: tfrdc.compress(photo, target_rate=0.5), photos))
-timed(tfrdc.decompress, old)
+timed(decompress, timed(compress, [numpy.array(Image.open(path)) for path in sys.argv[1:]]))
 """
 
 
-class Cost(NamedTuple):
-    """A command's seconds, its peak memory in MB, and how many cores it kept busy."""
+class Contender(NamedTuple):
+    """A codec's name, the first words of its command, and those of its program that times warm calls."""
 
-    seconds: float
-    megabytes: float = 0.0
-    cores: float = 0.0
+    name: str
+    command: Sequence[object]
+    warm: Sequence[object]
 
 
-def _run(*command: object) -> Cost:
-    start = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - start
-    if status:
-        sys.exit(f"failed: {' '.join(map(str, command))}")
-    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return Cost(seconds, megabytes, (usage.ru_utime + usage.ru_stime) / seconds)
+def _tfrdc(name: str, install: Path) -> Contender:
+    return Contender(name, [install / "tfrdc"], [install / "python", "-I", "-c", _WARM.format(_TFRDC_CALLS)])
 
 
 def _mosaic(photos: list[Path], path: Path) -> None:
@@ -67,50 +77,47 @@ def _mosaic(photos: list[Path], path: Path) -> None:
     image.save(path, compress_level=1)
 
 
-def _show(name: str, ours: list[Cost], others: list[Cost]) -> None:
-    first, second = (Cost(*map(statistics.median, zip(*costs))) for costs in (ours, others))
-    extra = f"{first.megabytes:.0f}, {second.megabytes:.0f} | {first.cores:.1f}" if first.cores else " | "
-    ratio = second.seconds / first.seconds
-    print(f"| {name} | {first.seconds:.3g} | {second.seconds:.3g} | {ratio:.2f} | {extra} |", flush=True)
+def _in_turns(rounds: int, codecs: list[Contender], words: Callable[[Contender], list[object]]) -> list[costs.Cost]:
+    """Each codec's run of median time."""
+    runs = [[costs.of(*words(codec)) for codec in codecs] for _ in range(rounds)]
+    return [statistics.median_low(own) for own in zip(*runs)]
 
 
-def _commands(name: str, rounds: int, installs: list[Path], sources: list[Path], folder: Path) -> None:
+def _commands(name: str, rounds: int, codecs: list[Contender], sources: list[Path], folder: Path) -> None:
     """Compresses the sources, and decompresses the files."""
-    places = [folder / name / str(number) for number in range(len(installs))]
-    for command, flags in (("compress", [_RATE]), ("decompress", [])):
-        costs: list[list[Cost]] = [[] for _ in installs]
-        for _, (install, place, own) in itertools.product(range(rounds), list(zip(installs, places, costs))):
+    for command in ("compress", "decompress"):
+
+        def words(codec: Contender, command: str = command) -> list[object]:
+            place = folder / name / codec.name
             inputs = sources if command == "compress" else sorted((place / "compress").iterdir())
-            own.append(_run(install / "tfrdc", command, *inputs, f"--output_dir={place / command}", *flags))
-        _show(f"{name}, `{command}`", *costs)
+            return [*codec.command, command, *inputs, f"--output_dir={place / command}"]
 
-
-def _warm(rounds: int, installs: list[Path], files: list[Path], folder: Path) -> None:
-    seconds: list[list[list[float]]] = [[] for _ in installs]
-    for _, (install, own) in itertools.product(range(rounds), list(zip(installs, seconds))):
-        printed = subprocess.run([install / "python", "-c", _WARM, *files], capture_output=True, check=True, cwd=folder)
-        own.append(list(map(float, printed.stdout.split())))
-    for place, name in enumerate(("`compress`", "`decompress`", "`decompress`, the other's files")):
-        _show(f"Warm {name}", *([Cost(each[place]) for each in own] for own in seconds))
+        cells = (f"{cost.seconds:.3g} s, {cost.megabytes:.0f} MB" for cost in _in_turns(rounds, codecs, words))
+        print(f"| {name}, `{command}` | {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
     """Prints a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("photos", type=Path, help="a folder of PNG photos")
-    parser.add_argument("--other", type=Path, required=True, help="the folder of the other install's commands")
+    parser.add_argument("--other", type=Path, help="the folder of another install's commands")
     parser.add_argument("--rounds", type=int, default=3, help="the figures are medians of this many")
     options = parser.parse_args()
-    photos = sorted(options.photos.absolute().glob("*.png"))
-    installs = [Path(sys.executable).parent, options.other.absolute()]
-    print("| | Seconds | The other's | Times as fast | Peak MB of each | Busy cores |\n" + "|---" * 6 + "|")
+    photos, python = sorted(options.photos.absolute().glob("*.png")), [sys.executable, "-c"]
+    codecs = [_tfrdc("tfrdc", Path(sys.executable).parent)]
+    codecs.append(Contender("AVIF", [*python, _AVIF_COMMAND], [*python, _WARM.format(_AVIF_CALLS)]))
+    codecs += [_tfrdc("The other", options.other.absolute())] if options.other else []
+    print(f"| | {' | '.join(codec.name for codec in codecs)} |\n" + "|---" * (len(codecs) + 1) + "|")
     with tempfile.TemporaryDirectory() as name:
-        folder, every = Path(name), f"{len(photos)} photos"
-        _commands("One photo, cold", options.rounds, installs, photos[:1], folder)
-        _commands(every, options.rounds, installs, photos, folder)
-        _warm(options.rounds, installs, [*photos, *(folder / every / "1" / "compress").iterdir()], folder)
+        folder = Path(name)
+        _commands("One photo, cold", options.rounds, codecs, photos[:1], folder)
+        _commands(f"{len(photos)} photos", options.rounds, codecs, photos, folder)
+        warm = _in_turns(options.rounds, codecs, lambda codec: [*codec.warm, *photos])
+        for place, call in enumerate(("compress", "decompress")):
+            cells = (f"{float(cost.printed.split()[place]):.3g} s, {cost.megabytes:.0f} MB" for cost in warm)
+            print(f"| A warm call in Python, `{call}` | {' | '.join(cells)} |", flush=True)
         _mosaic(photos, folder / "large.png")
-        _commands("24 megapixels", 1, installs, [folder / "large.png"], folder)
+        _commands("24 megapixels", 1, codecs, [folder / "large.png"], folder)
 
 
 if __name__ == "__main__":

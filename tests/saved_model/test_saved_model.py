@@ -168,7 +168,7 @@ def test_bad_requests_are_refused_and_the_model_goes_on(served):
     for body, words in [
         (b"text", "neither a PNG nor a JPEG"),
         (b"\xff\xd8\xff", "JPEG"),
-        (image[:2000], "damaged"),
+        (image[:2000], "Invalid PNG"),
         (support.encoded(PHOTO, "JPEG")[:2000], "JPEG"),
         (support.png(30_000, 30_000, 8, 2, [b""]), "over the limit of 1000000"),
     ]:

@@ -15,7 +15,6 @@ from tfrdc.codec.fitting import budget, palettes, sizes
 from tfrdc.codec.fitting.draft import Draft
 from tfrdc.codec.fitting.effort import Effort
 from tfrdc.codec.fitting.floors import Floor
-from tfrdc.codec.fitting.judge import Judge
 from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.goal import REFINING_STEPS, Goal
 from tfrdc.codec.planes.lossy_plane import Progress
@@ -92,7 +91,7 @@ def encode(engine: Engine, picture: Picture, goal: Goal, progress: Progress) -> 
     refiner = engine.refiner() if (steps := REFINING_STEPS[goal.effort]) else None
     if steps and refiner is None:
         notes.append(f"only a compact model on the runtime has a {goal.effort} effort, so this is the default's file")
-    effort = refiner and Effort(engine, refiner, original, steps, progress)
+    effort = Effort(engine, refiner, original, steps, progress) if refiner else None
     coded = _Encoder(engine, original, effort, progress).meet(goal)
     header, most = coded.file.header, ceiling(goal, original.picture) or coded.file.size
     notes += coded.notes
@@ -150,10 +149,10 @@ class _Encoder:
             if reduced is not None:
                 return reduced
             raise budget.TooSmallError(budget.TOO_SMALL.format(most, min(found.file.size, (exact or found.file).size)))
-        if reduced is not None and self.effort and self._beats(reduced.file, found.file, _BEYOND_REFINING):
+        if reduced is not None and self.effort and self._beats(reduced, found.file, _BEYOND_REFINING):
             return reduced
         file, notes = self._refined(found.file, most), []
-        if reduced is not None and self._beats(reduced.file, file):
+        if reduced is not None and self._beats(reduced, file):
             return reduced
         if file.size < min(0.99 * most, most - 20):
             why = "that is the model's best quality" if found.exhausted else "no setting came closer"
@@ -172,11 +171,9 @@ class _Encoder:
             file, (f"{_REDUCED.format(count)}, and uses {file.size} of the {most} bytes allowed",), colours=count
         )
 
-    def _beats(self, reduced: CodedFile, learned: CodedFile, share: float = 1.0) -> bool:
-        """Whether a palette's distortion is under that share of the model's, by the tune's own measure."""
-        judge = Judge(self.original, self.engine.purpose.distortion)
-        ours, theirs = (judge.verdict(decoding.planes(self.engine, file, self.progress)) for file in (reduced, learned))
-        return not ours.is_clearly_behind(theirs) and ours.distortion() < share * theirs.distortion()
+    def _beats(self, reduced: Coded, learned: CodedFile, share: float = 1.0) -> bool:
+        planes = (decoding.planes(self.engine, file, self.progress) for file in (reduced.file, learned))
+        return palettes.beats(self.original, self.engine.purpose.distortion, share, *planes)
 
     @staticmethod
     def _ceiling_wins(coded: Coded, most: int, wanted: str) -> Coded:

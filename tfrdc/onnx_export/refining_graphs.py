@@ -55,8 +55,10 @@ def export(model: Compact, coder: CompactCoder, names: Mapping[object, str]) -> 
         return {**batches, "decoded": found.decoded, **found.whole()}
 
     latent, shifts = (image_spec(name, model.latent_channels) for name in ("latent", "shifts"))
+    forwards, backwards = _synthesis(model, names)
     return RefiningGraphs(
         onnx_graphs.convert_function(quantize, names, latent, LOG_LMBDA, tf.TensorSpec([], name="trim"), shifts),
-        *_synthesis(model, names),
+        forwards,
+        backwards,
         distortions={name: _distortion(name) for name in distortions.DISTORTIONS},
     )

@@ -53,7 +53,7 @@ class TensorFlowEngine(engine.Engine):
             return (prepared, tf.constant(core)), summary.numpy()
 
     def guess(self, summary: np.ndarray, rate: float) -> float:
-        return float(self._traced.guess(summary, rate))
+        return float(self._traced.guess(tf.constant(summary), tf.constant(rate, tf.float32)))
 
     def single_pass(self, summary: np.ndarray, rate: float) -> float:
         return float(self.control.single_pass(tf.constant(summary), tf.constant(rate, tf.float32)))

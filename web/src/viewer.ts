@@ -35,7 +35,7 @@ function present(card: HTMLElement, name: string, picture: Picture, png: Blob): 
   const url = URL.createObjectURL(png);
   Object.assign(find("img", card), { src: url, alt: name, width, height });
   const rate = ((8 * bytes) / (width * height)).toPrecision(2);
-  find(".facts", card).textContent = `${width} × ${height} pixels · ${shownBytes(bytes)} · ${Number(rate)} bits per pixel`;
+  find(".facts", card).textContent = `${width} × ${height} pixels · ${shownBytes(bytes)} · ${Number(rate)} bpp`;
   Object.assign(find(".save", card), { href: url, download: `${name.replace(/\.tfci$/i, "")}.png` });
   for (const each of [".enlarge", "img"]) find(each, card).addEventListener("click", () => openZoom(name, url, picture));
   const share = Math.floor((100 * (bytes - missingBytes)) / bytes);

@@ -13,6 +13,8 @@ import numpy as np
 
 from tfrdc.bitstream import methods
 from tfrdc.codec.coded_file import CodedFile
+from tfrdc.codec.decoding import Planes
+from tfrdc.codec.fitting.judge import Judge
 from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.planes import exact_plane
 
@@ -39,6 +41,14 @@ def may_suit(original: Original) -> bool:
     repeats = np.count_nonzero((rows[:, 1:] == rows[:, :-1]).all(2))
     is_flat = repeats > _LEAST_REPEATS * rows[..., 0].size
     return bool(is_flat) and not original.progressive and max(original.size()) <= exact_plane.LONGEST_SIDE
+
+
+def beats(original: Original, distortion: str, share: float, reduced: Planes, learned: Planes) -> bool:
+    """Whether a palette's distortion is under that share of the model's, and its PSNR is not clearly lower."""
+    if reduced.alpha is not None:  # The black under fully transparent pixels is no error.
+        reduced = Planes(np.where(reduced.alpha > 0, reduced.colour, original.picture.colour()), reduced.alpha)
+    ours, theirs = map(Judge(original, distortion).verdict, (reduced, learned))
+    return not ours.is_clearly_behind(theirs) and ours.distortion() < share * theirs.distortion()
 
 
 def _points(colours: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-_SOFTNESS = 1.0  # The temperature of the soft choice, which Gumbel-softmax keeps apart from that of its odds.
-_MOMENTUM, _SQUARES_MOMENTUM, _EPSILON = 0.6, 0.99, 1.0
+_SOFTNESS = 0.7  # The temperature of the soft choice, which Gumbel-softmax keeps apart from that of its odds.
+_MOMENTUM, _SQUARES_MOMENTUM, _EPSILON = 0.5, 0.99, 1.0
 _EDGE = 1e-4  # Keeps logits finite.
 MAGNITUDES = 512  # Larger symbols cost about the same as their neighbours.
 

@@ -20,10 +20,10 @@ from tfrdc.runtime.refinement.distortion import Distortion
 from tfrdc.tunes import SQUARED_ERROR
 
 # From the first step to the last. The learning rate is in quantization steps.
-_LEARNING_RATES, _TEMPERATURES = (0.05, 0.02), (0.375, 0.18)
+_LEARNING_RATES, _TEMPERATURES = (0.07, 0.022), (0.375, 0.18)
 # The learning rates suit this many steps, and fall with this power of a larger number.
 _USUAL_STEPS, _RATE_POWER = 16, 0.3
-_STEPS_PER_PREDICTION = 2
+_STEPS_PER_PREDICTION = 4
 # The distortion's weight starts at this multiple of λ. At these shares of the steps it is corrected by a power of the
 # miss in size or in error.
 _FIRST_WEIGHT_FOR_RATE, _FIRST_WEIGHT_FOR_ERROR = 1.3, 1.0
