@@ -46,7 +46,7 @@ def _three_norm(original: Picture, decoded: Picture) -> float:
 
 
 # A distance falls about as a power of the rate, so BD-rates take its logarithm.
-_BUTTERAUGLI = Metric(
+BUTTERAUGLI = Metric(
     "butteraugli",
     "Butteraugli 3-norm",
     _three_norm,
@@ -63,17 +63,18 @@ def _original(name: str) -> Picture:
 
 def _scored(row: Row, folder: Path, decode: Callable[[bytes], Picture]) -> Row:
     original, files = _original(row.image), []
-    if row.status != results.OK or not _BUTTERAUGLI.fits(original):
+    if row.status != results.OK or not BUTTERAUGLI.fits(original):
         return row
     for name in filter(None, (row.file, row.next_file)):
         with errors.about(folder / name):
             data = (folder / name).read_bytes()
-            files.append((len(data), -_BUTTERAUGLI.measure(original, decode(data))))  # Negated, higher is better.
+            files.append((len(data), -BUTTERAUGLI.measure(original, decode(data))))  # Negated, higher is better.
     budget = for_rate(row.target_rate, original)
-    return dataclasses.replace(row, at_target={_BUTTERAUGLI.key: -results.score_at_budget(budget, files)})
+    return dataclasses.replace(row, at_target={BUTTERAUGLI.key: -results.score_at_budget(budget, files)})
 
 
-def _rescore(folder: Path, codecs: list[str] | None) -> Results:
+def rescore(folder: Path, codecs: list[str] | None) -> Results:
+    """A report with Butteraugli as its only score."""
     with errors.about(folder / "results.json"):
         report = Results.from_json((folder / "results.json").read_bytes())
     codecs = codecs or report.codecs
@@ -101,10 +102,10 @@ def main() -> None:
     if not shutil.which(_PROGRAM):
         sys.exit(f"{_PROGRAM} is not installed; Debian has it in libjxl-devtools")
     try:
-        found = _rescore(options.report, options.codecs)
+        found = rescore(options.report, options.codecs)
     except errors.Error as error:
         sys.exit(str(error))
-    for table in (found.mean_table(_BUTTERAUGLI), *found.bd_tables([_BUTTERAUGLI])):
+    for table in (found.mean_table(BUTTERAUGLI), *found.bd_tables([BUTTERAUGLI])):
         print("\n".join(results.aligned([table])))
 
 

@@ -214,6 +214,19 @@ def test_the_newest_tensorflow_runs_it(saved, monkeypatch):
             assert_served_as_in_python(served, file)
 
 
+@pytest.mark.skipif(not NEWEST_TENSORFLOW, reason="TFRDC_TEST_NEWEST_TENSORFLOW names no interpreter")
+def test_it_runs_in_a_session_as_in_the_c_api_and_tensorflow_serving(saved):
+    program = """if True:
+        import sys, tensorflow.compat.v1 as tf
+        with tf.Session(graph=tf.Graph()) as session:
+            decode = tf.saved_model.load(session, ["serve"], sys.argv[1]).signature_def["decode"]
+            given = {decode.inputs["tfci_bytes"].name: sys.stdin.buffer.read()}
+            sys.stdout.buffer.write(session.run(decode.outputs["png_bytes"].name, given))"""
+    data = (support.PINNED / "v2_tiles.tfci").read_bytes()
+    png = subprocess.run([NEWEST_TENSORFLOW, "-c", program, saved], input=data, stdout=subprocess.PIPE, check=True)
+    np.testing.assert_allclose(np.array(Image.open(io.BytesIO(png.stdout)), int), tfrdc.decompress(data), atol=1)
+
+
 def test_a_baseline_is_served_too(baseline, tmp_path):
     rate = 0.96 * 8 * len(tfrdc.compress(PHOTO, model=baseline)) / (131 * 203)
     with serving(export(tmp_path, f"--model={baseline}"), "tensorflow_compression") as served:

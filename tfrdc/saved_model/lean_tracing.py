@@ -1,7 +1,7 @@
 """Tracing without the work that a graph for inference has no use for.
 
-The SavedModel has tens of thousands of ops. TensorFlow has no options for what follows, so three of its private
-functions are replaced while it traces. tensorflow-compression pins TensorFlow's version, so they will not change.
+The SavedModel has tens of thousands of ops. TensorFlow has no options for what follows, so four of its private
+names are replaced while it traces. tensorflow-compression pins TensorFlow's version, so they will not change.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from unittest import mock
 
 import tensorflow as tf
 from tensorflow.python.framework import constant_op
-from tensorflow.python.ops import custom_gradient
+from tensorflow.python.ops import control_flow_util_v2, custom_gradient
 from tensorflow.python.util import tf_stack
 
 
@@ -36,10 +36,15 @@ def _shared_constants() -> Callable[..., tf.Tensor]:
 
 @contextlib.contextmanager
 def lean_tracing() -> Iterator[None]:
-    """Meanwhile equal constants are shared, ops record no Python stack, and custom gradients are left out."""
+    """Meanwhile equal constants are shared, ops record no Python stack, and custom gradients are left out.
+
+    Loops and branches also stay whole ops. Lowered to Switch and Merge, a loop within a branch within a loop is broken
+    by Grappler's dependency optimizer when it runs in a session, as it does in the C API and in TensorFlow Serving.
+    """
     stack = tf_stack.extract_stack()
     replacements = (
         (constant_op, "_constant_impl", _shared_constants()),
+        (control_flow_util_v2, "_DISABLE_LOWER_USING_SWITCH_MERGE", True),
         (tf_stack, "extract_stack", lambda stacklevel=1: stack),
         (custom_gradient, "_graph_mode_decorator", lambda function, args, kwargs: function(*args, **kwargs)[0]),
     )

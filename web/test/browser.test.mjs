@@ -58,7 +58,7 @@ describe("in Chromium", NEEDS_CHROMIUM, () => {
       <script>order = []; document.addEventListener("load", (event) => event.target.id && order.push(event.target.id), true)</script>
       <script type="module" src="img.js"></script>
       <img id="far" src="coarse.tfci" style="position: absolute; top: 3000px">
-      <img id="lazy" src="grey.tfci" loading="lazy" style="position: absolute; top: 30000px">
+      <img id="lazy" src="grey.tfci" width="67" height="45" loading="lazy" style="position: absolute; top: 30000px">
       <img id="bad" src="bls2017/lossy.tfci"> <img id="near" src="metadata.tfci?v=1">`);
     await page.waitForFunction(() => order.length === 2);
     assert.deepEqual(await page.evaluate(() => order), ["near", "far"]);
