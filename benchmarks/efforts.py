@@ -24,12 +24,9 @@ def _rows(folder: Path) -> list[Row]:
     report = Results.from_json((folder / "results.json").read_bytes())
     codecs = [codec for codec in report.codecs if codec in ("tfrdc", *_AVIFS)]
     rows = zip((row for row in report.rows if row.codec in codecs), butteraugli.rescore(folder, codecs).rows)
+    names = {"tfrdc": report.effort}
     return [
-        dataclasses.replace(
-            row,
-            codec=report.effort if row.codec == "tfrdc" else row.codec,
-            at_target={**row.at_target, **more.at_target},
-        )
+        dataclasses.replace(row, codec=names.get(row.codec, row.codec), at_target={**row.at_target, **more.at_target})
         for row, more in rows
     ]
 
@@ -56,9 +53,8 @@ def main() -> None:
         means = (
             " / ".join(f"{found.mean(metric, codec, rate).score:.2f}" for rate in found.targets) for metric in _METRICS
         )
-        print(
-            f"| {codec} | {' | '.join(means)} | {statistics.fmean(row.encode_seconds for row in found.of(codec)):.1f} s |"
-        )
+        seconds = statistics.median(row.encode_seconds for row in found.of(codec))
+        print(f"| {codec} | {' | '.join(means)} | {seconds:.1f} s |")
     print(f"\nBD-rates by {', '.join(metric.name for metric in _METRICS)}:")
     for anchor in (*_AVIFS, "default"):
         for effort in (each for each in efforts if each != anchor):

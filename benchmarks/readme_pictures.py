@@ -1,4 +1,4 @@
-"""The README's two pictures: python benchmarks/readme_pictures.py REPORT/results.json docs/pictures
+"""The README's pictures: python benchmarks/readme_pictures.py REPORT/results.json docs/pictures
 
 The curves are those of a report of `tfrdc evaluate`, by SSIMULACRA 2 and by PSNR. The crops are of sample photos,
 which are coded here. No bundled model was trained on them.
@@ -24,6 +24,7 @@ from tfrdc.metrics.catalogue import PSNR, SSIMULACRA2
 _CURVES = ("tfrdc", "compact-v2-psnr", "avif", "jpegxl", "webp", "jpeg")
 _RATE, _SIDE = 0.25, 160
 _CORNERS = {"astronaut.png": (40, 145), "chelsea.png": (60, 110), "coffee.png": (200, 290)}  # Top and left.
+_FACE = (170, 64, 110, 120)
 
 
 def _versions(original: Picture) -> dict[str, np.ndarray]:
@@ -48,8 +49,20 @@ def _crops() -> Figure:
     return figure
 
 
+def _region() -> Figure:
+    path = bundled.DATA / "samples" / "astronaut.png"
+    figure = Figure(figsize=(8.3, 4.4), layout="constrained")
+    titles = {"--max_bytes=4kB": None, f"--max_bytes=4kB --region={','.join(map(str, _FACE))}": [_FACE]}
+    for axes, (title, regions) in zip(figure.subplots(1, 2), titles.items()):
+        pixels = tfrdc.decompress(tfrdc.compress(path, max_bytes="4kB", regions=regions))
+        axes.imshow(pixels[:288, 80:368], interpolation="nearest")
+        axes.set_title(title, fontsize=10)
+        axes.set_axis_off()
+    return figure
+
+
 def main() -> None:
-    """Writes curves.png and crops.png."""
+    """Writes curves.png, crops.png and region.png."""
     report, folder = map(Path, sys.argv[1:])
     results = Results.from_json(report.read_bytes())
     rows = [row for codec in _CURVES for row in results.of(codec)]
@@ -57,6 +70,7 @@ def main() -> None:
     results = Results(rows, models, results.single_pass)
     (folder / "curves.png").write_bytes(plots.render(plots.curves(results, SSIMULACRA2, PSNR), "png"))
     (folder / "crops.png").write_bytes(plots.render(_crops(), "png"))
+    (folder / "region.png").write_bytes(plots.render(_region(), "png"))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from PIL import Image
 
 import tfrdc
 from tests import support
+from tests.screenshots import screenshot
 from tests.support import assert_refused, run
 from tfrdc.evaluation import classic, page, results
 from tfrdc.evaluation.results import Results, Row
@@ -185,3 +186,18 @@ def test_mistakes_are_answered_without_tensorflow(tmp_path):
     (tmp_path / "index.html").write_text("mine")
     support.assert_all_refused("tfrdc.cli.main", [(f"evaluate {line}", words) for line, words in MISTAKES], tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["index.html", "tensorflow.py"]
+
+
+def test_an_effort_passes_through_and_a_palette_and_the_slow_avif_are_scored(tmp_path):
+    photo = support.photo(96, 128)
+    Image.fromarray(photo).save(tmp_path / "a.png")
+    Image.fromarray(screenshot()).save(tmp_path / "b.png")
+    flags = ["--target_rates=0.6", "--model=tfrdc", "--compare=avif-slow", "--effort=medium", "--output_dir=o"]
+    assert run("tfrdc", "evaluate", "a.png", "b.png", *flags, cwd=tmp_path).returncode == 0
+    found = json.loads((tmp_path / "o/results.json").read_text())
+    assert found["effort"] == "medium" and "effort was medium" in (tmp_path / "o/index.html").read_text(
+        encoding="utf-8"
+    )
+    assert [(row["codec"], row["status"]) for row in found["rows"]] == [("tfrdc", "ok"), ("avif-slow", "ok")] * 2
+    written = (tmp_path / "o" / found["rows"][0]["file"]).read_bytes()
+    assert written == tfrdc.compress(photo, target_rate=0.6, effort="medium") != tfrdc.compress(photo, target_rate=0.6)

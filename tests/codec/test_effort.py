@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -8,7 +9,9 @@ import tfrdc
 from tests import support
 from tfrdc import bundled
 from tfrdc.codec import coded_file, inspection
+from tfrdc.images.picture import Picture
 from tfrdc.metrics import ssimulacra2
+from tfrdc.metrics.catalogue import MS_SSIM
 from tfrdc.runtime.refinement import annealing, distortion
 
 PHOTO = support.photo(90, 140)
@@ -143,6 +146,15 @@ def test_a_folder_without_the_graphs_for_refining_is_converted_in_memory(tmp_pat
     default, refined = both(PHOTO, None, max_bytes=2200, model=folder)
     assert quality(refined) > quality(default) + 0.2
     assert sorted(path.name for path in folder.iterdir()) == before
+
+
+def test_a_model_that_was_trained_on_ms_ssim_gains_by_it(tmp_path):
+    description = shutil.copytree(bundled.model("compact-v1"), tmp_path / "model") / "model.json"
+    description.write_text(json.dumps({**json.loads(description.read_text()), "distortion": "ms_ssim"}))
+    files = both(PHOTO, None, max_bytes=1200, model=description.parent)
+    pictures = (Picture(tfrdc.decompress(data, model=description.parent)) for data in files)
+    default, refined = (1 - MS_SSIM.measure(Picture(PHOTO), picture) for picture in pictures)
+    assert refined < 0.93 * default
 
 
 def test_annealing_ends_as_rounding():

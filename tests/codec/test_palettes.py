@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image
 
 import tfrdc
 from tests import support
+from tests.screenshots import BACKGROUND, LAMPS, screenshot
 from tfrdc.bitstream import methods
 from tfrdc.codec import coded_file
 from tfrdc.codec.fitting import palettes
@@ -12,19 +13,6 @@ from tfrdc.images import reading
 from tfrdc.metrics import ssimulacra2
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-BACKGROUND, LAMPS = (250, 248, 240), [(220, 30, 30), (30, 160, 60), (240, 190, 0)]
-
-
-def screenshot(width=301):
-    image = Image.new("RGB", (width, 160), BACKGROUND)
-    draw = ImageDraw.Draw(image)
-    for line, colour in enumerate(["black", "navy", "darkred", "black", "darkgreen"]):
-        draw.text(
-            (8, 30 + 24 * line), f"{line}. Quick brown foxes vex jumping dogs", colour, ImageFont.load_default(15)
-        )
-    for place, colour in enumerate(LAMPS):
-        draw.rectangle((8 + 20 * place, 8, 19 + 20 * place, 19), colour)
-    return np.array(image)
 
 
 SCREEN = screenshot()

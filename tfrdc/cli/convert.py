@@ -12,7 +12,8 @@ _USAGE = """
     Usage: tfrdc convert DIR
 
     Adds runtime.npz to the folder of a compact model, so that it codes without TensorFlow.
-    Training does this by itself; a folder that tfrdc 0.1 wrote needs it once.
+    Training does this by itself. A folder that tfrdc 0.1 wrote needs it once, and so does
+    one of 0.2 for regions, for a higher effort without TensorFlow, and for the web.
 """
 
 

@@ -14,7 +14,7 @@ from typing import Any
 from tfrdc import errors, tunes
 
 # The steps of gradient descent that each effort takes.
-REFINING_STEPS = {"default": 0, "medium": 16, "high": 64}
+REFINING_STEPS = {"default": 0, "medium": 16, "high": 48}
 EFFORTS = tuple(REFINING_STEPS)
 DEFAULT_BOOST, _LARGEST_BOOST = 16, 2**16
 _CEILINGS, _QUALITIES = ("target_rate", "max_bytes"), ("target_psnr", "target_quality", "lmbda")

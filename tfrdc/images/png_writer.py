@@ -1,4 +1,9 @@
-"""Writes PNG files quickly. Pillow tries every filter on each row, on one core, and needs a copy of the pixels."""
+"""Writes PNG files in strips, with no copy of the pixels.
+
+Pillow's writer needs a copy, at four bytes for each pixel. That hardly shows in an ordinary `decompress`, but a large
+picture that was coded shrunk needs little memory besides its pixels. At 259 megapixels, Pillow doubles the command's
+memory and adds two fifths to its time.
+"""
 
 from __future__ import annotations
 

@@ -24,7 +24,7 @@ from tfrdc.tunes import SQUARED_ERROR
 
 # A refined latent suits the quantization step that it was refined for, and no other. So the setting stays as it is, and
 # the last search is over the rounding offset.
-_FOR_SIZE = search.OffsetRange(least=-0.1, most=0.1, first=0.0, slope=0.7)
+_FOR_SIZE = search.OffsetRange(least=-0.2, most=0.2, first=0.0, slope=0.7)
 _OFFSET_PER_OCTAVE, _SHRINKAGE_AT_EQUAL_SCORE = 0.7, 0.87
 _FULL = 0.998
 

@@ -13,7 +13,7 @@ from tfrdc.runtime import graphs
 from tfrdc.runtime.network import Network
 
 # The way back needs the activations of the way forwards, about 200 kB for each block of a piece.
-_PIECE_ROWS, _PIECE_COLUMNS, _MOST_AT_ONCE = 32, 24, 4
+_PIECE_ROWS, _PIECE_COLUMNS, _MOST_AT_ONCE = 32, 24, 2
 # The synthesis looks further than this many blocks, but faintly. The outermost block of the margin is not scored.
 _MARGIN = 2
 _SHORTEST_SIDES = {"ms_ssim": SIDE_FOR_ALL_SCALES}
