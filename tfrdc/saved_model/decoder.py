@@ -13,8 +13,9 @@ from tfrdc.codec.decoding import OTHER_METHOD, WRONG_MODEL
 from tfrdc.engine import BLOCK
 from tfrdc.models import binary
 from tfrdc.models.binary import INTEGER
-from tfrdc.saved_model import alpha, container, exact_plane, lossy_plane, regions, tiles
+from tfrdc.saved_model import container
 from tfrdc.saved_model.checks import checked
+from tfrdc.saved_model.planes import alpha, exact_plane, lossy_plane, regions, tiles
 from tfrdc.tensorflow_backend.traced import Traced
 
 

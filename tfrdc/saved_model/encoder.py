@@ -12,9 +12,10 @@ from tfrdc.codec.fitting import budget as plain
 from tfrdc.codec.fitting.draft import FRAMING_BYTES
 from tfrdc.codec.planes.alpha import LOSSY_SHARE
 from tfrdc.models import binary
-from tfrdc.saved_model import alpha, container, exact_plane, lossy_plane, search
+from tfrdc.saved_model import container, search
 from tfrdc.saved_model.checks import checked
-from tfrdc.saved_model.lossy_plane import Prepared
+from tfrdc.saved_model.planes import alpha, exact_plane, lossy_plane
+from tfrdc.saved_model.planes.lossy_plane import Prepared
 from tfrdc.tensorflow_backend.traced import Traced
 
 

@@ -8,8 +8,8 @@ import tensorflow as tf
 
 from tfrdc.bitstream.container import DAMAGED
 from tfrdc.engine import BLOCK
-from tfrdc.saved_model import regions, tiles
 from tfrdc.saved_model.checks import checked
+from tfrdc.saved_model.planes import regions, tiles
 from tfrdc.tensorflow_backend.traced import Traced
 
 
