@@ -24,7 +24,7 @@ from PIL import Image
 import tfrdc
 from tfrdc import errors, limits
 from tfrdc.codec.fitting.budget import for_rate
-from tfrdc.evaluation import classic, results
+from tfrdc.evaluation import classic, results, tables
 from tfrdc.evaluation.results import Results, Row
 from tfrdc.images import reading
 from tfrdc.images.picture import Picture
@@ -105,8 +105,8 @@ def main() -> None:
         found = rescore(options.report, options.codecs)
     except errors.Error as error:
         sys.exit(str(error))
-    for table in (found.mean_table(BUTTERAUGLI), *found.bd_tables([BUTTERAUGLI])):
-        print("\n".join(results.aligned([table])))
+    for table in (tables.means(found, BUTTERAUGLI), *tables.bd_rates(found, [BUTTERAUGLI])):
+        print("\n".join(tables.aligned([table])))
 
 
 if __name__ == "__main__":

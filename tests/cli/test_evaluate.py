@@ -4,7 +4,9 @@ import importlib.util
 import json
 import math
 import os
+import re
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ import tfrdc
 from tests import support
 from tests.screenshots import screenshot
 from tests.support import assert_refused, run
-from tfrdc.evaluation import classic, page, results
+from tfrdc.evaluation import classic, page, results, tables, verdict
 from tfrdc.evaluation.results import Results, Row
 from tfrdc.metrics import ssim, ssimulacra2
 from tfrdc.metrics.catalogue import PSNR
@@ -74,7 +76,7 @@ def test_a_rate_out_of_reach_is_shown_as_such(report):
     assert {row["status"] for row in rows if (row["codec"], row["target_rate"]) == ("jpeg", 0.06)} == {results.TOO_LOW}
     *means, against, _ = (line.split() for line in result.stdout.splitlines() if line.startswith("  jpeg "))
     assert [cells[1:3] for cells in means] == [["missed", "2/2"]] * 4
-    assert len(against) == 5 and float(against[1].rstrip("%")) < -20
+    assert against[5:] == ["2/2"] and float(against[1].rstrip("%")) < -20
     scores = [row["ssimulacra2_at_target"] for row in rows if (row["codec"], row["target_rate"]) == ("jpeg", 1)]
     assert means[3][-1] == f"{np.mean(scores):.1f}"
 
@@ -109,10 +111,56 @@ def test_the_page_stands_alone_and_names_stay_text(report):
     here, _, rows = report
     found = Page((here / "o/index.html").read_text(encoding="utf-8"))
     assert "script" not in found.tags and ODD_NAME in found.text
-    assert all(link.startswith("data:") for link in found.links)
+    assert all(link.startswith(("data:", "#")) for link in found.links)
     assert sum(link.startswith("data:image/svg") for link in found.links) == 5
     crops = sum(row["bytes"] is not None for row in rows if row["target_rate"] > 0.1) + 2 * 2
     assert sum(link.startswith("data:image/png") for link in found.links) == crops
+
+
+def test_the_page_opens_with_the_verdict_and_ends_with_each_files_figures(report):
+    here, result, rows = report
+    text = Page((here / "o/index.html").read_text(encoding="utf-8")).text
+    sentence = re.search(r"For the same SSIMULACRA 2, tfrdc needs \d+% fewer bytes than [\w-]+", text)[0]
+    assert sentence in " ".join(result.stdout.split())
+    places = [text.index(part) for part in (sentence, "flip between", "Mean scores", "not interpolated")]
+    assert places == sorted(places)
+    assert all(
+        f"{row['bytes']:,} bytes, {row['ssimulacra2']:.1f}" in text[places[-1] :] for row in rows if row["bytes"]
+    )
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_a_browser_shows_the_chosen_crop_in_the_place_of_the_others(report):
+    here, _, _ = report
+    script = """<script>
+    const strip = document.querySelector(".strip"), crops = [...strip.querySelectorAll(".crop")];
+    const shown = () => crops.flatMap((crop, index) => getComputedStyle(crop).visibility == "visible" ? [index] : []);
+    const places = () => new Set(crops.map((crop) => crop.getBoundingClientRect()).map(({x, y}) => `${x},${y}`)).size;
+    const seen = [shown(), places()];
+    strip.querySelectorAll("label")[3].click();
+    seen.push(shown());
+    document.getElementById("beside").click();
+    document.body.textContent = JSON.stringify([...seen, shown().length, places()]);
+    </script>"""
+    (here / "driven.html").write_bytes((here / "o/index.html").read_bytes() + script.encode())
+    command = ["chromium", "--headless", "--no-sandbox", f"--user-data-dir={here / 'profile'}", "--dump-dom"]
+    dumped = subprocess.run([*command, (here / "driven.html").as_uri()], capture_output=True, text=True, timeout=120)
+    assert f"[[1],1,[3],{len(CODECS) + 1},{len(CODECS) + 1}]" in dumped.stdout
+
+
+def test_a_folder_with_a_picture_that_fits_exactly_has_its_bd_rates(tmp_path):
+    (tmp_path / "more").mkdir()
+    Image.fromarray(support.photo(96, 128)).save(tmp_path / "a.png")
+    Image.new("RGB", (128, 96), "teal").save(tmp_path / "more/flat.png")
+    (tmp_path / "notes.txt").write_text("not a picture")
+    for _ in range(2):  # The second run passes over the files of the first.
+        flags = ["--target_rates=0.7,2", "--model=tfrdc", "--compare=webp", "--output_dir=."]
+        result = run("tfrdc", "evaluate", ".", *flags, cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
+        found = Results.from_json((tmp_path / "results.json").read_bytes())
+        assert found.images == ["./a.png", "./more/flat.png"]
+    assert [(row.status, row.scores["psnr"]) for row in found.of("tfrdc")[2:]] == [("ok", math.inf)] * 2
+    assert "n/a" not in tables.bd_rates(found)[0][1] and "missed" not in "".join(tables.means(found, PSNR)[1])
 
 
 @pytest.mark.skipif(not shutil.which("butteraugli_main"), reason="needs libjxl's butteraugli_main")
@@ -135,8 +183,8 @@ def test_one_missing_image_takes_the_point_out_of_the_curve():
         for rate in (1, 2)
     ]
     found = Results([*rows[:3], Row("b", "_$m^$", 2)], {"_$m^$": None}, single_pass=False)
-    assert found.mean_table(PSNR)[1] == ["_$m^$", "31.00", "missed 1/2"] and len(found.curve(PSNR, "_$m^$")) == 1
-    assert b"missed 1/2" in page.write(found, [])
+    assert tables.means(found, PSNR)[1] == ["_$m^$", "31.00", "missed 1/2"] and len(found.curve(PSNR, "_$m^$")) == 1
+    assert b"missed 1/2" in page.write(found, [], [])
 
 
 def test_an_exact_picture_and_no_curve_at_all_still_make_a_report():
@@ -145,7 +193,7 @@ def test_an_exact_picture_and_no_curve_at_all_still_make_a_report():
     for row in (exact, Row("a", "tfrdc", 1)):
         found = Results([row], {"tfrdc": None}, single_pass=True)
         assert json.loads(found.as_json(), parse_constant=pytest.fail)["rows"] == [row.record()]
-        assert Results.from_json(found.as_json()).rows == [row] and page.write(found, [])
+        assert Results.from_json(found.as_json()).rows == [row] and page.write(found, verdict.paragraphs(found), [])
 
 
 def test_a_sliver_without_the_jpeg_xl_plugin(tmp_path):
@@ -175,6 +223,7 @@ def test_several_models_in_a_single_pass_replace_an_earlier_report(baseline, tmp
 MISTAKES = [
     ("a.png", "--output_dir"),
     ("--output_dir=o", "name the images"),
+    (". --output_dir=o", "no file of the right kind"),
     ("a.png --output_dir=o --target_rates=half", "must be numbers"),
     ("a.png --output_dir=o --target_rates=0.5,-1", "above 0"),
     ("a.png --output_dir=o --compare=gif", "not 'gif'"),

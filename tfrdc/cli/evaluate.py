@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from tfrdc.evaluation.comparison import Comparison
 
 _USAGE = """
-    Usage: tfrdc evaluate FILES... --output_dir=DIR [flags]
+    Usage: tfrdc evaluate FILES_OR_FOLDERS... --output_dir=DIR [flags]
 
     Compares tfrdc with the classic codecs on your images, at equal file sizes.
-    Prints a summary, and writes index.html, results.json, results.csv and the coded files.
+    Prints the scores and a verdict, and writes index.html, results.json, results.csv and the coded files.
 """
 _BUNDLED = "tfrdc"
 _BOTH_TUNES = (_BUNDLED, bundled.FOR_TUNE[tunes.PSNR])
@@ -81,21 +81,25 @@ def _labelled(models: Sequence[str]) -> dict[str, str | None]:
 
 
 def _show(note: str, lines: Iterable[str]) -> None:
-    for line in ["", *textwrap.wrap(note, max(shutil.get_terminal_size().columns - 1, 40)), *lines]:
+    width = max(shutil.get_terminal_size().columns - 1, 40)
+    for line in ["", *textwrap.wrap(note, width, break_on_hyphens=False), *lines]:
         console.say(line)
 
 
 def _report(comparison: Comparison, models: Mapping[str, str | None], goal: Goal, folder: Path) -> None:
-    from tfrdc.evaluation import page, results
+    from tfrdc.evaluation import page, results, tables, verdict
     from tfrdc.metrics import catalogue
 
     found = results.Results(comparison.rows, models, goal.single_pass, goal.effort)
     atomic.write(folder / _JSON, found.as_json())
     atomic.write(folder / _CSV, found.as_csv())
-    atomic.write(folder / _PAGE, page.write(found, comparison.strips))
-    _show(page.MEAN_NOTE, results.aligned([found.mean_table(metric) for metric in catalogue.METRICS]))
-    if bd_tables := found.bd_tables():
-        _show(page.BD_NOTE, results.aligned(bd_tables))
+    paragraphs = verdict.paragraphs(found)
+    atomic.write(folder / _PAGE, page.write(found, paragraphs, comparison.strips))
+    _show(tables.mean_note(found), tables.aligned([tables.means(found, metric) for metric in catalogue.METRICS]))
+    if bd_tables := tables.bd_rates(found):
+        _show(tables.BD_NOTE, tables.aligned(bd_tables))
+    for paragraph in paragraphs:
+        _show(paragraph, [])
     console.say("")
     console.say(f"The report is {folder / _PAGE}")
 
@@ -110,6 +114,19 @@ def _check_folder(folder: Path) -> None:
             raise errors.Error(f"its {present[0]} is not an earlier report's; choose another --output_dir")
 
 
+def _images(arguments: Sequence[str], folder: Path) -> list[str]:
+    """A folder stands for the pictures in it, but for the files of an earlier report."""
+    from tfrdc.evaluation.comparison import FILES
+
+    names: list[str] = []
+    report = str(folder), str(folder / FILES)
+    for name in pairs.expanded(arguments):
+        names += pairs.files_in(name, reading.looks_like_picture, *report) if os.path.isdir(name) else [name]
+    if not names:
+        raise errors.Error(pairs.NONE_IN_FOLDER.format(arguments[0]))
+    return list(dict.fromkeys(names))
+
+
 def main(arguments: Sequence[str]) -> int:
     """Runs the command."""
     parser = _parser()
@@ -120,8 +137,9 @@ def main(arguments: Sequence[str]) -> int:
         if not names or not options.output_dir or "" in (*names, *(options.model or ())):
             raise errors.Error("name the images, and a folder with --output_dir; no name may be empty")
         targets, classics = _targets(options.target_rates), classic.choose(options.compare)
-    names, folder = list(dict.fromkeys(pairs.expanded(names))), Path(options.output_dir).expanduser()
+    folder = Path(options.output_dir).expanduser()
     _check_folder(folder)
+    names = _images(names, folder)
     labelled = _labelled(options.model or _BOTH_TUNES)
     models = {label: api.load_model(path) for label, path in labelled.items()}
     with errors.about(folder):

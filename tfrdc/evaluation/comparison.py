@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path, PurePosixPath
@@ -20,7 +21,7 @@ from tfrdc.evaluation import classic, crops, results
 from tfrdc.evaluation.results import Row
 from tfrdc.images import picture
 from tfrdc.images.picture import Picture
-from tfrdc.metrics.catalogue import METRICS
+from tfrdc.metrics.catalogue import METRICS, PSNR
 from tfrdc.storage import atomic
 
 FILES, _NEXT = "files", "next"
@@ -157,16 +158,17 @@ class Comparison:
         at_target = {
             key: results.score_at_budget(budget, [(length, each[key]) for length, each in files]) for key in scores
         }
+        reached = attempt.reached or scores[PSNR.key] == math.inf  # More bytes could not improve an exact picture.
         row = dataclasses.replace(
             row,
             bytes=len(data),
             bpp=picture.bits_per_pixel(data, original),
             encode_seconds=attempt.seconds,
             decode_seconds=seconds,
-            status=results.OK if attempt.reached else results.TOO_HIGH,
+            status=results.OK if reached else results.TOO_HIGH,
             file=str(path),
             next_file=str(next_file) if next_file else None,
             scores=scores,
-            at_target=at_target if attempt.reached else {},
+            at_target=at_target if reached else {},
         )
         return row, decoded

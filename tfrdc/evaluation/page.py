@@ -12,48 +12,53 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from tfrdc.evaluation import crops, plots
-from tfrdc.evaluation.results import Results, Row
-from tfrdc.metrics.catalogue import METRICS, PSNR, SSIMULACRA2, Metric
+from tfrdc.evaluation import crops, plots, tables
+from tfrdc.evaluation.results import Results
+from tfrdc.metrics.catalogue import METRICS, Metric
 
-MEAN_NOTE = (
-    "Mean scores, with every image at the rate. Higher is better, and PSNR is in dB. A classic codec's are "
-    "interpolated between its two nearest files. 'missed' counts the images on which a codec cannot reach the rate."
-)
-BD_NOTE = (
-    "BD-rate: the change in bits at an equal score, so below zero the model is better. "
-    "'n/a' needs two rates from each codec, with scores that overlap."
-)
+# A strip is a group of radio buttons, each with its crop. The crops lie on one spot, and the chosen one is visible.
 _STYLE = f"""
-body {{ font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 72rem; margin: auto;
+body {{ font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 76rem; margin: auto;
        padding: 1rem; overflow-wrap: anywhere; }}
-h3, h4 {{ margin: 1rem 0 .3rem; }}
-h4 {{ font-weight: normal; }}
-.charts {{ display: flex; flex-wrap: wrap; align-items: center; gap: 0 2rem; }}
+p {{ max-width: 50rem; }}
+h3 {{ margin: 1rem 0 .3rem; }}
+nav a {{ margin-right: 1rem; }}
+.charts, .strips {{ display: flex; flex-wrap: wrap; align-items: center; gap: .5rem 2rem; }}
 .charts img {{ width: min(32rem, 100%); }}
-.strip {{ display: grid; gap: .6rem; grid-template-columns: repeat(auto-fill, {crops.SIDE}px); }}
-.strip img {{ display: block; image-rendering: pixelated; }}
-.none {{ display: grid; place-items: center; height: {crops.SIDE}px; background: #eee; }}
-#zoom:checked ~ .strip {{ zoom: 2; }}
-#zoom:checked ~ .strip figcaption {{ zoom: .5; }}
-figure {{ margin: 0; }}
-figcaption {{ font-size: .8rem; line-height: 1.3; padding-top: .2rem; }}
+.strips {{ align-items: start; }}
+.strip {{ position: relative; box-sizing: border-box; width: min(37rem, 100%); min-height: {2 * crops.SIDE}px;
+         padding-left: {2 * crops.SIDE + 12}px; font-size: .85rem; }}
+.strip label {{ display: block; padding: .15rem .3rem; cursor: pointer; }}
+.strip label:has(:checked), .strip label:hover {{ background: #e8eef7; }}
+.strip small {{ color: #555; white-space: nowrap; }}
+.crop {{ position: absolute; left: 0; top: 0; visibility: hidden; zoom: 2; image-rendering: pixelated; }}
+.none {{ display: grid; place-items: center; width: {crops.SIDE}px; height: {crops.SIDE}px; background: #eee; }}
+:checked + .crop {{ visibility: visible; }}
+@media (max-width: 40rem) {{ .strip {{ padding: {2 * crops.SIDE + 6}px 0 0; }} }}
+#beside:checked ~ * .strip {{ display: grid; grid-template-columns: repeat(auto-fill, {2 * crops.SIDE}px); gap: .5rem;
+                             width: 100%; padding: 0; }}
+#beside:checked ~ * .strip > b {{ grid-column: 1 / -1; }}
+#beside:checked ~ * .strip label {{ padding: 0; background: none; cursor: auto; }}
+#beside:checked ~ * .strip input {{ display: none; }}
+#beside:checked ~ * .crop {{ position: static; display: grid; visibility: visible; }}
 .scroll {{ overflow-x: auto; margin-bottom: 1rem; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }}
 th, td {{ padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #ddd; }}
 th:first-child {{ text-align: left; }}
 """
+_FIGURES = "size, SSIMULACRA 2 and PSNR"
 
 
 def _text(text: str) -> str:
     return html.escape(plots.printable(text))
 
 
-def _image(data: bytes, kind: str, description: str) -> str:
-    return f'<img alt="{_text(description)}" src="data:image/{kind};base64,{base64.b64encode(data).decode()}">'
+def _image(data: bytes, kind: str, description: str, css_class: str) -> str:
+    source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+    return f'<img class="{css_class}" alt="{_text(description)}" src="{source}">'
 
 
-def _table(table: list[list[str]]) -> str:
+def _table(table: tables.Table) -> str:
     head = "".join(f'<th scope="col">{_text(cell)}</th>' for cell in table[0])
     rows = (
         f'<tr><th scope="row">{_text(name)}</th>{"".join(f"<td>{_text(cell)}</td>" for cell in cells)}</tr>'
@@ -62,57 +67,73 @@ def _table(table: list[list[str]]) -> str:
     return f'<div class="scroll"><table><tr>{head}</tr>{"".join(rows)}</table></div>'
 
 
-def _figure(pixels: np.ndarray | None, name: str, caption: str) -> str:
-    shown = '<div class="none">no file</div>'
+def _choice(group: int, pixels: np.ndarray | None, name: str, figures: str = "", checked: bool = False) -> str:
+    crop = '<span class="crop none">no file</span>'
     if pixels is not None:
         buffer = io.BytesIO()
         Image.fromarray(pixels).save(buffer, "PNG")
-        shown = _image(buffer.getvalue(), "png", name)
-    return f"<figure>{shown}<figcaption><b>{_text(name)}</b><br>{caption}</figcaption></figure>"
+        crop = _image(buffer.getvalue(), "png", "", "crop")
+    button = f'<input type="radio" name="strip{group}"{" checked" * checked}>'
+    return f"<label>{button}{crop} {_text(name)} <small>{_text(figures)}</small></label>"
 
 
-def _caption(row: Row) -> str:
-    if row.bytes is None:
-        return "cannot reach this rate"
-    shown = (metric for metric in (SSIMULACRA2, PSNR) if metric.key in row.scores)
-    scores = (f"{metric.name}: {row.scores[metric.key]:.{metric.digits}f} {metric.unit}" for metric in shown)
-    return "<br>".join([f"{row.bytes:,} bytes", *scores])
+def _strip(number: int, strip: crops.Strip) -> str:
+    choices = [_choice(number, strip.original, "original")]
+    for place, (row, pixels) in enumerate(strip.crops):
+        choices.append(_choice(number, pixels, row.codec, tables.file_figures(row), checked=place == 0))
+    rate = f"{strip.target:g} bpp"
+    return f'<div class="strip" role="radiogroup" aria-label="{rate}"><b>{rate}</b>{"".join(choices)}</div>'
 
 
-def _strip(strip: crops.Strip) -> str:
-    figures = "".join(_figure(pixels, row.codec, _caption(row)) for row, pixels in strip.crops)
-    return f'<h4>{strip.target:g} bpp</h4><div class="strip">{_figure(strip.original, "original", "")}{figures}</div>'
+def _crops(strips: Sequence[crops.Strip]) -> str:
+    parts = [
+        "<p>A detailed part of each image, at twice its size. Click a codec, or use the arrow keys, to flip between "
+        f"them in place. The figures are the whole file's {_FIGURES}.</p>",
+        '<input type="checkbox" id="beside"> <label for="beside">Show them side by side</label>',
+    ]
+    for image, group in itertools.groupby(enumerate(strips), lambda numbered: numbered[1].image):
+        parts.append(f'<h3>{_text(image)}</h3><div class="strips">{"".join(itertools.starmap(_strip, group))}</div>')
+    return "\n".join(parts)
 
 
 def _chart(figure: Figure, description: str) -> str:
-    return _image(plots.render(figure, "svg"), "svg+xml", description)
+    return _image(plots.render(figure, "svg"), "svg+xml", description, "chart")
 
 
-def _section(results: Results, metric: Metric) -> str:
-    chart = _chart(plots.curves(results, metric), f"{metric.name} against rate")
-    return f'<h3>{metric.name}</h3><div class="charts">{chart}{_table(results.mean_table(metric))}</div>'
+def _curves(results: Results, metric: Metric) -> str:
+    chart = _chart(plots.curves(results.common(), metric), f"{metric.name} against rate")
+    return f'<h3>{metric.name}</h3><div class="charts">{chart}{_table(tables.means(results, metric))}</div>'
 
 
-def write(results: Results, strips: Sequence[crops.Strip]) -> bytes:
-    """The page."""
-    bd_tables, count = "".join(map(_table, results.bd_tables())), len(results.images)
+def _sections(results: Results, strips: Sequence[crops.Strip]) -> dict[str, str]:
+    """By their headings."""
+    bd_tables = "".join(map(_table, tables.bd_rates(results)))
+    curves = "".join(_curves(results, metric) for metric in METRICS)
+    files = "".join(f"<h3>{_text(image)}</h3>{_table(tables.files(results, image))}" for image in results.images)
+    sections = {
+        "Crops": _crops(strips),
+        "BD-rates": bd_tables and f"<p>{_text(tables.BD_NOTE)}</p>{bd_tables}",
+        "Curves": f"<p>{_text(tables.mean_note(results))}</p>{curves}",
+        "Sizes": f'<div class="charts">{_chart(plots.accuracy(results), "Achieved against target rate")}</div>',
+        "Images": f"<p>Each file's own {_FIGURES}, not interpolated.</p>{files}",
+    }
+    return {heading: body for heading, body in sections.items() if body}
+
+
+def write(results: Results, verdict: Sequence[str], strips: Sequence[crops.Strip]) -> bytes:
+    """The page, which opens with the paragraphs of `verdict`."""
+    sections, count = _sections(results, strips), len(results.images)
     how = " The models coded in a single pass, at the rates shown." if results.single_pass else ""
     how += f" The models' effort was {_text(results.effort)}." if results.effort != "default" else ""
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
-        f"<title>Codecs at equal size</title><style>{_STYLE}</style></head><body>",
-        f"<h1>Codecs at equal size</h1><p>{count} image{'s' * (count != 1)}, coded to real files.{how}</p>",
-        f"<h2>Bits saved</h2><p>{_text(BD_NOTE)}</p>{bd_tables}" if bd_tables else "",
-        f"<h2>Quality</h2><p>{_text(MEAN_NOTE)}</p>",
-        *(_section(results, metric) for metric in METRICS),
-        f'<h2>Sizes</h2><div class="charts">{_chart(plots.accuracy(results), "Achieved against target rate")}</div>',
-        "<h2>Crops</h2><p>A detailed part of each image. The figures are those of the whole file.</p>",
-        '<input type="checkbox" id="zoom"> <label for="zoom">Twice the size</label>',
-        *(
-            f"<h3>{_text(image)}</h3>{''.join(map(_strip, group))}"
-            for image, group in itertools.groupby(strips, lambda strip: strip.image)
-        ),
+        f"<title>Codecs at equal size</title><style>{_STYLE}</style></head><body><h1>Codecs at equal size</h1>",
+        *(f"<p>{_text(paragraph)}</p>" for paragraph in verdict),
+        f"<p>{count} image{'s' * (count != 1)}, coded to real files.{how}</p><nav>",
+        *(f'<a href="#{heading}">{heading}</a>' for heading in sections),
+        "</nav>",
+        *(f'<section id="{heading}"><h2>{heading}</h2>{body}</section>' for heading, body in sections.items()),
         "</body></html>\n",
     ]
     return "\n".join(parts).encode()

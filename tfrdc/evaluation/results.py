@@ -5,18 +5,19 @@ from __future__ import annotations
 import csv
 import dataclasses
 import io
-import itertools
 import json
 import math
 import statistics
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tfrdc import errors
 from tfrdc.evaluation import bd_rate
-from tfrdc.metrics.catalogue import METRICS, Metric
+from tfrdc.metrics.catalogue import METRICS, PSNR, Metric
 
 OK, TOO_LOW, TOO_HIGH = "ok", "target too low", "target too high"
+# In a mean, no picture's PSNR counts for more than this, since an exact picture's is infinite.
+HIGHEST_PSNR = 60.0
 # Programs read the CSV by position, so these stay as they are. Other metrics' columns follow them.
 _FIRST_COLUMNS = (
     *("image", "codec", "target_rate", "bytes", "bpp", "psnr", "ms_ssim", "encode_seconds", "decode_seconds"),
@@ -80,15 +81,6 @@ def score_at_budget(budget: int, files: Sequence[tuple[int, float]]) -> float:
     return score + (next_score - score) * math.log(budget / size) / math.log(next_size / size)
 
 
-def aligned(tables: Sequence[list[list[str]]]) -> Iterator[str]:
-    """Tables that have the same columns, as lines of text. Each has an empty line before it."""
-    widths = [max(map(len, column)) for column in zip(*itertools.chain(*tables))]
-    for table in tables:
-        yield ""
-        for name, *cells in table:
-            yield "  ".join(["", name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-
-
 class Mean(NamedTuple):
     """A codec's mean score at one target."""
 
@@ -116,6 +108,9 @@ class Results:
         self.codecs = list(dict.fromkeys([*models, *(row.codec for row in rows)]))
         self.images = list(dict.fromkeys(row.image for row in rows))
         self.targets = sorted({row.target_rate for row in rows})
+        self._at: dict[tuple[str, float], list[Row]] = {}
+        for row in rows:
+            self._at.setdefault((row.codec, row.target_rate), []).append(row)
 
     @classmethod
     def from_json(cls, data: bytes) -> Results:
@@ -129,7 +124,38 @@ class Results:
 
     def of(self, codec: str, target: float | None = None) -> list[Row]:
         """A codec's rows, at one target or at all."""
-        return [row for row in self.rows if row.codec == codec and target in (None, row.target_rate)]
+        return [row for row in self.rows if row.codec == codec] if target is None else self._at.get((codec, target), [])
+
+    def with_rows(self, rows: Sequence[Row]) -> Results:
+        """The same comparison, of other rows."""
+        return Results(rows, self.models, self.single_pass, self.effort)
+
+    def reached(self, codec: str) -> list[float]:
+        """The targets that a codec reached on every image."""
+        return [target for target in self.targets if {row.status for row in self.of(codec, target)} == {OK}]
+
+    def _subsets(self, codecs: Collection[str]) -> list[Results]:
+        """The ways to leave out images on which one of the codecs missed a rate, with the one to prefer first.
+
+        A mean needs every image, so a miss costs either that image or that codec's point at that rate. The way that
+        keeps the most files is preferred.
+        """
+        rows = [row for row in self.rows if row.codec in codecs]
+        points = [{row.image for row in each if row.status == OK} for key, each in self._at.items() if key[0] in codecs]
+        counts = sorted({len(images) for images in points if images}, reverse=True)
+        choices = (set.intersection(*(images for images in points if len(images) >= least)) for least in counts)
+        subsets = [self.with_rows([row for row in rows if row.image in images]) for images in choices if images]
+        subsets.sort(key=lambda each: -len(each.images) * sum(len(each.reached(codec)) for codec in codecs))
+        return subsets or [self.with_rows(rows)]
+
+    def common(self) -> Results:
+        """The images that the mean scores of all codecs are taken over."""
+        return self._subsets(self.codecs)[0]
+
+    def paired(self, model: str, anchor: str) -> Results:
+        """The images that two codecs are compared on. If it can, each keeps the two rates that a curve needs."""
+        pair = model, anchor
+        return max(self._subsets(pair), key=lambda each: min(2, *(len(each.reached(codec)) for codec in pair)))
 
     def mean(self, metric: Metric, codec: str, target: float) -> Mean | None:
         """Over the images that are large enough for the metric. None unless the codec reached the target on all."""
@@ -139,7 +165,8 @@ class Results:
             return None
         own_rate = self.single_pass and codec in self.models
         rate = statistics.fmean(row.bpp for row in scored if row.bpp) if own_rate else target
-        return Mean(rate, statistics.fmean(row.at_target[metric.key] for row in scored))
+        highest = HIGHEST_PSNR if metric is PSNR else math.inf
+        return Mean(rate, statistics.fmean([min(row.at_target[metric.key], highest) for row in scored]))
 
     def curve(self, metric: Metric, codec: str) -> list[bd_rate.Point]:
         """The means that there are, on the metric's scale of quality."""
@@ -149,32 +176,6 @@ class Results:
     def bd_rate(self, metric: Metric, model: str, anchor: str) -> float | None:
         """Between two codecs' curves."""
         return bd_rate.bd_rate(self.curve(metric, anchor), self.curve(metric, model))
-
-    def _cell(self, metric: Metric, codec: str, target: float) -> str:
-        mean = self.mean(metric, codec, target)
-        if mean is None:
-            missed = sum(row.status != OK for row in self.of(codec, target))
-            return f"missed {missed}/{len(self.images)}" if missed else "n/a"
-        return f"{mean.score:.{metric.digits}f}" + ("" if mean.rate == target else f" at {mean.rate:.3f}")
-
-    def mean_table(self, metric: Metric) -> list[list[str]]:
-        """A heading, and each codec's mean score at each target."""
-        rows = [[codec, *(self._cell(metric, codec, target) for target in self.targets)] for codec in self.codecs]
-        return [[metric.name, *(f"{target:g} bpp" for target in self.targets)], *rows]
-
-    def bd_tables(self, metrics: Sequence[Metric] = METRICS) -> list[list[list[str]]]:
-        """For each model, a heading and its BD-rates against each other codec. There are none for a lone codec."""
-
-        def row(model: str, anchor: str) -> list[str]:
-            shares = (self.bd_rate(metric, model, anchor) for metric in metrics)
-            return [anchor, *("n/a" if share is None else f"{share:+.1%}" for share in shares)]
-
-        return [
-            [[f"{model} against", *(metric.name for metric in metrics)]]
-            + [row(model, anchor) for anchor in self.codecs if anchor != model]
-            for model in self.models
-            if len(self.codecs) > 1
-        ]
 
     def as_json(self) -> bytes:
         """An exact picture's PSNR is infinite, which JSON has no word for: it is written as 1e999."""

@@ -12,6 +12,7 @@ from pathlib import Path
 from tfrdc import errors
 
 STANDARD = "-"
+NONE_IN_FOLDER = "{}: there is no file of the right kind in this folder or below it"
 Identity = tuple[int, int]
 
 
@@ -55,19 +56,24 @@ def _refuse(error: OSError) -> None:
     raise errors.Error(f"{error.filename}: {errors.cause(error)}")
 
 
-def _in_folder(folder: str, output_dir: str, suffix: str, wanted: Callable[[str], bool]) -> Iterator[Pair]:
-    """Passes over hidden files and folders, and over the output folder."""
+def files_in(folder: str, wanted: Callable[[str], bool], *outputs: str) -> Iterator[str]:
+    """The `wanted` files in a folder and below it. Passes over hidden files and folders, and the output folders."""
+    passed_over = set(map(identity, outputs))
     for place, folders, names in os.walk(folder, onerror=_refuse):
         folders[:] = sorted(
             name
             for name in folders
             if not name.startswith(".")
             and name != "lost+found"
-            and identity(os.path.join(place, name)) != identity(output_dir)
+            and identity(os.path.join(place, name)) not in passed_over
         )
-        for name in sorted(name for name in names if not name.startswith(".") and wanted(name)):
-            below = Path(os.path.relpath(place, folder), Path(name).stem + suffix)
-            yield Pair(os.path.join(place, name), os.path.join(output_dir, below))
+        yield from (os.path.join(place, name) for name in sorted(names) if not name.startswith(".") and wanted(name))
+
+
+def _in_folder(folder: str, output_dir: str, suffix: str, wanted: Callable[[str], bool]) -> Iterator[Pair]:
+    for path in files_in(folder, wanted, output_dir):
+        below = Path(os.path.relpath(path, folder))
+        yield Pair(path, os.path.join(output_dir, below.parent / (below.stem + suffix)))
 
 
 def from_arguments(
@@ -86,7 +92,7 @@ def from_arguments(
             else:
                 pairs += _in_folder(source, output_dir, suffix, wanted)
         if not pairs:
-            raise errors.Error(f"{arguments[0]}: there is no file of the right kind in this folder or below it")
+            raise errors.Error(NONE_IN_FOLDER.format(arguments[0]))
         return pairs
     source, *others = expanded(arguments[:1])
     if source != STANDARD and os.path.isdir(source):

@@ -1,0 +1,94 @@
+"""A comparison's tables, as cells of text. The first row of each is its heading."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+from tfrdc.evaluation.results import HIGHEST_PSNR, OK, Results, Row
+from tfrdc.metrics.catalogue import METRICS, PSNR, SSIMULACRA2, Metric
+
+Table = list[list[str]]
+BD_NOTE = (
+    "BD-rate: the change in bits at an equal score, so below zero the model is better. 'Images' counts those that the "
+    "two are compared on, where one of them missed a rate. 'n/a' needs two rates from each, with scores that overlap."
+)
+_MOST_NAMED = 3
+
+
+def aligned(tables: Sequence[Table]) -> Iterator[str]:
+    """Tables that have the same columns, as lines of text. Each has an empty line before it."""
+    widths = [max(map(len, column)) for column in zip(*itertools.chain(*tables))]
+    for table in tables:
+        yield ""
+        for name, *cells in table:
+            yield "  ".join(["", name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+
+
+def _rates(results: Results) -> list[str]:
+    return [f"{target:g} bpp" for target in results.targets]
+
+
+def _mean_cell(results: Results, metric: Metric, codec: str, target: float) -> str:
+    mean = results.mean(metric, codec, target)
+    if mean is None:
+        missed = sum(row.status != OK for row in results.of(codec, target))
+        return f"missed {missed}/{len(results.images)}" if missed else "n/a"
+    return f"{mean.score:.{metric.digits}f}" + ("" if mean.rate == target else f" at {mean.rate:.3f}")
+
+
+def means(results: Results, metric: Metric) -> Table:
+    """Each codec's mean score at each target."""
+    common = results.common()
+    rows = [[codec, *(_mean_cell(common, metric, codec, each) for each in results.targets)] for codec in results.codecs]
+    return [[metric.name, *_rates(results)], *rows]
+
+
+def mean_note(results: Results) -> str:
+    """How to read the tables of means, and which images they leave out."""
+    note = (
+        "Mean scores, with every image at the rate. Higher is better, and PSNR is in dB. A classic codec's are "
+        "interpolated between its two nearest files. 'missed' counts the images on which a codec cannot reach the rate."
+    )
+    if any(row.at_target.get(PSNR.key, 0) > HIGHEST_PSNR for row in results.rows):
+        note += f" A PSNR above {HIGHEST_PSNR:g} dB, such as an exact picture's, counts as {HIGHEST_PSNR:g}."
+    kept = set(results.common().images)
+    if left_out := [image for image in results.images if image not in kept]:
+        names = ", ".join(left_out[:_MOST_NAMED]) + (" and others" if len(left_out) > _MOST_NAMED else "")
+        note += f" The means are of {len(kept)} of the {len(results.images)} images: codecs missed rates on {names}."
+    return note
+
+
+def bd_rates(results: Results, metrics: Sequence[Metric] = METRICS) -> list[Table]:
+    """For each model, its BD-rates against each other codec. There are none for a lone codec."""
+
+    def row(model: str, anchor: str) -> list[str]:
+        pair = results.paired(model, anchor)
+        shares = (pair.bd_rate(metric, model, anchor) for metric in metrics)
+        cells = ("n/a" if share is None else f"{share:+.1%}" for share in shares)
+        return [anchor, *cells, f"{len(pair.images)}/{len(results.images)}"]
+
+    return [
+        [[f"{model} against", *(metric.name for metric in metrics), "Images"]]
+        + [row(model, anchor) for anchor in results.codecs if anchor != model]
+        for model in results.models
+        if len(results.codecs) > 1
+    ]
+
+
+def file_figures(row: Row) -> str:
+    """One file's size, SSIMULACRA 2 and PSNR."""
+    if row.bytes is None:
+        return "cannot get this small"
+    if row.scores.get(PSNR.key) == math.inf:
+        return f"{row.bytes:,} bytes, exact"
+    shown = (metric for metric in (SSIMULACRA2, PSNR) if metric.key in row.scores)
+    scores = (f"{row.scores[metric.key]:.{metric.digits}f} {metric.unit}".strip() for metric in shown)
+    return ", ".join([f"{row.bytes:,} bytes", *scores])
+
+
+def files(results: Results, image: str) -> Table:
+    """The figures of each of one image's files."""
+    own = results.with_rows([row for row in results.rows if row.image == image])
+    return [["Codec", *_rates(own)], *([codec, *map(file_figures, own.of(codec))] for codec in own.codecs)]
