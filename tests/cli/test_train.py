@@ -30,6 +30,8 @@ def test_a_target_rate_fine_tunes_the_bundled_model_and_prints_a_command_that_wo
     assert "--train_glob" in result.stdout and re.search(r"\d of 4 \(\d+%\) within ±15% of 0.3", result.stdout)
     assert float(re.search(r"mean (\S+) bpp", result.stdout)[1]) == pytest.approx(0.3, 0.15)
     assert all(re.match(r"\d+%: step .*bpp, PSNR .* left", line) for line in result.stderr.strip().splitlines())
+    assert "Fine-tuning compact-v2-psnr" in result.stdout and "4 images that this run trained on" in result.stdout
+    assert "the default model, compact-v2" in result.stdout and "add --distortion=perceptual" in result.stdout
     used = run(*shlex.split(result.stdout.splitlines()[-1]))
     assert 0.297 <= float(re.search(r"(\S+) bpp", used.stdout)[1]) <= 0.3
     assert re.fullmatch("compact2-[0-9a-f]{8}", tfrdc.load_model("tfrdc-0.3bpp").name)

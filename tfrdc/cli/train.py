@@ -192,7 +192,7 @@ def _command(name: str) -> str:
 
 
 def _announce(settings: Settings, images: Sources) -> None:
-    start = "Training" if not settings.fine_tunes else f"Fine-tuning {settings.init_from or 'the bundled model'}"
+    start = f"Fine-tuning {settings.parent_name}" if settings.fine_tunes else "Training"
     kind = f"images of {settings.dataset}" if settings.dataset else "files" if settings.train_glob else "sample photos"
     console.say(f"{start} on {images.training.count} {kind}, in {settings.folder}.")
     if not settings.train_glob and not settings.dataset:
@@ -201,17 +201,20 @@ def _announce(settings: Settings, images: Sources) -> None:
 
 def _conclude(settings: Settings, images: Sources) -> None:
     from tfrdc.training.data import sources
-    from tfrdc.training.records import calibration, report, run_folder
+    from tfrdc.training.records import calibration, improvement, report, run_folder
 
     for line in calibration.calibrate(settings.folder, images.for_measuring):
         console.say(line)
-    for line in report.validate(settings, images).lines(unseen=images.validation is not None):
+    for line in report.validate(settings, images).lines(images.measured_kind):
+        console.say(line)
+    gain = improvement.measure(settings, images) if settings.fine_tunes else improvement.Gain([])
+    for line in gain.lines:
         console.say(line)
     if images.validation is not None:
         _report_skipped(images.validation, "validation")
     logs = shlex.quote(str(settings.folder / run_folder.LOGS))
     console.say(f"Curves and pictures: {_command('tensorboard')} --logdir={logs}")
-    console.say("Use the model:")
+    console.say("On these images, keep to the start. To try the result:" if gain.is_loss else "Use the model:")
     paths = images.training.paths if isinstance(images.training, sources.Files) else map(str, bundled.samples())
     example = shlex.quote(next(path for path in paths if path not in images.training.skipped))
     console.say(f"  {_command('tfrdc')} compress --model={shlex.quote(str(settings.folder))} {example} out.tfci")

@@ -108,6 +108,11 @@ class Settings:
         return bundled.folder_for(self.init_from)
 
     @property
+    def parent_name(self) -> str:
+        """What its user calls that model."""
+        return self.init_from or self.parent.name
+
+    @property
     def folder(self) -> Path:
         """The model folder."""
         if self.model_dir is not None:

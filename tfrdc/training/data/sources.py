@@ -63,6 +63,17 @@ class Sources(NamedTuple):
         """The validation images, or for want of them the training images."""
         return self.validation or self.training
 
+    @property
+    def measured_kind(self) -> str:
+        """Says what `for_measuring` is, and whether the run trains on it."""
+        if self.validation is None:
+            return "images that this run trained on (--validation_glob names others)"
+        if isinstance(self.training, Files) and isinstance(self.validation, Files):
+            trained, measured = (set(map(os.path.realpath, each.paths)) for each in (self.training, self.validation))
+            if shared := len(trained & measured):
+                return f"validation images, though this run trained on {shared} of all {len(measured)}"
+        return "validation images, which this run did not train on"
+
 
 def _usable(images: Images, name: str) -> Images:
     with errors.about(name):

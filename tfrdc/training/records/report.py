@@ -27,24 +27,28 @@ class Report:
     psnrs: np.ndarray
     target: float | None
 
-    def lines(self, unseen: bool) -> list[str]:
-        """The figures, for people."""
-        kind = "validation images" if unseen else "of the training images (--validation_glob names others)"
+    def lines(self, kind: str) -> list[str]:
+        """The figures, for people. `kind` says which images they are of."""
         rate = f"  rate: mean {self.rates.mean():.4f} bpp, standard deviation {self.rates.std():.4f}"
         if self.target is not None:
             near = np.abs(self.rates / self.target - 1) <= ON_TARGET
             rate += f", {near.sum()} of {near.size} ({near.mean():.0%}) within ±{ON_TARGET:.0%} of {self.target:g}"
         return [
-            f"Coded {len(self.rates)} {kind} to real files, each in a single pass:",
+            f"Real files, each from a single pass, of {len(self.rates)} {kind}:",
             rate,
             f"  PSNR: mean {self.psnrs.mean():.2f} dB",
         ]
 
 
+def target_of(settings: Settings) -> float | None:
+    """The rate at which a run's model is measured. One that was trained for one λ gives its own."""
+    return None if settings.lmbda else settings.target_rate or DEFAULT_RATE
+
+
 def validate(settings: Settings, sources: Sources) -> Report:
     """Codes the validation images, or a few of the training images, with the model as it is stored."""
     codec, images = loading.load(settings.folder), sources.for_measuring
-    target = None if settings.lmbda else settings.target_rate or DEFAULT_RATE
+    target = target_of(settings)
     count = min(images.count, _MOST_VALIDATION_IMAGES if sources.validation else _MOST_TRAINING_IMAGES)
     figures = []
     for pixels in itertools.islice(images.read(), count):
