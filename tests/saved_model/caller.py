@@ -23,7 +23,7 @@ def call(request):
     types = function.structured_input_signature[1]
     try:
         outputs = function(**{name: tf.constant(value, types[name].dtype) for name, value in inputs.items()})
-    except (tf.errors.InvalidArgumentError, UnicodeDecodeError) as error:
+    except tf.errors.InvalidArgumentError as error:
         return None, str(error)
     return {name: value.numpy() for name, value in outputs.items()}, None
 

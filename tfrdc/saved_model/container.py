@@ -44,6 +44,28 @@ def _example(model: tf.Tensor, payload: tf.Tensor) -> tf.Tensor:
     return _field(b"\n", tf.strings.join(entries))
 
 
+@binary.traced(binary.STRING, experimental_attributes=binary.NOT_INLINED)
+def _first_field(message: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """The content of a message's first field, and the fields after it. Its tag is not checked."""
+    length, rest, _ = binary.read_varints(binary.cut(message, 1)[1], 1)
+    return binary.cut(rest, tf.cast(tf.reshape(length, []), tf.int32))
+
+
+def _name_and_payload(file: tf.Tensor) -> list[tf.Tensor]:
+    """The reverse of `_example`. For any other bytes the result is arbitrary.
+
+    TensorFlow's parser would quote those bytes in its error, which Python then fails to read as text.
+    """
+    values, entries = [], _first_field(file)[0]
+    for _ in (NAME_KEY, PAYLOAD_KEY):
+        entry, entries = _first_field(entries)
+        value = _first_field(entry)[1]
+        for _ in ("Feature", "BytesList", "bytes"):
+            value = _first_field(value)[0]
+        values.append(value)
+    return values
+
+
 @binary.traced(Header(binary.STRING, *[binary.INTEGER] * 10), tf.TensorSpec([None], tf.string))
 def write(header: Header, sections: tf.Tensor) -> tf.Tensor:
     """The file for a header and a vector of strings. It is never progressive, and has no regions."""
@@ -57,12 +79,7 @@ def write(header: Header, sections: tf.Tensor) -> tf.Tensor:
 
 def read(file: tf.Tensor) -> tuple[Header, tf.Tensor]:
     """Checks a file, and returns its header and the rest, for `split`."""
-    keys = [NAME_KEY.decode(), PAYLOAD_KEY.decode()]
-    features = tf.io.parse_single_example(
-        checked(file, tf.strings.length(file) > 0, plain.EMPTY),
-        {key: tf.io.FixedLenFeature([], tf.string, "") for key in keys},
-    )
-    model, payload = features[keys[0]], features[keys[1]]
+    model, payload = _name_and_payload(checked(file, tf.strings.length(file) > 0, plain.EMPTY))
     length = tf.strings.length(payload) - plain.CHECKSUM_BYTES
     framed = tf.equal(_example(model, payload), file) & tf.strings.regex_full_match(model, plain.MODEL_NAME)
     content, checksum = binary.cut(payload, checked(length, framed & (length > 0), plain.FOREIGN))
