@@ -48,7 +48,7 @@ def test_imports_run_down_the_layers_only():
 
 
 def test_only_the_saved_models_twins_share_a_name():
-    modules = [path for path in (support.ROOT / "tfrdc").rglob("[a-z]*.py") if path.parent.name != "saved_model"]
+    modules = [path for path in (support.ROOT / "tfrdc").rglob("[a-z]*.py") if "saved_model" not in path.parts]
     assert [name for name, count in collections.Counter(path.name for path in modules).items() if count > 1] == []
     assert max(collections.Counter(path.parent for path in modules).values()) <= 14
 

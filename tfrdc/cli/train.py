@@ -205,7 +205,7 @@ def _conclude(settings: Settings, images: Sources) -> None:
 
     for line in calibration.calibrate(settings.folder, images.for_measuring):
         console.say(line)
-    for line in report.validate(settings, images).lines(images.measured_kind):
+    for line in report.validate(settings, images).lines(unseen=images.validation is not None):
         console.say(line)
     gain = improvement.measure(settings, images) if settings.fine_tunes else improvement.Gain([])
     for line in gain.lines:

@@ -67,7 +67,7 @@ class Sources(NamedTuple):
     def measured_kind(self) -> str:
         """Says what `for_measuring` is, and whether the run trains on it."""
         if self.validation is None:
-            return "images that this run trained on (--validation_glob names others)"
+            return "images that this run trained on"
         if isinstance(self.training, Files) and isinstance(self.validation, Files):
             trained, measured = (set(map(os.path.realpath, each.paths)) for each in (self.training, self.validation))
             if shared := len(trained & measured):

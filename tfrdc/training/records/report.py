@@ -27,14 +27,15 @@ class Report:
     psnrs: np.ndarray
     target: float | None
 
-    def lines(self, kind: str) -> list[str]:
-        """The figures, for people. `kind` says which images they are of."""
+    def lines(self, unseen: bool) -> list[str]:
+        """The figures, for people."""
+        kind = "validation images" if unseen else "of the training images (--validation_glob names others)"
         rate = f"  rate: mean {self.rates.mean():.4f} bpp, standard deviation {self.rates.std():.4f}"
         if self.target is not None:
             near = np.abs(self.rates / self.target - 1) <= ON_TARGET
             rate += f", {near.sum()} of {near.size} ({near.mean():.0%}) within ±{ON_TARGET:.0%} of {self.target:g}"
         return [
-            f"Real files, each from a single pass, of {len(self.rates)} {kind}:",
+            f"Coded {len(self.rates)} {kind} to real files, each in a single pass:",
             rate,
             f"  PSNR: mean {self.psnrs.mean():.2f} dB",
         ]
