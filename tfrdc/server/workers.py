@@ -76,7 +76,8 @@ class Workers:
         result = asyncio.get_running_loop().run_in_executor(pool, work, max_pixels, progress)
         self.working += 1
         try:
-            return await asyncio.shield(result)
+            await asyncio.wait([result])  # Cancelling this leaves the result to be awaited below.
+            return result.result()
         finally:
             cancelled.set()
             await asyncio.gather(result, return_exceptions=True)
