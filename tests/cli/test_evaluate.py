@@ -209,6 +209,7 @@ def test_a_sliver_without_the_jpeg_xl_plugin(tmp_path):
     assert row["ssimulacra2"] is None and 0.5 < row["ssim"] < 1
 
 
+@pytest.mark.slow
 def test_several_models_in_a_single_pass_replace_an_earlier_report(baseline, tmp_path):
     Image.fromarray(photo := support.photo(64, 96)).save(tmp_path / "a.png")
     (tmp_path / "results.json").write_bytes(Results([Row("old", "tfrdc", 1)], {}, False).as_json())
@@ -237,6 +238,7 @@ def test_mistakes_are_answered_without_tensorflow(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["index.html", "tensorflow.py"]
 
 
+@pytest.mark.slow
 def test_an_effort_passes_through_and_a_palette_and_the_slow_avif_are_scored(tmp_path):
     photo = support.photo(96, 128)
     Image.fromarray(photo).save(tmp_path / "a.png")

@@ -11,6 +11,7 @@ from tfrdc.codec.fitting.original import Original
 PAGE = support.page(700, 900)
 
 
+@pytest.mark.slow
 def test_a_page_of_text_that_fits_is_exact_and_no_larger_than_its_png():
     png = support.encoded(Image.fromarray(PAGE).convert("1"), optimize=True)
     for goal in ({}, {"max_bytes": len(png) + 50}, {"target_psnr": 30}, {"target_psnr": 90}):

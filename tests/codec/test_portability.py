@@ -30,6 +30,7 @@ def assert_decoded_alike(files, folder):
         assert_alike(Image.open(folder / f"{file.stem}.png"), Image.open(file.with_suffix(".png")))
 
 
+@pytest.mark.slow
 def test_the_runtime_on_three_threads_gives_the_same_pictures(files, tmp_path):
     result = support.run("tfrdc", "decompress", *files, "--output_dir", tmp_path, env={"OMP_NUM_THREADS": "3"})
     assert result.returncode == 0, result.stderr

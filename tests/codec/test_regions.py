@@ -54,6 +54,7 @@ def test_a_region_across_two_tiles_and_off_the_edge():
     assert gain(data, plain, strip, part) > 3.5
 
 
+@pytest.mark.slow
 def test_a_small_region_of_a_large_photo_is_not_shrunk_away():
     large, part = np.tile(PHOTO, (4, 4, 1)), np.s_[288:384, 512:640]
     plain, data = (tfrdc.compress(large, max_bytes=6000, regions=given) for given in (None, [(512, 288, 128, 96)]))

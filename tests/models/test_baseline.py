@@ -19,7 +19,12 @@ def folders(tmp_path_factory):
     return tmp_path_factory.mktemp("baselines")
 
 
-@pytest.fixture(params=["bls2017", "bmshj2018", "mbt2018_mean", "residual"])
+@pytest.fixture(
+    params=[
+        "mbt2018_mean",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("bls2017", "bmshj2018", "residual")),
+    ]
+)
 def trained(request, folders):
     path = folders / request.param
     if not path.exists():  # A moment's training on the very image is enough for the entropy model to fit it.
@@ -45,6 +50,7 @@ def test_a_file_has_the_estimated_size_and_the_quantized_latent(trained):
     assert 0.98 * estimate <= len(stream.numpy()) <= 1.02 * estimate + framing
 
 
+@pytest.mark.slow
 def test_a_prior_too_wide_for_the_coders_tables_is_saved_and_codes_far_values(tmp_path):
     model = keras_folder.new_model("bls2017", num_filters=4, latent_depth=2)
     first = model.bottleneck.prior.base._matrices[0]

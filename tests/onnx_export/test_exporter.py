@@ -39,6 +39,7 @@ def assert_engines_agree(path):
 
 
 @pytest.mark.parametrize("name", bundled.MODELS)
+@pytest.mark.slow
 def test_a_bundled_conversion_agrees_with_keras(name, eagerly):
     assert_engines_agree(bundled.model(name))
 
@@ -74,6 +75,7 @@ def change_the_synthesis(monkeypatch, change):
     return keras_folder.load(bundled.model("compact-v1")).model
 
 
+@pytest.mark.slow
 def test_a_changed_network_does_not_get_the_bundled_graphs(tmp_path, monkeypatch):
     keras_folder.save(tmp_path, change_the_synthesis(monkeypatch, lambda image: image / 2), Purpose())
     assert isinstance(tfrdc.load_model(tmp_path).engine, RuntimeEngine)
@@ -81,6 +83,7 @@ def test_a_changed_network_does_not_get_the_bundled_graphs(tmp_path, monkeypatch
     assert support.psnr(decoded, PIXELS / 2 + 63.75) > 38
 
 
+@pytest.mark.slow
 def test_a_network_that_cannot_be_exported_leaves_no_stale_graphs(tmp_path, monkeypatch):
     folder = shutil.copytree(bundled.model("compact-v1"), tmp_path / "model")
     with pytest.raises(tfrdc.Error, match=r"no translation for the op Erf.*TensorFlow only"):

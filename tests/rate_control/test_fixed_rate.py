@@ -74,6 +74,7 @@ def test_one_model_meets_every_kind_of_goal(method, share, request):
         tfrdc.compress(PHOTO, model=model, lmbda=1)
 
 
+@pytest.mark.slow
 def test_a_fresh_process_decodes_between_two_anchors(chain, tmp_path):
     data = tfrdc.compress(PHOTO, model=chain, lmbda=0.004)
     assert "mixed at anchor 1.333" in inspection.inspect(data).setting
@@ -105,6 +106,7 @@ def test_mixing_is_a_model_with_all_its_weights_mixed(architecture, tmp_path):
     assert streams[0] == streams[1] and np.abs(pictures[0] - pictures[1]).max() <= 1 and pictures[0].std() > 1
 
 
+@pytest.mark.slow
 def test_each_anchor_is_kept_as_its_stage_left_it(chain, baseline):
     model, start = keras_folder.load(chain).model, weights.to_arrays(keras_folder.load(baseline).model)
     name, kernel = "analysis/stages/4/kernel_parameter/real", model.analysis.stages[4].kernel_parameter.real
@@ -113,6 +115,7 @@ def test_each_anchor_is_kept_as_its_stage_left_it(chain, baseline):
     assert 0 < distances[0] < distances[1] < distances[2] and np.array_equal(mixed[2], kernel)
 
 
+@pytest.mark.slow
 def test_the_frozen_model_alone_decodes_a_modnets_files_and_the_other_way_round(masked, baseline):
     with_alpha = np.dstack([PHOTO, PHOTO[::-1, :, 1]])
     for image, writer, goal in ((PHOTO, masked, {"lmbda": 0.001}), (with_alpha, masked, {}), (PHOTO, baseline, {})):
@@ -122,18 +125,21 @@ def test_the_frozen_model_alone_decodes_a_modnets_files_and_the_other_way_round(
     assert np.array_equal(tfrdc.decompress(best, model=baseline), tfrdc.decompress(data, model=baseline))
 
 
+@pytest.mark.slow
 def test_a_modnet_codes_with_the_mask_that_it_trained_with(masked):
     trained = keras_folder.load(masked).model(PHOTO[None].astype(np.float32), np.log2([1e-4], dtype=np.float32))
     decoded = tfrdc.decompress(tfrdc.compress(PHOTO, model=masked, lmbda=1e-4), model=masked)
     assert np.abs(decoded - np.clip(trained.reconstruction[0], 0, 255)).mean() < 0.3
 
 
+@pytest.mark.slow
 def test_a_modnet_that_is_loaded_and_saved_writes_the_same_files(masked, tmp_path):
     stored = keras_folder.load(masked)
     keras_folder.save(tmp_path, stored.model, stored.purpose)
     assert tfrdc.compress(PHOTO, model=tmp_path, lmbda=1e-3) == tfrdc.compress(PHOTO, model=masked, lmbda=1e-3)
 
 
+@pytest.mark.slow
 def test_a_modnets_single_pass_stays_within_its_training(masked):
     coarsest = tfrdc.compress(PHOTO, model=masked, lmbda=1e-4)
     assert tfrdc.compress(PHOTO, model=masked, target_rate=0.01, single_pass=True) == coarsest
@@ -151,6 +157,7 @@ def test_the_two_curves_have_lambda_as_their_slope():
     assert float(model.lmbda(model.rate(near)[0])) == pytest.approx(0.01)
 
 
+@pytest.mark.slow
 def test_the_fitted_model_aims_a_single_pass(chain, tmp_path):
     copy = shutil.copytree(chain, tmp_path / "copy")
     Image.fromarray(PHOTO).save(tmp_path / "a.png")

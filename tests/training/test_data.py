@@ -25,6 +25,7 @@ def test_a_small_image_is_mirrored_out():
     assert patch.shape == (16, 16, 3) and np.array_equal(patch[2:4, 3:6], image[::-1, ::-1])
 
 
+@pytest.mark.slow
 def test_the_seed_settles_the_batches(photo):
     def first_batch(seed):
         source = patches.crops(itertools.repeat(photo), 32, True, np.random.default_rng(seed))

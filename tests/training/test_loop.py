@@ -25,6 +25,7 @@ def test_compact_trains_from_nothing_for_all_rates(tmp_path, photo):
     assert 2475 <= len(data) <= 2500 and support.psnr(tfrdc.decompress(data, model=tmp_path), photo) > 24
 
 
+@pytest.mark.slow
 def test_max_minutes_pauses_and_the_run_goes_on_from_there(tmp_path):
     flags, watcher = {**TINY, "target_rate": 0.5, "steps": 4}, support.Watcher()
     assert support.train(tmp_path, watcher, **flags, max_minutes=1e-9) is loop.Ending.OUT_OF_TIME
@@ -45,6 +46,7 @@ def test_a_loss_that_is_not_finite_reaches_no_file(tmp_path, photo):
     assert tfrdc.compress(photo, model=tmp_path)
 
 
+@pytest.mark.slow
 def test_init_from_starts_from_those_weights(baseline, tmp_path):
     support.train(tmp_path, init_from=str(baseline), target_rate=0.2, steps=1, learning_rate=1e-7)
     old, new = (archives.read_arrays(folder / "weights.npz") for folder in (baseline, tmp_path))

@@ -147,6 +147,7 @@ def test_a_round_waits_for_a_stationary_rate():
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.slow
 def test_every_objective_gives_every_architecture_a_gradient(architecture, stored):
     kind = ARCHITECTURES[architecture]
     model = (

@@ -46,6 +46,7 @@ def test_the_limiter_takes_the_ringing_off_an_edge_at_the_end_that_pulls():
     np.testing.assert_allclose(limited[0, 3, :, 1], np.maximum(edge, 0), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_graph_optimizer_leaves_the_rate_as_it_is():
     """Training on a GPU has it on, and has patches of a known size, for which it folds constants."""
     model = context_v2.EntropyV2(32)
