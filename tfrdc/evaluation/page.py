@@ -109,7 +109,7 @@ def _sections(results: Results, strips: Sequence[crops.Strip]) -> dict[str, str]
     """By their headings."""
     bd_tables = "".join(map(_table, tables.bd_rates(results)))
     curves = "".join(_curves(results, metric) for metric in METRICS)
-    files = "".join(f"<h3>{_text(image)}</h3>{_table(tables.files(results, image))}" for image in results.images)
+    files = "".join(f"<h3>{_text(name)}</h3>{_table(tables.files(own))}" for name, own in results.by_image().items())
     sections = {
         "Crops": _crops(strips),
         "BD-rates": bd_tables and f"<p>{_text(tables.BD_NOTE)}</p>{bd_tables}",

@@ -130,6 +130,13 @@ class Results:
         """The same comparison, of other rows."""
         return Results(rows, self.models, self.single_pass, self.effort)
 
+    def by_image(self) -> dict[str, Results]:
+        """The comparison of each image alone."""
+        rows: dict[str, list[Row]] = {image: [] for image in self.images}
+        for row in self.rows:
+            rows[row.image].append(row)
+        return {image: self.with_rows(own) for image, own in rows.items()}
+
     def reached(self, codec: str) -> list[float]:
         """The targets that a codec reached on every image."""
         return [target for target in self.targets if {row.status for row in self.of(codec, target)} == {OK}]

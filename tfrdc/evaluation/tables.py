@@ -88,7 +88,6 @@ def file_figures(row: Row) -> str:
     return ", ".join([f"{row.bytes:,} bytes", *scores])
 
 
-def files(results: Results, image: str) -> Table:
-    """The figures of each of one image's files."""
-    own = results.with_rows([row for row in results.rows if row.image == image])
-    return [["Codec", *_rates(own)], *([codec, *map(file_figures, own.of(codec))] for codec in own.codecs)]
+def files(image: Results) -> Table:
+    """The figures of each file, in the comparison of one image."""
+    return [["Codec", *_rates(image)], *([codec, *map(file_figures, image.of(codec))] for codec in image.codecs)]

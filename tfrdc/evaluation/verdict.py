@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfrdc import bundled, tunes
-from tfrdc.evaluation.results import Results, Row
+from tfrdc.evaluation.results import Results
 from tfrdc.metrics.catalogue import PSNR, SSIMULACRA2, Metric
 
 _RESAMPLES = 400
@@ -44,13 +43,13 @@ def _lead(pair: Results, metric: Metric, model: str, anchor: str) -> float:
 
 
 def _interval(
-    pair: Results, images: Sequence[list[Row]], metric: Metric, model: str, anchor: str
+    pair: Results, images: Sequence[Results], metric: Metric, model: str, anchor: str
 ) -> tuple[float, float] | None:
     """The percentile bootstrap. It is seeded, so that one report always has one interval."""
     if len(images) < _FEWEST_FOR_AN_INTERVAL:
         return None
     draws = np.random.default_rng(0).integers(len(images), size=(_RESAMPLES, len(images)))
-    resampled = (pair.with_rows([row for index in draw for row in images[index]]) for draw in draws)
+    resampled = (pair.with_rows([row for index in draw for row in images[index].rows]) for draw in draws)
     shares = [share for each in resampled if (share := each.bd_rate(metric, model, anchor)) is not None]
     if len(shares) < _RESAMPLES / 2:
         return None
@@ -61,9 +60,9 @@ def _interval(
 def margin(results: Results, metric: Metric, model: str, anchor: str) -> Margin:
     """On the images that the two can be compared on, and that are large enough for the metric."""
     pair = results.paired(model, anchor)
-    groups = itertools.groupby(sorted(pair.rows, key=lambda row: row.image), lambda row: row.image)
-    images = [rows for rows in (list(rows) for _, rows in groups) if any(metric.key in row.at_target for row in rows)]
-    leads = [_lead(pair.with_rows(rows), metric, model, anchor) for rows in images]
+    by_name = sorted(pair.by_image().items())  # So that the interval does not depend on the images' order.
+    images = [image for _, image in by_name if any(metric.key in row.at_target for row in image.rows)]
+    leads = [_lead(image, metric, model, anchor) for image in images]
     share = pair.bd_rate(metric, model, anchor)
     interval = None if share is None else _interval(pair, images, metric, model, anchor)
     return Margin(share, interval, sum(lead > 0 for lead in leads), sum(lead < 0 for lead in leads), len(images))

@@ -73,7 +73,7 @@ def verdict(gains: np.ndarray) -> Gain:
 def _contenders(settings: Settings) -> dict[str, Codec]:
     """The default model takes part where it shows what training on the squared error gives up."""
     codecs = {_RESULT: loading.load(settings.folder), _START: loading.load(settings.parent)}
-    architecture = model_folder.read(settings.folder).description.architecture
+    architecture = model_folder.read_description(settings.folder).architecture
     if settings.distortion == tunes.SQUARED_ERROR and ARCHITECTURES[architecture].all_rates:
         codecs[_DEFAULT] = loading.load(bundled.model())
     return codecs
