@@ -23,20 +23,21 @@ from tfrdc.training.data import sources
 class Trunk(NamedTuple):
     """A model's width, and how long its first checkpoint is trained. All runs of that architecture branch from it."""
 
-    num_filters: int
     steps: int
-    lmbda: float = 0.02
-    batch_size: int = 2
-    patch_size: int = 256
+    batch_size: int
+    patch_size: int
+    num_filters: int = 64
 
 
-# A hyperprior needs large patches: in small ones most of its side latent is border, and it then misjudges whole images.
+# A hyperprior needs larger patches: in small ones all of its side latent is border.
 TRUNKS = {
-    "bls2017": Trunk(64, 14_000, batch_size=8, patch_size=128),
-    "mbt2018_mean": Trunk(64, 60_000),
-    "residual": Trunk(64, 8000, batch_size=8, patch_size=128),
-    "bmshj2018": Trunk(64, 10_000, lmbda=0.1),
+    "bls2017": Trunk(10_000, 8, 128),
+    "mbt2018_mean": Trunk(12_000, 3, 192),
+    "residual": Trunk(4000, 8, 128),
+    "bmshj2018": Trunk(5000, 3, 192),
 }
+# A trunk is trained for a high rate, since a channel that a low rate has switched off does not come back.
+TRUNK_LMBDA = 0.08
 _ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -70,7 +71,7 @@ def train(options: argparse.Namespace, name: str, steps: int, **flags: object) -
 
 def trunk(options: argparse.Namespace, architecture: str) -> Path:
     """One of `TRUNKS`, trained with R + λD from block PCA. Its latent is deep enough for the highest rates."""
-    flags = {"start": "pca", "latent_depth": 192, "optimizer": "soap", "learning_rate": 2e-3}
+    flags = {"start": "pca", "latent_depth": 256, "lmbda": TRUNK_LMBDA, "optimizer": "soap", "learning_rate": 2e-3}
     return train(options, f"{architecture}/trunk", architecture=architecture, **flags, **TRUNKS[architecture]._asdict())
 
 

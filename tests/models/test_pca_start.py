@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import tensorflow as tf
+import tensorflow_compression as tfc
 
 import tfrdc
 from tests import support
 from tfrdc.models import weights
+from tfrdc.models.baselines import hyperprior
 from tfrdc.tensorflow_backend import keras_folder
 from tfrdc.training import recipe
 from tfrdc.training.settings import Settings
@@ -29,6 +31,31 @@ def test_a_baseline_is_a_codec_before_its_first_step(architecture, config):
     estimate = model(crop)
     assert support.psnr(estimate.reconstruction, crop) > 30 and 0.3 < float(estimate.rounded_rate) < 2
     assert {name: array.shape for name, array in weights.to_arrays(model).items()} == shapes
+
+
+@pytest.mark.parametrize("architecture", ["bmshj2018", "mbt2018_mean"])
+def test_a_hyperprior_starts_with_scales_that_follow_the_picture(architecture):
+    model = keras_folder.new_model(architecture, num_filters=40, latent_depth=128)
+    model.start_as_pca(IMAGES, 0.02)
+    half_flat = np.array(IMAGES[:, 128:256, 192:448])
+    half_flat[:, :, 128:] = 128
+    latent = model.analyse(half_flat)
+    side = tf.round(model.bottleneck.side_latent(latent))
+    _, index = model.bottleneck.predictor.predict(side, tf.shape(latent)[1:3])
+    # Six entries of the table double the scale.
+    assert np.mean(index[:, :, :8, 8:40]) > np.mean(index[:, :, 9:15, 8:40]) + 6
+
+
+def test_a_hyperprior_too_narrow_for_a_band_starts_too():
+    model = keras_folder.new_model("mbt2018_mean", num_filters=12, latent_depth=32)
+    model.start_as_pca(IMAGES, 0.02)
+    assert 0.1 < float(model(IMAGES[:, 128:256, 192:320]).rounded_rate) < 1
+
+
+def test_the_hyperpriors_gaussian_is_tfcs():
+    values, scales = tf.linspace(-30.0, 30.0, 101)[:, None], tf.constant([0.11, 1.0, 256.0])
+    ours, theirs = (kind(loc=0.0, scale=scales) for kind in (hyperprior._Gaussian, tfc.NoisyNormal))
+    assert np.allclose(ours.log_prob(values), theirs.log_prob(values), rtol=1e-3)
 
 
 def test_the_first_weights_suit_lambda():

@@ -9,6 +9,8 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_compression as tfc
 
+from tfrdc.models import bfloat16
+
 
 class GDN(tfc.GDN):
     """`tfc.GDN` holds fixed exponents as tensors, and so traces a conditional with every form of its formula."""
@@ -24,6 +26,12 @@ class GDN(tfc.GDN):
     @property
     def epsilon(self) -> float:
         return self._exponents[1]
+
+    def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
+        """Given a matrix, tfc multiplies matrices, whose gradient on a CPU is far faster than a 1×1 convolution's."""
+        if not training:
+            return super().call(x)
+        return tf.ensure_shape(tf.reshape(super().call(tf.reshape(x, [-1, x.shape[-1]])), tf.shape(x)), x.shape)
 
     def start_near_identity(self) -> None:
         """γ stays a little above zero, where its parameterisation would have no gradient."""
@@ -60,8 +68,30 @@ class Conv(tfc.SignalConv2D):
             self.kernel_parameter = RDFTParameter(first, name="kernel")
         super().build(shape)
 
+    def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
+        if not (training and bfloat16.is_fast()):
+            return super().call(x)
+        x = bfloat16.convolve(self.convolve_unpadded, x, self.kernel)
+        x = tf.nn.bias_add(x, self.bias) if self.use_bias else x
+        return self.activation(x) if self.activation else x
+
+    def convolve_unpadded(self, x: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
+        """tfc's convolution, with the padding as a step of its own: oneDNN has no gradient for explicit padding."""
+        margin = self.kernel_support[0] // 2
+        if self.corr:
+            padded = tf.pad(x, [(0, 0), (margin, margin), (margin, margin), (0, 0)])
+            return tf.nn.conv2d(padded, kernel, self.strides_down, "VALID")
+        shape = tf.shape(x)
+        size = [shape[0], shape[1] * self.strides_up[0], shape[2] * self.strides_up[1], self.filters]
+        padded_size = [size[0], size[1] + 2 * margin, size[2] + 2 * margin, self.filters]
+        padded = tf.nn.conv2d_transpose(x, tf.transpose(kernel, (0, 1, 3, 2)), padded_size, self.strides_up, "VALID")
+        return tf.slice(padded, [0, margin, margin, 0], size)
+
     def assign_kernel(self, kernel: tf.Tensor) -> None:
-        """For a kernel that is learned as Fourier coefficients."""
+        """Whether it is learned as it is, or as Fourier coefficients."""
+        if isinstance(self.kernel_parameter, tf.Variable):
+            self.kernel_parameter.assign(kernel)
+            return
         coefficients = RDFTParameter(kernel)
         self.kernel_parameter.real.assign(coefficients.real)
         self.kernel_parameter.imag.assign(coefficients.imag)
@@ -87,7 +117,7 @@ class Chain(tf.keras.layers.Layer):
             layer.build(tf.TensorShape([None, None, None, channels]))
             channels = getattr(layer, "filters", channels)
 
-    def call(self, x: tf.Tensor) -> tf.Tensor:
+    def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
         for layer in self.stages:
-            x = layer(x)
+            x = layer(x, training=training)
         return x

@@ -9,8 +9,10 @@ import tensorflow as tf
 
 from tfrdc.models import base
 from tfrdc.models.baselines import pca_start
-from tfrdc.models.layers import Chain
+from tfrdc.models.layers import GDN, Chain
 from tfrdc.storage.archives import Arrays
+
+_GAMMA_SHARE = 2.0
 
 
 class Quantized(NamedTuple):
@@ -52,9 +54,14 @@ class Baseline(base.Model):
     bottleneck: Bottleneck
 
     def learning_rate_shares(self) -> list[tuple[tf.Module, float]]:
-        """The transforms diverge at a learning rate that suits the entropy model."""
+        """The transforms diverge at a learning rate that suits the entropy model.
+
+        GDN's γ is the exception. It starts near zero, and the transforms stay linear until it has grown.
+        """
         transforms = [(self.analysis, base.TRANSFORM_SHARE), (self.synthesis, base.TRANSFORM_SHARE)]
-        return [*transforms, *self.bottleneck.learning_rate_shares()]
+        stages = (*self.analysis.stages, *self.synthesis.stages)
+        gammas = [(stage.gamma_parameter, _GAMMA_SHARE) for stage in stages if isinstance(stage, GDN)]
+        return [*transforms, *gammas, *self.bottleneck.learning_rate_shares()]
 
     def start_as_pca(self, patches: tf.Tensor, lmbda: float) -> None:
         self._start_transforms(patches, lmbda)
@@ -67,15 +74,15 @@ class Baseline(base.Model):
             gdn.start_near_identity()
 
     def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
-        return self.analysis(images / 255)
+        return self.analysis(images / 255, training=training)
 
     def synthesise(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> tf.Tensor:
-        return self.synthesis(latent) * 255
+        return self.synthesis(latent, training=training) * 255
 
     def estimate(self, latent: tf.Tensor, log_lmbda: tf.Tensor, training: bool = False) -> base.Estimate:
         noisy, rounded = self.bottleneck(latent if self.plug_in is None else self.plug_in.apply(latent, log_lmbda))
         return base.Estimate(
-            self.synthesise((noisy if training else rounded).values, log_lmbda),
+            self.synthesise((noisy if training else rounded).values, log_lmbda, training),
             base.bits_per_pixel(noisy.bits, latent),
             base.bits_per_pixel(rounded.bits, latent),
         )

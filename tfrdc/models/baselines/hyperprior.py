@@ -5,10 +5,12 @@ from __future__ import annotations
 import functools
 import math
 
+import numpy as np
 import tensorflow as tf
 import tensorflow_compression as tfc
 
 from tfrdc.models import base, binary
+from tfrdc.models.baselines import hyperprior_start
 from tfrdc.models.baselines.baseline import Bottleneck, Quantized
 from tfrdc.models.baselines.factorized import Factorized
 from tfrdc.models.layers import Chain, down, up
@@ -16,6 +18,7 @@ from tfrdc.storage import archives
 from tfrdc.storage.archives import Arrays
 
 _SCALES, _SMALLEST_SCALE, _LARGEST_SCALE = 64, 0.11, 256.0
+_LOG_STEP = math.log(_LARGEST_SCALE / _SMALLEST_SCALE) / (_SCALES - 1)
 _SIDE, _STRIDE = "side/", 4
 _FINGERPRINT_BYTES = 4
 
@@ -24,13 +27,16 @@ def _scale(index: tf.Tensor) -> tf.Tensor:
     return _SMALLEST_SCALE * tf.exp(index * math.log(_LARGEST_SCALE / _SMALLEST_SCALE) / (_SCALES - 1))
 
 
-def _index(scale: tf.Tensor) -> tf.Tensor:
-    return tf.math.log(scale / _SMALLEST_SCALE) * (_SCALES - 1) / math.log(_LARGEST_SCALE / _SMALLEST_SCALE)
+class _Gaussian(tfc.NoisyNormal):
+    """Its mean is zero, so the lower tail serves for both. tfc would compute both tails of every value."""
+
+    def _log_prob(self, y: tf.Tensor) -> tf.Tensor:
+        return self._log_prob_with_logcdf(-tf.abs(y))
 
 
 def _gaussians(compression: bool) -> tfc.LocationScaleIndexedEntropyModel:
     return tfc.LocationScaleIndexedEntropyModel(
-        tfc.NoisyNormal, _SCALES, _scale, coding_rank=3, compression=compression, stateless=True
+        _Gaussian, _SCALES, _scale, coding_rank=3, compression=compression, stateless=True
     )
 
 
@@ -79,21 +85,25 @@ class Hyperprior(Bottleneck):
         self.side = Factorized(n)
 
     def start(self, latent: tf.Tensor) -> None:
-        spread = tf.sqrt(tf.reduce_mean(tf.square(latent), (0, 1, 2)))
-        first, last = self.analysis.stages[0], self.predictor.stages[-1]
-        first.assign_kernel(first.kernel / tf.maximum(spread, 1)[:, None])
-        last.kernel_parameter.assign(tf.zeros_like(last.kernel))
-        index = _index(tf.clip_by_value(spread, 2 * _SMALLEST_SCALE, _LARGEST_SCALE))
-        last.bias_parameter.assign(tf.concat([tf.zeros_like(index), index], 0) if self.predicts_mean else index)
+        *hidden, last = self.predictor.stages
+        weights, biases = hyperprior_start.start(self.analysis.stages, hidden, self._seen(latent))
+        kernel, bias = np.zeros(last.kernel.shape, np.float32), np.zeros(last.filters, np.float32)
+        kernel[1, 1, : len(weights), -len(biases) :] = weights / _LOG_STEP
+        bias[-len(biases) :] = (biases - math.log(_SMALLEST_SCALE)) / _LOG_STEP
+        last.assign_kernel(kernel)
+        last.bias_parameter.assign(bias)
         self.side.start(self.side_latent(latent))
 
     def learning_rate_shares(self) -> list[tuple[tf.Module, float]]:
-        """At the whole rate, the side latent grows without bound, faster than its prior can follow."""
-        return [(self.analysis, 0.25), (self.predictor, 0.5), (self.side, 2.0)]
+        """The hyper-analysis reads the latent's few very wide channels too, so a small step moves its output far."""
+        return [(self.analysis, 0.025), (self.predictor, 0.4), (self.side, 2.0)]
 
     def side_latent(self, latent: tf.Tensor) -> tf.Tensor:
         """The side information, before quantization."""
-        return self.analysis(latent if self.predicts_mean else tf.abs(latent))
+        return self.analysis(self._seen(latent))
+
+    def _seen(self, latent: tf.Tensor) -> tf.Tensor:
+        return latent if self.predicts_mean else tf.abs(latent)
 
     def call(self, latent: tf.Tensor) -> tuple[Quantized, Quantized]:
         def quantize(side: Quantized, noisy: bool) -> Quantized:

@@ -10,17 +10,15 @@ import tensorflow as tf
 from tfrdc.models import pca
 from tfrdc.models.layers import Conv
 
-# A channel that PCA has no use for keeps this share of its random weights, and the next layer does not read it yet.
-_SPARE_CHANNEL_SHARE = 0.1
-
 
 def _assign_block(layer: Conv, block: np.ndarray) -> None:
     """Makes a strided or transposed convolution transform each block of its finer side on its own.
 
-    `block` is [stride, stride, inputs, outputs], for the layer's first channels.
+    `block` is [stride, stride, inputs, outputs], for the layer's first channels. The other outputs keep their random
+    weights, and the next layer does not read them yet.
     """
     stride, _, inputs, outputs = block.shape
-    kernel = _SPARE_CHANNEL_SHARE * np.array(layer.kernel)
+    kernel = np.array(layer.kernel)
     kernel[:, :, inputs:], kernel[..., :outputs] = 0, 0
     taps = slice(len(kernel) // 2, len(kernel) // 2 + stride)
     kernel[taps, taps, :inputs, :outputs] = block

@@ -27,9 +27,9 @@ class Block(tf.keras.layers.Layer):
         self.resample.build(shape)
         super().build(shape)
 
-    def call(self, x: tf.Tensor) -> tf.Tensor:
-        x = self.resample(x)
-        x += self.branch(x)
+    def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
+        x = self.resample(x, training=training)
+        x += self.branch(x, training=training)
         return x if self._last else tf.nn.relu(x)
 
 

@@ -4,25 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-import os
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.models import bfloat16
 from tfrdc.models.compact import winograd
-
-
-@functools.cache
-def _fast_bfloat16() -> bool:
-    """Whether oneDNN has this CPU's bfloat16 instructions. Without them the type is far slower than float32."""
-    if os.environ.get("TF_ENABLE_ONEDNN_OPTS") != "1" or tf.config.list_physical_devices("GPU"):
-        return False
-    if "ONEDNN_MAX_CPU_ISA" in os.environ or "DNNL_MAX_CPU_ISA" in os.environ:
-        return False
-    description = Path("/proc/cpuinfo")
-    return description.exists() and "avx512_bf16" in description.read_text()
 
 
 def correlate(x: tf.Tensor, kernel: tf.Tensor, stride: int = 1, padding: str = "SAME") -> tf.Tensor:
@@ -59,7 +47,7 @@ def extend_by_one(x: tf.Tensor) -> tf.Tensor:
 
 
 def _in_bfloat16(x: tf.Tensor, kernel: tf.Tensor, stride: int, padding: str) -> tf.Tensor:
-    return tf.cast(correlate(tf.cast(x, tf.bfloat16), tf.cast(kernel, tf.bfloat16), stride, padding), tf.float32)
+    return bfloat16.convolve(functools.partial(correlate, stride=stride, padding=padding), x, kernel)
 
 
 def _with_bfloat16_gradient(x: tf.Tensor, kernel: tf.Tensor, stride: int, padding: str) -> tf.Tensor:
@@ -110,7 +98,7 @@ class Conv(tf.keras.layers.Layer):
     def product(self, x: tf.Tensor, kernel: tf.Tensor, training: bool) -> tf.Tensor:
         """The convolution alone, with its kernel or a multiple of it."""
         convolve: Callable[..., tf.Tensor] = correlate
-        if training and _fast_bfloat16() and self.kernel.shape[2] > 1:
+        if training and bfloat16.is_fast() and self.kernel.shape[2] > 1:
             convolve = _with_bfloat16_gradient if self.precise else _in_bfloat16
         elif self.stride == 1 and not self.precise and winograd.suits(kernel, training):
             return winograd.correlate(x, kernel)
