@@ -140,7 +140,7 @@ class Block(tf.keras.layers.Layer):
 class _BoundedIGDN(GDN):
     """Inverse GDN grows with the square of its input, so a pattern unlike any in training could make it run away."""
 
-    def call(self, x: tf.Tensor) -> tf.Tensor:
+    def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
         return x * tf.minimum(correlate(tf.abs(x), self.gamma[None, None]) + self.beta, _LARGEST_IGDN_GAIN)
 
 
