@@ -59,8 +59,8 @@ def train(options: argparse.Namespace, name: str, steps: int, **flags: object) -
     if not finished.exists():
         print(f"Training {folder}", file=sys.stderr, flush=True)
         folder.parent.mkdir(parents=True, exist_ok=True)
-        flags.update(train_glob=options.train_glob, validation_glob=options.validation_glob, model_dir=folder)
-        flags.update(steps=max(round(steps * options.scale), 1))
+        flags.setdefault("validation_glob", options.validation_glob)
+        flags.update(train_glob=options.train_glob, model_dir=folder, steps=max(round(steps * options.scale), 1))
         command = [Path(sys.executable).with_name("tfrdc_train"), *(f"--{key}={value}" for key, value in flags.items())]
         with log.open("a") as output:
             if subprocess.run(command, stdout=output, stderr=output, env={**os.environ, **_ONE_THREAD}).returncode:

@@ -1,7 +1,7 @@
 """The runs behind thesis.py: how each is trained, and what is measured of it.
 
-Each architecture has one trunk, and from that one checkpoint for each rate, all trained with R + λD. Every run that is
-reported, R + λD's too, then takes the same number of steps from there. All use SOAP.
+Each architecture has one trunk. From it, R + λD and Best Strategy each go down through the thesis's rates, every model
+starting from the one before. The other objectives start where Best Strategy does at their rate, and have as many steps.
 """
 
 from __future__ import annotations
@@ -19,38 +19,33 @@ from tfrdc.codec.goal import Goal
 from tfrdc.images import picture
 from tfrdc.images.picture import Picture
 from tfrdc.metrics import catalogue
+from tfrdc.training.data import sources
+from tfrdc.training.objectives import target_rate
 
 PLAIN = "R + λD"
-ARCHITECTURES = ("bls2017", "mbt2018_mean", "residual")
+BEST = "best_strategy"
+ARCHITECTURES = ("bls2017", "mbt2018_mean")
 # The λ that gives about each of the thesis's rates.
-LMBDAS = {0.06: 0.0005, 0.12: 0.0013, 0.25: 0.004, 0.5: 0.013, 0.75: 0.028, 1.0: 0.05, 1.5: 0.11, 2.0: 0.2}
-# The steps of each rate's checkpoint, and of each run from there. The search needs time for its rounds.
-_SHARED_STEPS, _STEPS, _SEARCH_STEPS = 800, 1100, 6000
-_BRANCH = {"batch_size": 2, "patch_size": 256, "optimizer": "soap"}
-TWO_RATES = (0.12, 0.5)
-AT_ALL_RATES = (PLAIN, "search", "best_strategy")
-AT_TWO_RATES = ("fixed", "rate_adaptation", "straight_through")
-SQUARED_FOR_EACH_PATCH = ("rate_adaptation", "adaptive_beta")
-SWEPT, SWEPT_BETAS = ("bls2017", 0.5, "rate_adaptation"), (100, 500, 2000, None, 40_000)
-SEEDED = ("bls2017", 0.12)
+LMBDAS = {0.06: 0.0005, 0.12: 0.0012, 0.25: 0.0035, 0.5: 0.011, 0.75: 0.023, 1.0: 0.04, 1.5: 0.1, 2.0: 0.2}
+AT_ALL_RATES = (PLAIN, BEST)
+COMPARED, COMPARED_AT = ("fixed", "rate_adaptation", "straight_through", "adaptive_beta"), ("bls2017", 0.12)
+SWEPT, SWEPT_BETAS = ("bls2017", 0.5, BEST), {"image": (300, None, 9000), "batch": (1500, 9000)}
+_STEPS, _SEARCH_STEPS = 800, 4000
+_BRANCH = {"batch_size": 3, "patch_size": 192, "optimizer": "soap", "learning_rate": 2e-3}
+# A square for each patch pulls harder than one for the batch, so it needs only this share of the thesis's β.
+_BETA_SHARE = 1 / 6
 _SCORES = (catalogue.PSNR, catalogue.SSIM, catalogue.MS_SSIM)
 _MOST_LARGE = 8
 
 
 class Case(NamedTuple):
-    """What tells one run from another. With no `beta`, the default applies."""
+    """What tells one run from another. With no `beta`, it has `_BETA_SHARE` of the thesis's."""
 
     architecture: str
     target: float
     objective: str
-    rate_error: str = "batch"
+    rate_error: str = "image"
     beta: float | None = None
-    seed: int = 0
-
-    @property
-    def lmbda(self) -> float:
-        """With which R + λD gives about the target."""
-        return LMBDAS[self.target]
 
 
 class Run(NamedTuple):
@@ -58,8 +53,8 @@ class Run(NamedTuple):
 
     Attributes:
         test: Rows of each test image's rate, PSNR, SSIM and MS-SSIM.
-        validation: The validation images' rates.
-        large: The large images' rates, for Best Strategy.
+        validation: Rows of each validation image's rate and PSNR.
+        large: The large images' rates, for Best Strategy alone.
         rate_param: The last P.
         beta: The last β.
         rounds: The search's.
@@ -76,40 +71,46 @@ class Run(NamedTuple):
 
 
 def cases(architecture: str) -> list[Case]:
-    """All of an architecture's."""
-    if architecture == "residual":
-        return [Case(architecture, target, name) for target in TWO_RATES for name in (PLAIN, "best_strategy")]
-    listed = [Case(architecture, target, name) for target in TWO_RATES for name in (*AT_ALL_RATES, *AT_TWO_RATES)]
-    listed += [Case(architecture, target, name, "image") for target in TWO_RATES for name in SQUARED_FOR_EACH_PATCH]
-    listed += [Case(architecture, target, name) for target in LMBDAS for name in AT_ALL_RATES]
+    """All of an architecture's, from the highest rate down."""
+    listed = [Case(architecture, target, name) for name in AT_ALL_RATES for target in reversed(LMBDAS)]
     if architecture == SWEPT[0]:
-        listed += [Case(*SWEPT, error, beta) for error in ("batch", "image") for beta in SWEPT_BETAS]
-    if architecture == SEEDED[0]:
-        listed += [Case(*SEEDED, name, seed=1) for name in (*AT_ALL_RATES, "rate_adaptation")]
-        listed.append(Case(*SEEDED, "adaptive_beta"))
+        listed += [Case(*COMPARED_AT, name) for name in COMPARED]
+        listed += [Case(*SWEPT, error, beta) for error, betas in SWEPT_BETAS.items() for beta in betas]
+        listed.append(Case(*SWEPT[:2], "search"))
     return list(dict.fromkeys(listed))
-
-
-def _checkpoint(options: argparse.Namespace, case: Case) -> Path:
-    trunk, name = small_models.trunk(options, case.architecture), f"{case.architecture}/{case.target}bpp/shared"
-    flags = {"init_from": trunk, "lmbda": case.lmbda, "learning_rate": 3e-3, **_BRANCH}
-    return small_models.train(options, name, _SHARED_STEPS, **flags)
 
 
 def _name(case: Case) -> str:
     objective = "plain" if case.objective == PLAIN else f"{case.objective}-{case.rate_error}"
-    return f"{case.architecture}/{case.target}bpp/{objective}{f'-beta{case.beta}' * bool(case.beta)}-seed{case.seed}"
+    return f"{case.architecture}/{case.target}bpp/{objective}{f'-beta{case.beta}' * bool(case.beta)}"
+
+
+def _objective_flags(case: Case, earlier_target: float | None) -> dict[str, object]:
+    if case.objective == PLAIN:
+        return {"lmbda": LMBDAS[case.target]}
+    flags: dict[str, object] = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
+    if case.objective != "search":
+        flags["beta"] = case.beta or round(_BETA_SHARE * target_rate.thesis_beta(case.target, case.architecture))
+    if case.objective == BEST and earlier_target:
+        flags["decay_factor"] = round(earlier_target / case.target, 2)
+    return flags
 
 
 def train(options: argparse.Namespace, case: Case) -> Path:
     """The run's model folder."""
-    flags: dict[str, object] = {"lmbda": case.lmbda}
-    if case.objective != PLAIN:
-        flags = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
-    if case.beta:
-        flags["beta"] = case.beta
-    flags.update(init_from=_checkpoint(options, case), seed=case.seed + 1, learning_rate=1e-3, **_BRANCH)
-    return small_models.train(options, _name(case), _SEARCH_STEPS if case.objective == "search" else _STEPS, **flags)
+    higher = [target for target in LMBDAS if target > case.target]
+    if higher:
+        start = train(options, Case(case.architecture, higher[0], PLAIN if case.objective == PLAIN else BEST))
+    else:
+        start = small_models.trunk(options, case.architecture)
+    flags = {**_objective_flags(case, min(higher, default=None)), **_BRANCH}
+    flags.update(init_from=start, seed=len(higher) + 1)  # Each model of a chain draws other patches.
+    if case.objective == "search":
+        return small_models.train(options, _name(case), _SEARCH_STEPS, **flags)
+    # Only the search learns from the validation images. With one, a run's closing report takes less time.
+    return small_models.train(
+        options, _name(case), _STEPS, validation_glob=sources.find(options.validation_glob)[0], **flags
+    )
 
 
 def _measure(options: argparse.Namespace, folder: Path, with_large: bool) -> dict[str, list[object]]:
@@ -121,6 +122,9 @@ def _measure(options: argparse.Namespace, folder: Path, with_large: bool) -> dic
     def rate(original: Picture) -> float:
         return picture.bits_per_pixel(coded(original), original)
 
+    def rate_and_psnr(original: Picture) -> tuple[float, float]:
+        return small_models.rate_and_psnr(coded(original), original, codec.decode)
+
     def figures(original: Picture) -> list[float]:
         data = coded(original)
         decoded = codec.decode(data)
@@ -129,7 +133,7 @@ def _measure(options: argparse.Namespace, folder: Path, with_large: bool) -> dic
     large = small_models.pictures(options.large_glob, _MOST_LARGE) if with_large else []
     return {
         "test": list(map(figures, small_models.pictures(options.test_glob))),
-        "validation": list(map(rate, small_models.pictures(options.validation_glob))),
+        "validation": list(map(rate_and_psnr, small_models.pictures(options.validation_glob))),
         "large": list(map(rate, large)),
     }
 
@@ -150,8 +154,8 @@ def run(options: argparse.Namespace, case: Case) -> Run:
 
     def figures() -> dict[str, object]:
         folder = train(options, case)
-        return {**_measure(options, folder, case.objective == "best_strategy"), **_final_state(folder, case.objective)}
+        return {**_measure(options, folder, case == Case(*case[:2], BEST)), **_final_state(folder, case.objective)}
 
     found = small_models.remembered(options.work_dir / _name(case) / "figures.json", figures)
-    sets = np.transpose(found.pop("test")), np.array(found.pop("validation")), np.array(found.pop("large"))
+    sets = np.transpose(found.pop("test")), np.transpose(found.pop("validation")), np.array(found.pop("large"))
     return Run(*sets, **found)
