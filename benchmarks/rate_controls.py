@@ -1,7 +1,7 @@
-"""Input scaling, weight interpolation and ModNet on a high-rate bmshj2018, against separately trained models.
+"""Input scaling, weight interpolation and ModNet on a high-rate hyperprior, against separately trained models.
 
-All three start from the separate model with the highest λ. Input scaling is also measured with a factorized prior, on
-some of thesis.py's models. All figures are of real files. Run it again to resume.
+The separate models are some of thesis.py's R + λD models, and all three methods start from the one with the highest λ.
+Input scaling is also measured with a factorized prior. All figures are of real files. Run it again to resume.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +31,12 @@ from tfrdc.rate_control.rate_model import RateModel
 from tfrdc.tensorflow_backend import keras_folder
 from tfrdc.tensorflow_backend.tensorflow_engine import TensorFlowEngine
 
-LMBDAS = (0.0027, 0.009, 0.03, 0.1)
+HYPERPRIOR, SEPARATE_RATES = "mbt2018_mean", (0.25, 0.5, 1.0, 1.5)
+LMBDAS = [thesis_runs.LMBDAS[rate] for rate in SEPARATE_RATES]
 TARGETS = (0.3, 0.5, 0.75)
 SCALES = (1, 1.1, 1.2, 1.41)
 _FACTORIZED_RATES = (0.12, 0.25, 0.5, 0.75, 1.0)
-_STEPS, _SIZES = 800, {"batch_size": 2, "patch_size": 192}
+_MODNET_STEPS, _MODNET = 2000, {"batch_size": 2, "patch_size": 192, "learning_rate": 3e-3}
 _POINTS = 7  # Every other one lies halfway between two anchors.
 
 
@@ -92,25 +94,20 @@ def _steering(path: Path, originals: list[Picture], fitted: bool) -> list[tuple[
     return figures
 
 
-def _own_point(path: Path, originals: list[Picture]) -> Any:
-    def measure() -> list[float]:
-        codec = tfrdc.load_model(path)
-        files = [(codec.encode(each, Goal()).data, each) for each in originals]
-        return list(np.mean([small_models.rate_and_psnr(*pair, codec.decode) for pair in files], 0))
-
-    return small_models.remembered(path / "point.json", measure)
+def _separate(options: argparse.Namespace, architecture: str, rates: Sequence[float]) -> tuple[list[Path], np.ndarray]:
+    """The R + λD models for about those rates, and the mean rate and PSNR of each."""
+    cases = [thesis_runs.Case(architecture, rate, thesis_runs.PLAIN) for rate in rates]
+    points = np.array([thesis_runs.run(options, case).test.mean(1)[:2] for case in cases])
+    return [thesis_runs.train(options, case) for case in cases], points
 
 
-def _train(options: argparse.Namespace) -> tuple[list[Path], dict[str, Path]]:
-    start, train = small_models.trunk(options, "bmshj2018"), functools.partial(small_models.train, options)
-    sizes = {**_SIZES, "optimizer": "soap", "learning_rate": 2e-3}
-    separate = [train(f"bmshj2018/lmbda{each}", _STEPS, init_from=start, lmbda=each, **sizes) for each in LMBDAS]
-    flags = {"init_from": separate[-1], "lmbda_range": f"{LMBDAS[0]},{LMBDAS[-1]}"}
-    chain = {"rate_control": "interpolation", "anchors": len(LMBDAS), **flags, **sizes}
-    return separate, {
-        "Input scaling": separate[-1],
-        "Weight interpolation": train("bmshj2018/chain", _STEPS * len(LMBDAS), **chain),
-        "ModNet": train("bmshj2018/modnet", 2000, rate_control="modnet", learning_rate=3e-3, **flags, **_SIZES),
+def _train_methods(options: argparse.Namespace, start: Path) -> dict[str, Path]:
+    train = functools.partial(small_models.train, options, init_from=start, lmbda_range=f"{LMBDAS[0]},{LMBDAS[-1]}")
+    chain = {"rate_control": "interpolation", "anchors": len(LMBDAS), **thesis_runs.BRANCH}
+    return {
+        "Input scaling": start,
+        "Weight interpolation": train(f"{HYPERPRIOR}/chain", thesis_runs.STEPS * len(LMBDAS), **chain),
+        "ModNet": train(f"{HYPERPRIOR}/modnet", _MODNET_STEPS, rate_control="modnet", **_MODNET),
     }
 
 
@@ -171,20 +168,19 @@ def _print_scales(path: Path, originals: list[Picture]) -> None:
 def main() -> None:
     """Prints Markdown tables, and writes every point into the work folder's rate-control.csv."""
     options = small_models.parser(__doc__).parse_args()
-    separate, methods = _train(options)
+    separate, reference = _separate(options, HYPERPRIOR, SEPARATE_RATES)
+    methods = _train_methods(options, separate[-1])
     originals = small_models.pictures(options.test_glob)
     sweeps = {name: _sweep_of(path, originals) for name, path in methods.items()}
     rounded = {"ModNet, mask rounded": _sweep_of(_with_rounded_mask(methods["ModNet"]), originals)}
-    points = _compare("bmshj2018", np.array([_own_point(path, originals) for path in separate]), {**sweeps, **rounded})
+    points = _compare(HYPERPRIOR, reference, {**sweeps, **rounded})
     chain = list(map(tuple, np.array(sweeps["Weight interpolation"]["curve"])[:, :2]))
     print(f"\nBD-rate of the mixed weights against the anchors: {bd_rate(chain[::2], chain[1::2]):+.1%}")
     _print_fits(sweeps)
     _print_steering(methods, originals)
     _print_scales(separate[1], small_models.pictures(options.validation_glob))
-    cases = [thesis_runs.Case("bls2017", target, thesis_runs.PLAIN) for target in _FACTORIZED_RATES]
-    reference = np.array([thesis_runs.run(options, case).test.mean(1)[:2] for case in cases])
-    scaled = _sweep_of(thesis_runs.train(options, cases[-1]), originals)
-    points += _compare("bls2017", reference, {"Input scaling": scaled})
+    separate, reference = _separate(options, "bls2017", _FACTORIZED_RATES)
+    points += _compare("bls2017", reference, {"Input scaling": _sweep_of(separate[-1], originals)})
     rows = [dict(zip(("architecture", "method", "bpp", "psnr"), point)) for point in points]
     small_models.write_csv(options.work_dir / "rate-control.csv", rows)
 

@@ -30,8 +30,8 @@ LMBDAS = {0.06: 0.0005, 0.12: 0.0012, 0.25: 0.0035, 0.5: 0.011, 0.75: 0.023, 1.0
 AT_ALL_RATES = (PLAIN, BEST)
 COMPARED, COMPARED_AT = ("fixed", "rate_adaptation", "straight_through", "adaptive_beta"), ("bls2017", 0.12)
 SWEPT, SWEPT_BETAS = ("bls2017", 0.5, BEST), {"image": (300, None, 9000), "batch": (1500, 9000)}
-_STEPS, _SEARCH_STEPS = 800, 4000
-_BRANCH = {"batch_size": 3, "patch_size": 192, "optimizer": "soap", "learning_rate": 2e-3}
+STEPS, _SEARCH_STEPS = 600, 3000
+BRANCH = {"batch_size": 3, "patch_size": 192, "optimizer": "soap", "learning_rate": 2e-3}
 # A square for each patch pulls harder than one for the batch, so it needs only this share of the thesis's β.
 _BETA_SHARE = 1 / 6
 _SCORES = (catalogue.PSNR, catalogue.SSIM, catalogue.MS_SSIM)
@@ -103,13 +103,13 @@ def train(options: argparse.Namespace, case: Case) -> Path:
         start = train(options, Case(case.architecture, higher[0], PLAIN if case.objective == PLAIN else BEST))
     else:
         start = small_models.trunk(options, case.architecture)
-    flags = {**_objective_flags(case, min(higher, default=None)), **_BRANCH}
+    flags = {**_objective_flags(case, min(higher, default=None)), **BRANCH}
     flags.update(init_from=start, seed=len(higher) + 1)  # Each model of a chain draws other patches.
     if case.objective == "search":
         return small_models.train(options, _name(case), _SEARCH_STEPS, **flags)
     # Only the search learns from the validation images. With one, a run's closing report takes less time.
     return small_models.train(
-        options, _name(case), _STEPS, validation_glob=sources.find(options.validation_glob)[0], **flags
+        options, _name(case), STEPS, validation_glob=sources.find(options.validation_glob)[0], **flags
     )
 
 
