@@ -23,7 +23,6 @@ from tfrdc.codec.codec import Codec
 from tfrdc.codec.fitting import budget
 from tfrdc.codec.fitting.draft import Draft
 from tfrdc.codec.fitting.original import Original
-from tfrdc.codec.goal import Goal
 from tfrdc.evaluation.bd_rate import bd_rate
 from tfrdc.images.picture import Picture
 from tfrdc.rate_control import input_scaling, rate_model

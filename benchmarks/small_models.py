@@ -33,7 +33,6 @@ class Trunk(NamedTuple):
 TRUNKS = {
     "bls2017": Trunk(10_000, 8, 128),
     "mbt2018_mean": Trunk(12_000, 3, 192),
-    "residual": Trunk(4000, 8, 128),
 }
 # A trunk is trained for a high rate, since a channel that a low rate has switched off does not come back.
 TRUNK_LMBDA = 0.08
