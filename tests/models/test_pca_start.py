@@ -70,8 +70,9 @@ def test_the_first_weights_suit_lambda():
 @pytest.mark.slow
 def test_a_run_with_soap_needs_no_learning_rate(tmp_path, photo):
     flags = {"architecture": "mbt2018_mean", "num_filters": 48, "start": "pca", "optimizer": "soap"}
-    support.train(tmp_path, **flags, target_rate=1, steps=12, patch_size=64)
-    assert support.psnr(tfrdc.decompress(tfrdc.compress(photo, model=tmp_path), model=tmp_path), photo) > 24
+    support.train(tmp_path, **flags, target_rate=1, steps=100, patch_size=64)  # Long enough for a warm-up.
+    data = tfrdc.compress(photo, model=tmp_path, single_pass=True)
+    assert support.psnr(tfrdc.decompress(data, model=tmp_path), photo) > 24
 
 
 @pytest.mark.parametrize(("optimizer", "rate"), [(None, 1e-4), ("adam", 1e-4), ("soap", 3e-3)])
