@@ -52,8 +52,7 @@ def _behind_published(case: Case, run: Run) -> str:
 
 def _lost(case: Case, runs: Runs) -> np.ndarray:
     """The PSNR, SSIM and MS-SSIM lost to R + λD at the same mean rate, on a line through its two nearest models."""
-    rivals = [Case(case.architecture, target, PLAIN) for target in thesis_runs.LMBDAS]
-    plain = [runs[each].test.mean(1) for each in rivals if each in runs]
+    plain = [runs[Case(case.architecture, target, PLAIN)].test.mean(1) for target in thesis_runs.LMBDAS]
     rate, *scores = runs[case].test.mean(1)
     plain.sort(key=lambda means: means[0])
     above = int(np.clip(np.searchsorted([means[0] for means in plain], rate), 1, len(plain) - 1))

@@ -99,11 +99,12 @@ def _objective_flags(case: Case, earlier_target: float | None) -> dict[str, obje
 def train(options: argparse.Namespace, case: Case) -> Path:
     """The run's model folder."""
     higher = [target for target in LMBDAS if target > case.target]
-    if higher:
-        start = train(options, Case(case.architecture, higher[0], PLAIN if case.objective == PLAIN else BEST))
+    earlier_target = min(higher, default=None)
+    if earlier_target:
+        start = train(options, Case(case.architecture, earlier_target, PLAIN if case.objective == PLAIN else BEST))
     else:
         start = small_models.trunk(options, case.architecture)
-    flags = {**_objective_flags(case, min(higher, default=None)), **BRANCH}
+    flags = {**_objective_flags(case, earlier_target), **BRANCH}
     flags.update(init_from=start, seed=len(higher) + 1)  # Each model of a chain draws other patches.
     if case.objective == "search":
         return small_models.train(options, _name(case), _SEARCH_STEPS, **flags)
