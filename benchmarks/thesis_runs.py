@@ -87,7 +87,8 @@ def _name(case: Case) -> str:
 
 def _objective_flags(case: Case, earlier_target: float | None) -> dict[str, object]:
     if case.objective == PLAIN:
-        return {"lmbda": LMBDAS[case.target]}
+        lmbda, earlier = LMBDAS[case.target], LMBDAS[earlier_target] if earlier_target else small_models.TRUNK_LMBDA
+        return {"lmbda": lmbda, "latent_gain": round((lmbda / earlier) ** 0.5, 2)}
     flags: dict[str, object] = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
     if case.objective != "search":
         flags["beta"] = case.beta or round(_BETA_SHARE * target_rate.thesis_beta(case.target, case.architecture))

@@ -101,6 +101,11 @@ def _parser() -> parsing.Parser:
         training_settings.STARTS,
     )
     parser.add("init_from=DIR", "Start from the weights in this model folder, or of this bundled model.")
+    parser.add(
+        "latent_gain=G",
+        "First multiply the latent of --init_from's baseline by G. For another λ, G is the root of new over old.",
+        float,
+    )
     parser.add("train_glob=GLOB", "The training images: a quoted pattern, in which ** crosses folders, or a folder.")
     parser.add("validation_glob=GLOB", "The images to code at the end. Default: some of the training images.")
     parser.add("dataset=NAMES", "Train on sets of tensorflow-datasets, such as clic,div2k. Downloaded if need be.")

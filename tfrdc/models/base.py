@@ -107,6 +107,13 @@ class Model(tf.keras.Model, abc.ABC):
         """Gives a new model the first weights of block PCA of some training patches, quantized to suit `lmbda`."""
         raise NotImplementedError
 
+    def scale_latent(self, gain: float) -> None:
+        """Changes the weights so that the latent is `gain` times as large, and all that reads it expects that.
+
+        The model stays the same but for its quantization step, which is in effect divided by the gain.
+        """
+        raise NotImplementedError
+
     def grow_from(self, parent: Model) -> None:
         """Gives a new model its first weights, from a trained one of the architecture that it `grows_from`."""
         raise NotImplementedError

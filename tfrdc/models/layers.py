@@ -96,6 +96,12 @@ class Conv(tfc.SignalConv2D):
         self.kernel_parameter.real.assign(coefficients.real)
         self.kernel_parameter.imag.assign(coefficients.imag)
 
+    def scale(self, inputs: float = 1.0, outputs: np.ndarray | float = 1.0) -> None:
+        """Changes the weights as if the inputs were multiplied by one gain, and the outputs by another or one each."""
+        self.assign_kernel(self.kernel * inputs * outputs)
+        if self.use_bias:
+            self.bias_parameter.assign(self.bias * outputs)
+
 
 def down(filters: int, size: int, stride: int, use_bias: bool = True, **arguments: object) -> Conv:
     """A strided convolution."""

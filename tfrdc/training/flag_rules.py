@@ -20,7 +20,7 @@ MODEL_FLAGS = ("num_filters", "latent_depth", *_GDN)
 PATHS = ("init_from", "train_glob", "validation_glob", "data_dir", "model_dir")
 _SIZES = ("steps", "max_minutes", "batch_size", "patch_size", "learning_rate")
 _FOR_LMBDA_RANGE = ("rate_control", "anchors")
-_FOR_BASELINES = ("latent_depth", "start", *_FOR_LMBDA_RANGE)
+_FOR_BASELINES = ("latent_depth", "start", "latent_gain", *_FOR_LMBDA_RANGE)
 
 
 def rules_out(flag: str, value: Any, other: str, other_value: Any) -> bool:
@@ -53,6 +53,7 @@ def check(settings: Settings) -> None:
         "beta",
         "beta_step",
         "rate_spread",
+        "latent_gain",
         *table.DECAY_FLAGS,
         *MODEL_FLAGS,
         *_SIZES,
@@ -70,6 +71,10 @@ def check(settings: Settings) -> None:
         raise errors.Error("--data_dir is where --dataset looks; for a folder of images, give --train_glob")
     if settings.start and settings.fine_tunes:
         raise errors.Error("--start gives a new model its first weights: it needs --architecture, and no --init_from")
+    if settings.latent_gain and (settings.init_from is None or settings.rate_control):
+        raise errors.Error(
+            "--latent_gain takes a baseline to another rate: it needs --init_from, and no --rate_control"
+        )
     _check_objective(settings)
     _check_range(settings)
     if settings.architecture or not settings.init_from:
@@ -124,7 +129,8 @@ def check_architecture(settings: Settings, architecture: str) -> None:
         raise errors.Error(f"--latent_depth is for a baseline: --num_filters is the depth of {architecture}'s latent")
     if settings.start and kind.all_rates:
         raise errors.Error(f"--start is for a baseline: {architecture} always starts as PCA")
-    if settings.rate_control is not None and kind.all_rates:
-        raise errors.Error(f"--rate_control is for a baseline: {architecture} follows λ by itself")
+    for name in ("rate_control", "latent_gain"):
+        if getattr(settings, name) is not None and kind.all_rates:
+            raise errors.Error(f"--{name} is for a baseline: {architecture} follows λ by itself")
     if settings.lmbda_range is not None and not kind.all_rates and settings.rate_control is None:
         raise errors.Error(f"--lmbda_range is for compact; {architecture} also needs --rate_control")

@@ -44,6 +44,7 @@ class Settings:
     gdn_epsilon: float | None = None
     start: str | None = None
     init_from: str | None = None
+    latent_gain: float | None = None
     train_glob: str | None = None
     validation_glob: str | None = None
     dataset: str | None = None

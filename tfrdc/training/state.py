@@ -47,6 +47,8 @@ def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays
                 f"{getattr(settings, flag)}; --architecture without --init_from starts from nothing"
             )
     flag_rules.check_architecture(settings, model.architecture)
+    if settings.latent_gain:
+        model.scale_latent(settings.latent_gain)
     return model, tables
 
 

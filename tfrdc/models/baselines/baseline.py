@@ -33,6 +33,10 @@ class Bottleneck(tf.keras.layers.Layer, abc.ABC):
     def start(self, latent: tf.Tensor) -> None:
         """Fits the first weights to the spread of each channel of a batch."""
 
+    @abc.abstractmethod
+    def scale_latent(self, gain: float) -> None:
+        """Changes the weights to describe a latent that is `gain` times as large."""
+
     def learning_rate_shares(self) -> list[tuple[tf.Module, float]]:
         """As a model's."""
         return []
@@ -72,6 +76,15 @@ class Baseline(base.Model):
         pca_start.start_transforms(self.analysis.stages[::2], self.synthesis.stages[::-2], patches, lmbda)
         for gdn in (*self.analysis.stages[1::2], *self.synthesis.stages[1::2]):
             gdn.start_near_identity()
+
+    def scale_latent(self, gain: float) -> None:
+        self._scale_transforms(gain)
+        self.bottleneck.scale_latent(gain)
+
+    def _scale_transforms(self, gain: float) -> None:
+        """For transforms that have a plain convolution on each side of the latent."""
+        self.analysis.stages[-1].scale(outputs=gain)
+        self.synthesis.stages[0].scale(inputs=1 / gain)
 
     def analyse(self, images: tf.Tensor, training: bool = False) -> tf.Tensor:
         return self.analysis(images / 255, training=training)

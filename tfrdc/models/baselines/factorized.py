@@ -13,6 +13,11 @@ _FURTHEST_TAIL = 1024.0
 _NARROWEST_START = 0.1
 
 
+def _inverse_softplus(x: tf.Tensor) -> tf.Tensor:
+    """log(eˣ − 1), in a form that does not overflow."""
+    return x + tf.math.log(-tf.math.expm1(-x))
+
+
 class _Prior(tfc.NoisyDeepFactorized):
     """Its tables end at `_FURTHEST_TAIL`, and values beyond are coded by their escape symbol.
 
@@ -41,7 +46,11 @@ class Factorized(Bottleneck):
         matrices = self.prior.base._matrices
         for matrix in matrices:
             entry = scale ** (-1 / len(matrices)) / matrix.shape[1]
-            matrix.assign(tf.broadcast_to(tf.math.log(tf.math.expm1(entry))[:, None, None], matrix.shape))
+            matrix.assign(tf.broadcast_to(_inverse_softplus(entry)[:, None, None], matrix.shape))
+
+    def scale_latent(self, gain: float) -> None:
+        first = self.prior.base._matrices[0]
+        first.assign(_inverse_softplus(tf.nn.softplus(first) / gain))
 
     def _entropy_model(self, compression: bool) -> tfc.ContinuousBatchedEntropyModel:
         return tfc.ContinuousBatchedEntropyModel(

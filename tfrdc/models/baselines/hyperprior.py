@@ -94,6 +94,14 @@ class Hyperprior(Bottleneck):
         last.bias_parameter.assign(bias)
         self.side.start(self.side_latent(latent))
 
+    def scale_latent(self, gain: float) -> None:
+        """The side latent stays as it is."""
+        self.analysis.stages[0].scale(inputs=1 / gain)
+        last = self.predictor.stages[-1]
+        is_mean = np.arange(last.filters) < (last.filters // 2 if self.predicts_mean else 0)
+        last.scale(outputs=np.where(is_mean, gain, 1))
+        last.bias_parameter.assign_add(np.where(is_mean, 0, math.log(gain) / _LOG_STEP))
+
     def learning_rate_shares(self) -> list[tuple[tf.Module, float]]:
         """The hyper-analysis reads the latent's few very wide channels too, so a small step moves its output far."""
         return [(self.analysis, 0.025), (self.predictor, 0.4), (self.side, 2.0)]

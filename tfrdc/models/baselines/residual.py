@@ -57,3 +57,10 @@ class Residual(Baseline):
         for block in (*downs, *ups):
             last = block.branch.stages[-1]
             last.assign_kernel(tf.zeros_like(last.kernel))
+
+    def _scale_transforms(self, gain: float) -> None:
+        last = self.analysis.stages[-1]
+        last.resample.scale(outputs=gain)
+        for layer in last.branch.stages:  # A positive gain passes through the ReLU.
+            layer.scale(inputs=1 / gain, outputs=gain)
+        self.synthesis.stages[0].resample.scale(inputs=1 / gain)
