@@ -10,6 +10,7 @@ os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
 import gc  # noqa: E402
 
 import hypothesis  # noqa: E402
+import numpy as np  # noqa: E402
 import pytest  # noqa: E402
 
 import tfrdc  # noqa: E402
@@ -86,6 +87,27 @@ def trained_once(tmp_path_factory):
 def baseline(trained_once):
     """The folder of a small bls2017 model that has trained for a moment."""
     return trained_once("model", architecture="bls2017", num_filters=16, lmbda=0.01, steps=500, learning_rate=1e-2)
+
+
+@pytest.fixture(scope="session")
+def rate_holder(tmp_path_factory):
+    """The folder of a model for one rate whose latent ignores the input's scale, as the thesis's loss would have it."""
+    tf = pytest.importorskip("tensorflow")
+    from tfrdc.storage.model_folder import Purpose
+    from tfrdc.tensorflow_backend import keras_folder
+
+    folder = tmp_path_factory.mktemp("rate_holder")
+    model = keras_folder.new_model("bls2017", num_filters=16, latent_depth=48)
+    images = tf.constant(support.photo(400, 592)[None], tf.float32)
+    model.start_as_pca(images, 0.01)
+    convolution, gdn = model.analysis.stages[:2]
+    convolution.bias_parameter.assign(0 * convolution.bias)
+    gdn.beta_parameter.variable.assign(0 * gdn.beta)  # With no constant term, GDN divides the scale out.
+    model.analysis.stages[2].scale(inputs=1 / np.std(gdn(convolution(images / 255))))
+    model.scale_latent(0.5 / np.median(np.abs(model.analyse(images))))
+    model.bottleneck.start(model.analyse(images))
+    keras_folder.save(folder, model, Purpose(target_rate=0.5))
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -54,6 +54,7 @@ class SettingRange(NamedTuple):
         high_quality: The setting that gives a good picture, for when no size is asked for.
         per_octave: About how far the setting must move to double the rate.
         follows_target: Whether a single pass aims at the rate that it is given.
+        holds_rate: Whether the model was trained to give every picture one rate, and so may resist its setting.
     """
 
     method: int
@@ -61,6 +62,7 @@ class SettingRange(NamedTuple):
     high_quality: int
     per_octave: float
     follows_target: bool = True
+    holds_rate: bool = False
 
 
 # The settings of a variable-rate model.

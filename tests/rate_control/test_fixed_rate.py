@@ -39,6 +39,14 @@ def test_a_single_pass_is_unscaled(baseline, photo):
     assert data == tfrdc.compress(photo, model=baseline)
 
 
+def test_a_model_that_resists_scaling_is_made_to_fit_by_its_rounding(rate_holder, photo):
+    own = tfrdc.compress(photo, model=rate_holder, single_pass=True)
+    most = int(0.93 * len(own))
+    data = tfrdc.compress(photo, model=rate_holder, max_bytes=most)
+    assert 0 <= most - len(data) <= max(20, most // 100)
+    assert support.psnr(*(tfrdc.decompress(each, model=rate_holder) for each in (data, own))) > 25
+
+
 def test_it_takes_no_lambda(baseline, photo):
     with pytest.raises(tfrdc.Error, match="the one λ that it was trained with"):
         tfrdc.compress(photo, model=baseline, lmbda=0.01)

@@ -227,8 +227,10 @@ def test_it_runs_in_a_session_as_in_the_c_api_and_tensorflow_serving(saved):
     np.testing.assert_allclose(np.array(Image.open(io.BytesIO(png.stdout)), int), tfrdc.decompress(data), atol=1)
 
 
-def test_a_baseline_is_served_too(baseline, tmp_path):
-    rate = 0.96 * 8 * len(tfrdc.compress(PHOTO, model=baseline)) / (131 * 203)
+@pytest.mark.parametrize(("kind", "share"), [("baseline", 0.96), ("rate_holder", 0.93)])
+def test_a_baseline_is_served_too(kind, share, request, tmp_path):
+    baseline = request.getfixturevalue(kind)
+    rate = share * 8 * len(tfrdc.compress(PHOTO, model=baseline, single_pass=True)) / (131 * 203)
     with serving(export(tmp_path, f"--model={baseline}"), "tensorflow_compression") as served:
         data = served.compress(PHOTO, rate)
         assert 0 <= rate * 131 * 203 / 8 - len(data) <= 21

@@ -21,6 +21,7 @@ class RateControl(tf.Module, abc.ABC):
     Attributes:
         method: Its number in a file's flags.
         follows_target: Whether a single pass aims at the rate that it is given.
+        holds_rate: Whether the model was trained to give every picture one rate, and so may resist its setting.
         takes_maps: Whether `encode`, `decode` and `synthesise` take a setting for each block, [rows, columns].
         highest: The settings run from 0 to this.
         high_quality: The setting that gives a good picture, for when no size is asked for.
@@ -32,6 +33,7 @@ class RateControl(tf.Module, abc.ABC):
     method: ClassVar[int]
     follows_target: ClassVar[bool] = True
     takes_maps: ClassVar[bool] = False
+    holds_rate: bool = False
     highest: int
     high_quality: int
     per_octave: float
@@ -45,7 +47,9 @@ class RateControl(tf.Module, abc.ABC):
     @property
     def setting_range(self) -> SettingRange:
         """Its setting, as an engine states it."""
-        return SettingRange(self.method, self.highest, self.high_quality, self.per_octave, self.follows_target)
+        return SettingRange(
+            self.method, self.highest, self.high_quality, self.per_octave, self.follows_target, self.holds_rate
+        )
 
     @abc.abstractmethod
     def prepare(self, window: tf.Tensor) -> tf.Tensor:

@@ -32,6 +32,7 @@ class InputScaling(FixedRateControl):
     def __init__(self, stored: StoredModel) -> None:
         super().__init__(stored)
         self._own_lmbda = stored.purpose.lmbda or 1.0
+        self.holds_rate = stored.purpose.target_rate is not None
         if stored.model.clips_input:
             self.highest = UNSCALED
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import tensorflow as tf
 
 from tfrdc.bitstream.container import EXACT_ALPHA, LOSSY_ALPHA, NO_ALPHA, OPAQUE
+from tfrdc.bitstream.methods import UNSCALED
 from tfrdc.codec.fitting import budget as plain
 from tfrdc.codec.fitting.draft import FRAMING_BYTES
 from tfrdc.codec.planes.alpha import LOSSY_SHARE
@@ -98,7 +99,21 @@ class Encoder:
         for distance in tf.constant(plain.JUMP_DISTANCES):
             if found.meets_bound & ~found.exhausted & (tf.strings.length(found.file) < least):
                 found = self._search_offsets(draft, tf.minimum(found.setting + distance, highest), least, budget, found)
+        if self._setting_range.holds_rate and ((found.setting < UNSCALED) | ~found.meets_bound):
+            found = self._unscaled_if_resisting(draft, least, budget, found)
         return found
+
+    def _unscaled_if_resisting(
+        self, draft: _Draft, least: tf.Tensor, budget: tf.Tensor, best: search.Found
+    ) -> search.Found:
+        def write(rounding_offset: tf.Tensor, setting: int = UNSCALED) -> tf.Tensor:
+            return self._write(draft, tf.constant(setting), rounding_offset)
+
+        if tf.strings.length(write(0.0, plain.SCALED_DOWN)) / tf.strings.length(write(0.0)) > plain.RESISTING_SHARE:
+            unscaled = search.search_offsets(write, least, budget, plain.UNSCALED_OFFSETS)
+            if unscaled.meets_bound:
+                best = unscaled
+        return best
 
     def _search_offsets(
         self, draft: _Draft, setting: tf.Tensor, least: tf.Tensor, budget: tf.Tensor, best: search.Found

@@ -6,6 +6,7 @@ import functools
 import math
 
 from tfrdc import errors
+from tfrdc.bitstream.methods import STEPS_PER_OCTAVE, UNSCALED
 from tfrdc.codec.fitting import search
 from tfrdc.codec.fitting.draft import Draft
 from tfrdc.images.picture import Picture
@@ -16,6 +17,11 @@ LARGEST = 2**30 - 1
 # the jump, and brings the size down with the rounding offset.
 JUMP_DISTANCES = (16, 128, 1024)
 OFFSETS = search.OffsetRange(least=0.0, most=0.4, first=0.04, slope=0.4)
+# The thesis's loss teaches a model to spend the same bits on a picture of any contrast, so scaling its input down can
+# cost many decibels and save nothing. If the file at this setting, s = 1/√2, keeps more than this share of the unscaled
+# one's size, the picture stays unscaled and the rounding offset makes it fit. An R + λD model's keeps about 0.8.
+SCALED_DOWN, RESISTING_SHARE = UNSCALED - STEPS_PER_OCTAVE // 2, 0.9
+UNSCALED_OFFSETS = search.OffsetRange(least=0.0, most=0.49, first=0.1, slope=1.5)
 TOO_SMALL = "a budget of {} bytes is too small: the smallest file for this image is {} bytes"
 
 
@@ -54,4 +60,18 @@ def fill(draft: Draft, budget: int) -> search.Found:
             lowered = search.search_offsets(write, search.log_size, target, OFFSETS)
             file = lowered.file if lowered.meets_bound and lowered.file.size > found.file.size else found.file
             found = found._replace(file=file, probes=found.probes + lowered.probes)
+    if draft.engine.setting_range.holds_rate and (found.setting < UNSCALED or not found.meets_bound):
+        found = _unscaled_if_resisting(draft, target, found)
     return found
+
+
+def _unscaled_if_resisting(draft: Draft, target: search.Target, scaled: search.Found) -> search.Found:
+    """An unscaled file, if input scaling hardly moves this picture's size and a rounding offset makes it fit."""
+    probes = scaled.probes + 2
+    if draft.write(SCALED_DOWN).size > RESISTING_SHARE * draft.write(UNSCALED).size:
+        write = functools.partial(draft.write, UNSCALED)
+        unscaled = search.search_offsets(write, search.log_size, target, UNSCALED_OFFSETS)
+        probes += unscaled.probes
+        if unscaled.meets_bound:
+            return unscaled._replace(setting=UNSCALED, probes=probes)
+    return scaled._replace(probes=probes)

@@ -176,6 +176,8 @@ class Fitter:
         found = self.at(halvings)
         if not found.meets_bound:
             return True
+        if self._engine.setting_range.holds_rate and found.setting < budget.SCALED_DOWN:
+            return self._share(halvings + 1, found) < 1
         log_lmbda = self._log_lmbda(halvings)
         # An ordinary picture has passed `_is_smooth`, and must stay quick. That cannot judge a thin one, which the
         # model codes badly and a halving shrinks along its length only.
@@ -191,7 +193,8 @@ class Fitter:
         if share < _SMALL_SHARE and not found.exhausted:
             return False
         is_clear = share > _DECISIVE_SHARE and log_lmbda > _GOOD_LMBDA + 1
-        on_crops = None if is_clear else self._larger_wins_on_crops(halvings)
+        # The crops are compared at the smaller size's rate, which is unfair if that size could not fill the budget.
+        on_crops = None if is_clear or found.exhausted else self._larger_wins_on_crops(halvings)
         if on_crops is False or not self.at(halvings - 1).meets_bound:
             return False
         is_safe = (is_clear or on_crops) and self._log_lmbda(halvings - 1) > _LOW_LMBDA - 1
