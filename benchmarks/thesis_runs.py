@@ -34,7 +34,7 @@ STEPS, _SEARCH_STEPS = 600, 3000
 BRANCH = {"batch_size": 3, "patch_size": 192, "optimizer": "soap", "learning_rate": 2e-3}
 # A square for each patch pulls harder than one for the batch, so it needs only this share of the thesis's β.
 _BETA_SHARE = 1 / 6
-_TRUNK_RATE = 1.0
+_TRUNK_RATE = 1.0  # Roughly, in bits per pixel.
 _SCORES = (catalogue.PSNR, catalogue.SSIM, catalogue.MS_SSIM)
 _MOST_LARGE = 8
 
@@ -93,7 +93,7 @@ def _objective_flags(case: Case, earlier_target: float | None) -> dict[str, obje
     flags: dict[str, object] = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
     if case.objective != "search":
         flags["beta"] = case.beta or round(_BETA_SHARE * target_rate.thesis_beta(case.target, case.architecture))
-    # The gain goes about half of the way to the new rate. A start below it would end far worse.
+    # The gain goes about half of the way to the new rate, so that Best Strategy still reaches it from above.
     flags["latent_gain"] = round((case.target / (earlier_target or _TRUNK_RATE)) ** 0.5, 2)
     if case.objective == BEST and earlier_target:
         flags["decay_factor"] = round((earlier_target / case.target) ** 0.5, 2)
