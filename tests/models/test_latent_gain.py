@@ -4,6 +4,7 @@ import tensorflow as tf
 
 import tfrdc
 from tests import support
+from tfrdc.models.baselines import hyperprior
 from tfrdc.tensorflow_backend import keras_folder
 
 IMAGES = tf.constant(support.photo(128, 192)[None], tf.float32)
@@ -15,8 +16,7 @@ def distribution(bottleneck, latent):
     if hasattr(bottleneck, "prior"):
         return bottleneck.prior.base.cdf(latent)
     mean, index = bottleneck.predictor.predict(bottleneck.side_latent(latent), tf.shape(latent)[1:3])
-    scale = 0.11 * (256 / 0.11) ** (index / 63)
-    return (1 + tf.math.erf((latent - mean) / scale / 2**0.5)) / 2
+    return (1 + tf.math.erf((latent - mean) / hyperprior._scale(index) / 2**0.5)) / 2
 
 
 @pytest.mark.parametrize("architecture", ["bls2017", "bmshj2018", "mbt2018_mean", "residual"])
