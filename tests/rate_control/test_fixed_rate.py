@@ -47,6 +47,15 @@ def test_a_model_that_resists_scaling_is_made_to_fit_by_its_rounding(rate_holder
     assert support.psnr(*(tfrdc.decompress(each, model=rate_holder) for each in (data, own))) > 25
 
 
+def test_a_shrunk_picture_that_cannot_fill_the_budget_does_not_displace_a_better_whole_one(baseline):
+    photo = support.photo(600, 900)  # Large enough for a trial on crops.
+    whole = tfrdc.compress(photo, model=baseline, single_pass=True)
+    assert 8 * len(whole) / (600 * 900) < 0.2, "the search must start at half the size"
+    data = tfrdc.compress(photo, model=baseline, max_bytes=len(whole))
+    found, known = (support.psnr(tfrdc.decompress(each, model=baseline), photo) for each in (data, whole))
+    assert found > known - 0.1
+
+
 def test_it_takes_no_lambda(baseline, photo):
     with pytest.raises(tfrdc.Error, match="the one λ that it was trained with"):
         tfrdc.compress(photo, model=baseline, lmbda=0.01)
