@@ -9,7 +9,11 @@ from PIL import Image
 
 import tfrdc
 from tests import support
+from tfrdc.bitstream.methods import STEPS_PER_OCTAVE, UNSCALED
 from tfrdc.codec import inspection
+from tfrdc.codec.fitting.budget import LARGEST
+from tfrdc.codec.fitting.draft import Draft
+from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.goal import Goal
 from tfrdc.images.picture import Picture
 from tfrdc.models import weights
@@ -45,6 +49,18 @@ def test_a_model_that_resists_scaling_is_made_to_fit_by_its_rounding(rate_holder
     data = tfrdc.compress(photo, model=rate_holder, max_bytes=most)
     assert 0 <= most - len(data) <= max(20, most // 100)
     assert support.psnr(*(tfrdc.decompress(each, model=rate_holder) for each in (data, own))) > 25
+
+
+def test_a_model_for_one_rate_shrinks_a_picture_that_it_would_have_to_scale_far_down(tmp_path, photo):
+    model = keras_folder.new_model("bls2017", num_filters=16, latent_depth=48)
+    model.start_as_pca(tf.constant(support.photo(400, 592)[None], tf.float32), 0.01)
+    keras_folder.save(tmp_path, model, Purpose(target_rate=0.5))
+    draft = Draft(tfrdc.load_model(tmp_path).engine, Original(Picture(photo)), LARGEST)
+    scaled = draft.write(UNSCALED - 3 * STEPS_PER_OCTAVE).data
+    assert 8 * len(scaled) / photo[..., 0].size > 0.2, "the search must start at the whole size"
+    data = tfrdc.compress(photo, model=tmp_path, max_bytes=len(scaled))
+    found, known = (support.psnr(tfrdc.decompress(each, model=tmp_path), photo) for each in (data, scaled))
+    assert "of the size" in inspection.inspect(data).setting and found > known + 1
 
 
 def test_a_shrunk_picture_that_cannot_fill_the_budget_does_not_displace_a_better_whole_one(baseline):
