@@ -51,16 +51,31 @@ def test_a_model_that_resists_scaling_is_made_to_fit_by_its_rounding(rate_holder
     assert support.psnr(*(tfrdc.decompress(each, model=rate_holder) for each in (data, own))) > 25
 
 
-def test_a_model_for_one_rate_shrinks_a_picture_that_it_would_have_to_scale_far_down(tmp_path, photo):
+@pytest.fixture(scope="module")
+def for_one_rate(tmp_path_factory):
+    """Block PCA, in a folder that states a target rate."""
+    folder = tmp_path_factory.mktemp("for_one_rate")
     model = keras_folder.new_model("bls2017", num_filters=16, latent_depth=48)
     model.start_as_pca(tf.constant(support.photo(400, 592)[None], tf.float32), 0.01)
-    keras_folder.save(tmp_path, model, Purpose(target_rate=0.5))
-    draft = Draft(tfrdc.load_model(tmp_path).engine, Original(Picture(photo)), LARGEST)
+    keras_folder.save(folder, model, Purpose(target_rate=0.5))
+    return folder
+
+
+def test_a_model_for_one_rate_shrinks_a_picture_that_it_would_have_to_scale_far_down(for_one_rate, photo):
+    draft = Draft(tfrdc.load_model(for_one_rate).engine, Original(Picture(photo)), LARGEST)
     scaled = draft.write(UNSCALED - 3 * STEPS_PER_OCTAVE).data
     assert 8 * len(scaled) / photo[..., 0].size > 0.2, "the search must start at the whole size"
-    data = tfrdc.compress(photo, model=tmp_path, max_bytes=len(scaled))
-    found, known = (support.psnr(tfrdc.decompress(each, model=tmp_path), photo) for each in (data, scaled))
+    data = tfrdc.compress(photo, model=for_one_rate, max_bytes=len(scaled))
+    found, known = (support.psnr(tfrdc.decompress(each, model=for_one_rate), photo) for each in (data, scaled))
     assert "of the size" in inspection.inspect(data).setting and found > known + 1
+
+
+def test_the_note_on_an_unfilled_budget_says_that_the_picture_was_shrunk(for_one_rate):
+    photo = support.photo(200, 300)
+    whole = tfrdc.compress(photo, model=for_one_rate, single_pass=True)
+    with pytest.warns(UserWarning, match="the picture is shrunk.*best quality at that size"):
+        data = tfrdc.compress(photo, model=for_one_rate, max_bytes=len(whole) // 2)
+    assert "1/2 of the size" in inspection.inspect(data).setting
 
 
 def test_a_shrunk_picture_that_cannot_fill_the_budget_does_not_displace_a_better_whole_one(baseline):

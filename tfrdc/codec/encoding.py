@@ -156,6 +156,8 @@ class _Encoder:
             return reduced
         if file.size < min(0.99 * most, most - 20):
             why = "that is the model's best quality" if found.exhausted else "no setting came closer"
+            if found.exhausted and file.header.halvings:
+                why = f"the picture is shrunk, since a larger one did not fit or was worse, and {why} at that size"
             notes.append(f"only {file.size} of the {most} bytes allowed are used: {why}")
         return Coded(file, tuple(notes), found.probes)
 
