@@ -31,8 +31,8 @@ class Trunk(NamedTuple):
 
 # A hyperprior needs larger patches: in small ones all of its side latent is border.
 TRUNKS = {
-    "bls2017": Trunk(50_000, 8, 128),
-    "mbt2018_mean": Trunk(60_000, 3, 192),
+    "bls2017": Trunk(40_000, 8, 128),
+    "mbt2018_mean": Trunk(40_000, 3, 192),
 }
 # A trunk is trained for a high rate, since a channel that a low rate has switched off does not come back.
 TRUNK_LMBDA = 0.08

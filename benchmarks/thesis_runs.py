@@ -1,7 +1,8 @@
 """The runs behind thesis.py: how each is trained, and what is measured of it.
 
 Each architecture has one trunk. From it, R + λD and Best Strategy each go down through the thesis's rates, every model
-starting from the one before. The other objectives start where Best Strategy does at their rate, and have as many steps.
+starting from the one before. At `bls2017`'s two lowest rates, Best Strategy starts from that rate's R + λD model
+instead. The other objectives start where Best Strategy does at their rate.
 """
 
 from __future__ import annotations
@@ -20,7 +21,6 @@ from tfrdc.images import picture
 from tfrdc.images.picture import Picture
 from tfrdc.metrics import catalogue
 from tfrdc.training.data import sources
-from tfrdc.training.objectives import target_rate
 
 PLAIN = "R + λD"
 BEST = "best_strategy"
@@ -28,24 +28,29 @@ ARCHITECTURES = ("bls2017", "mbt2018_mean")
 # The λ that gives about each of the thesis's rates.
 LMBDAS = {0.06: 0.0005, 0.12: 0.0012, 0.25: 0.0035, 0.5: 0.011, 0.75: 0.023, 1.0: 0.04, 1.5: 0.1, 2.0: 0.2}
 AT_ALL_RATES = (PLAIN, BEST)
-COMPARED, COMPARED_AT = ("fixed", "rate_adaptation", "straight_through", "adaptive_beta"), ("bls2017", 0.12)
-SWEPT, SWEPT_BETAS = ("bls2017", 0.5, BEST), {"image": (300, None, 9000), "batch": (1500, 9000)}
-STEPS, _SEARCH_STEPS = 600, 3000
-BRANCH = {"batch_size": 3, "patch_size": 192, "optimizer": "soap", "learning_rate": 2e-3}
-# A square for each patch pulls harder than one for the batch, so it needs only this share of the thesis's β.
-_BETA_SHARE = 1 / 6
+# Adaptive β cannot be combined with the batch's error.
+COMPARED = {"fixed": "batch", "rate_adaptation": "batch", "straight_through": "batch", "adaptive_beta": "image"}
+COMPARED_AT = ("bls2017", 0.12)
+SWEPT, SWEPT_BETAS = ("bls2017", 0.5, BEST), {"image": (300, 1500, 9000), "batch": (1500, None)}
+STEPS, _SEARCH_STEPS = 800, 3000
+BRANCH = {"batch_size": 2, "patch_size": 256, "optimizer": "soap", "learning_rate": 1e-3}
 _TRUNK_RATE = 1.0  # Roughly, in bits per pixel.
+# Evening out the rates takes more steps than one run has, so each model goes on from the one before, down to this rate.
+# At its lowest rates the factorized prior evens them out in one run, and a chain would only lose it quality.
+_LOWEST_CHAINED = {"bls2017": 0.25, "mbt2018_mean": 0.06}
+_TOLERANCE = 0.02  # A mean that is this near its aim needs no correction.
+_DECAY_FROM_PLAIN = 1.3  # The thesis's 50 is for a model that starts from nothing.
 _SCORES = (catalogue.PSNR, catalogue.SSIM, catalogue.MS_SSIM)
 _MOST_LARGE = 8
 
 
 class Case(NamedTuple):
-    """What tells one run from another. With no `beta`, it has `_BETA_SHARE` of the thesis's."""
+    """What tells one run from another. With no `beta`, it has the thesis's."""
 
     architecture: str
     target: float
     objective: str
-    rate_error: str = "image"
+    rate_error: str = "batch"
     beta: float | None = None
 
 
@@ -75,7 +80,7 @@ def cases(architecture: str) -> list[Case]:
     """All of an architecture's, from the highest rate down."""
     listed = [Case(architecture, target, name) for name in AT_ALL_RATES for target in reversed(LMBDAS)]
     if architecture == SWEPT[0]:
-        listed += [Case(*COMPARED_AT, name) for name in COMPARED]
+        listed += [Case(*COMPARED_AT, name, error) for name, error in COMPARED.items()]
         listed += [Case(*SWEPT, error, beta) for error, betas in SWEPT_BETAS.items() for beta in betas]
         listed.append(Case(*SWEPT[:2], "search"))
     return list(dict.fromkeys(listed))
@@ -86,30 +91,50 @@ def _name(case: Case) -> str:
     return f"{case.architecture}/{case.target}bpp/{objective}{f'-beta{case.beta}' * bool(case.beta)}"
 
 
-def _objective_flags(case: Case, earlier_target: float | None) -> dict[str, object]:
+def _start(options: argparse.Namespace, case: Case) -> dict[str, object]:
+    """The flags for a run's first weights. Each model of a chain has another seed, so that it draws other patches."""
+    is_plain, higher = case.objective == PLAIN, [target for target in LMBDAS if target > case.target]
+    if not is_plain and case.target < _LOWEST_CHAINED[case.architecture]:
+        start = train(options, Case(case.architecture, case.target, PLAIN))
+        return {"init_from": start, "seed": len(LMBDAS) + 1, **_decay(case, _DECAY_FROM_PLAIN)}
+    if higher:
+        start = train(options, Case(case.architecture, min(higher), PLAIN if is_plain else BEST))
+        rate, lmbda = min(higher), LMBDAS[min(higher)]
+    else:
+        start, rate, lmbda = small_models.trunk(options, case.architecture), _TRUNK_RATE, small_models.TRUNK_LMBDA
+    # For a target rate, the gain goes about half of the way there, and Best Strategy's decay goes the rest.
+    gain = (LMBDAS[case.target] / lmbda if is_plain else case.target / rate) ** 0.5
+    decay = _decay(case, round(1 / gain, 2)) if higher else {}
+    return {"init_from": start, "seed": len(higher) + 1, "latent_gain": round(gain, 2), **decay}
+
+
+def _decay(case: Case, factor: float) -> dict[str, object]:
+    return {"decay_factor": factor} if case.objective == BEST else {}
+
+
+def aim(options: argparse.Namespace, case: Case) -> float:
+    """The run's `--target_rate`. A whole picture costs more or less than its patches, and a chain corrects for that.
+
+    The correction is the factor by which the model before missed its own aim on the validation images.
+    """
+    higher = [target for target in LMBDAS if target > case.target]
+    if case.target < _LOWEST_CHAINED[case.architecture] or not higher or case.objective == "search":
+        return case.target
+    earlier = Case(case.architecture, min(higher), BEST)
+    factor = float(run(options, earlier).validation[0].mean()) / aim(options, earlier)
+    return round(case.target / factor, 3) if abs(factor - 1) > _TOLERANCE else case.target
+
+
+def _objective_flags(options: argparse.Namespace, case: Case) -> dict[str, object]:
     if case.objective == PLAIN:
-        lmbda, earlier = LMBDAS[case.target], LMBDAS[earlier_target] if earlier_target else small_models.TRUNK_LMBDA
-        return {"lmbda": lmbda, "latent_gain": round((lmbda / earlier) ** 0.5, 2)}
-    flags: dict[str, object] = {"target_rate": case.target, "objective": case.objective, "rate_error": case.rate_error}
-    if case.objective != "search":
-        flags["beta"] = case.beta or round(_BETA_SHARE * target_rate.thesis_beta(case.target, case.architecture))
-    # The gain goes about half of the way to the new rate, so that Best Strategy still reaches it from above.
-    flags["latent_gain"] = round((case.target / (earlier_target or _TRUNK_RATE)) ** 0.5, 2)
-    if case.objective == BEST and earlier_target:
-        flags["decay_factor"] = round((earlier_target / case.target) ** 0.5, 2)
-    return flags
+        return {"lmbda": LMBDAS[case.target]}
+    flags = {"target_rate": aim(options, case), "objective": case.objective, "rate_error": case.rate_error}
+    return {**flags, "beta": case.beta} if case.beta else flags
 
 
 def train(options: argparse.Namespace, case: Case) -> Path:
     """The run's model folder."""
-    higher = [target for target in LMBDAS if target > case.target]
-    earlier_target = min(higher, default=None)
-    if earlier_target:
-        start = train(options, Case(case.architecture, earlier_target, PLAIN if case.objective == PLAIN else BEST))
-    else:
-        start = small_models.trunk(options, case.architecture)
-    flags = {**_objective_flags(case, earlier_target), **BRANCH}
-    flags.update(init_from=start, seed=len(higher) + 1)  # Each model of a chain draws other patches.
+    flags = {**_start(options, case), **_objective_flags(options, case), **BRANCH}
     if case.objective == "search":
         return small_models.train(options, _name(case), _SEARCH_STEPS, **flags)
     # Only the search learns from the validation images. With one, a run's closing report takes less time.
