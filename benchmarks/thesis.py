@@ -70,7 +70,7 @@ def _row(case: Case, runs: Runs, published: dict[str, str]) -> dict[str, Any]:
     rates, *scores = run.test
     names, is_plain = ("psnr", "ssim", "ms_ssim"), case.objective == PLAIN
     row = {**case._asdict(), "rate_error": None if is_plain else case.rate_error, "beta": run.beta}
-    row.update(rate_param=run.rate_param, rounds=run.rounds, found=run.found)
+    row.update(aim=None if is_plain else run.aim, rate_param=run.rate_param, rounds=run.rounds, found=run.found)
     row.update(mean_bpp=rates.mean(), deviation=rates.std(), on_target=_on_target(rates, case.target))
     row.update(zip(names, np.mean(scores, 1)))
     row.update(zip((f"{name}_lost" for name in names), _lost(case, runs)))

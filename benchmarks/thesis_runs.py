@@ -61,6 +61,7 @@ class Run(NamedTuple):
         test: Rows of each test image's rate, PSNR, SSIM and MS-SSIM.
         validation: Rows of each validation image's rate and PSNR.
         large: The large images' rates, for Best Strategy alone.
+        aim: The rate that it was trained for, which in a chain may differ from its target.
         rate_param: The last P.
         beta: The last β.
         rounds: The search's.
@@ -70,6 +71,7 @@ class Run(NamedTuple):
     test: np.ndarray
     validation: np.ndarray
     large: np.ndarray
+    aim: float
     rate_param: float | None = None
     beta: float | None = None
     rounds: int | None = None
@@ -112,23 +114,23 @@ def _decay(case: Case, factor: float) -> dict[str, object]:
     return {"decay_factor": factor} if case.objective == BEST else {}
 
 
-def aim(options: argparse.Namespace, case: Case) -> float:
+def _aim(options: argparse.Namespace, case: Case) -> float:
     """The run's `--target_rate`. A whole picture costs more or less than its patches, and a chain corrects for that.
 
     The correction is the factor by which the model before missed its own aim on the validation images.
     """
     higher = [target for target in LMBDAS if target > case.target]
-    if case.target < _LOWEST_CHAINED[case.architecture] or not higher or case.objective == "search":
+    if case.objective in (PLAIN, "search") or case.target < _LOWEST_CHAINED[case.architecture] or not higher:
         return case.target
-    earlier = Case(case.architecture, min(higher), BEST)
-    factor = float(run(options, earlier).validation[0].mean()) / aim(options, earlier)
+    earlier = run(options, Case(case.architecture, min(higher), BEST))
+    factor = float(earlier.validation[0].mean()) / earlier.aim
     return round(case.target / factor, 3) if abs(factor - 1) > _TOLERANCE else case.target
 
 
 def _objective_flags(options: argparse.Namespace, case: Case) -> dict[str, object]:
     if case.objective == PLAIN:
         return {"lmbda": LMBDAS[case.target]}
-    flags = {"target_rate": aim(options, case), "objective": case.objective, "rate_error": case.rate_error}
+    flags = {"target_rate": _aim(options, case), "objective": case.objective, "rate_error": case.rate_error}
     return {**flags, "beta": case.beta} if case.beta else flags
 
 
@@ -188,4 +190,4 @@ def run(options: argparse.Namespace, case: Case) -> Run:
 
     found = small_models.remembered(options.work_dir / _name(case) / "figures.json", figures)
     sets = np.transpose(found.pop("test")), np.transpose(found.pop("validation")), np.array(found.pop("large"))
-    return Run(*sets, **found)
+    return Run(*sets, _aim(options, case), **found)
