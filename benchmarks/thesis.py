@@ -18,7 +18,7 @@ import numpy as np
 import small_models
 import thesis_runs
 from matplotlib.figure import Figure
-from thesis_runs import ARCHITECTURES, BEST, PLAIN, Case, Run
+from thesis_runs import ARCHITECTURES, BEST, PLAIN, Case, Run, main_case
 
 from tfrdc.evaluation import plots
 from tfrdc.training.objectives import target_rate
@@ -95,7 +95,7 @@ def _figures(case: Case, runs: Runs, thesis: Thesis) -> dict[str, object]:
 
 
 def _print_rates(runs: Runs, architecture: str, objective: str, thesis: Thesis) -> None:
-    columns = [_figures(Case(architecture, target, objective), runs, thesis) for target in thesis_runs.LMBDAS]
+    columns = [_figures(main_case(architecture, target, objective), runs, thesis) for target in thesis_runs.LMBDAS]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     small_models.print_table([f"`{architecture}`, {objective}, for", *map(str, thesis_runs.LMBDAS)], rows)
 
@@ -109,7 +109,7 @@ def _plot_curves(runs: Runs, thesis: Thesis) -> Figure:
             BEST: ("the thesis", [[float(point[name]) for point in points] for name in ("mean_bpp", "psnr")]),
         }
         for index, (objective, (source, curve)) in enumerate(theirs.items()):
-            ours = [runs[Case(architecture, target, objective)].test[:2].mean(1) for target in thesis_runs.LMBDAS]
+            ours = [runs[main_case(architecture, target, objective)].test[:2].mean(1) for target in thesis_runs.LMBDAS]
             style = plots.style(index)
             axes.plot(*np.transpose(ours), label=f"{objective}: ours", **style)
             axes.plot(*curve, label=f"{objective}: {source}", linestyle="--", color=style["color"])
@@ -125,7 +125,9 @@ def _plot_rates(runs: Runs) -> Figure:
     for axes, architecture in zip(figure.subplots(2, sharex=True, sharey=True), ARCHITECTURES):
         axes.axhspan(100 * (1 - ON_TARGET), 100 * (1 + ON_TARGET), color="0.9")
         for index, objective in enumerate(thesis_runs.AT_ALL_RATES):
-            shares = [runs[Case(architecture, target, objective)].test[0] / target for target in thesis_runs.LMBDAS]
+            shares = [
+                runs[main_case(architecture, target, objective)].test[0] / target for target in thesis_runs.LMBDAS
+            ]
             places = np.arange(len(shares))[:, None] + (index - 0.5) / 3 + np.linspace(-0.07, 0.07, len(shares[0]))
             style = plots.style(index)
             axes.plot(places.ravel(), 100 * np.ravel(shares), linestyle="", alpha=0.6, label=objective, **style)

@@ -1,8 +1,8 @@
 """The runs behind thesis.py: how each is trained, and what is measured of it.
 
 Each architecture has one trunk. From it, R + λD and Best Strategy each go down through the thesis's rates, every model
-starting from the one before. At `bls2017`'s two lowest rates, Best Strategy starts from that rate's R + λD model
-instead. The other objectives start where Best Strategy does at their rate.
+starting from the one before. At the two lowest rates, Best Strategy starts from that rate's R + λD model instead.
+The other objectives start where Best Strategy does at their rate.
 """
 
 from __future__ import annotations
@@ -29,15 +29,15 @@ ARCHITECTURES = ("bls2017", "mbt2018_mean")
 LMBDAS = {0.06: 0.0005, 0.12: 0.0012, 0.25: 0.0035, 0.5: 0.011, 0.75: 0.023, 1.0: 0.04, 1.5: 0.1, 2.0: 0.2}
 AT_ALL_RATES = (PLAIN, BEST)
 # Adaptive β cannot be combined with the batch's error.
-COMPARED = {"fixed": "batch", "rate_adaptation": "batch", "straight_through": "batch", "adaptive_beta": "image"}
+COMPARED = {**dict.fromkeys((BEST, "fixed", "rate_adaptation", "straight_through"), "batch"), "adaptive_beta": "image"}
 COMPARED_AT = ("bls2017", 0.12)
 SWEPT, SWEPT_BETAS = ("bls2017", 0.5, BEST), {"image": (300, 1500, 9000), "batch": (1500, None)}
 STEPS, _SEARCH_STEPS = 800, 3000
 BRANCH = {"batch_size": 2, "patch_size": 256, "optimizer": "soap", "learning_rate": 1e-3}
 _TRUNK_RATE = 1.0  # Roughly, in bits per pixel.
 # Evening out the rates takes more steps than one run has, so each model goes on from the one before, down to this rate.
-# At its lowest rates the factorized prior evens them out in one run, and a chain would only lose it quality.
-_LOWEST_CHAINED = {"bls2017": 0.25, "mbt2018_mean": 0.06}
+# Below it a chain loses too much quality, and one run with a square for each patch evens them out about as well.
+_LOWEST_CHAINED = 0.25
 _TOLERANCE = 0.02  # A mean that is this near its aim needs no correction.
 _DECAY_FROM_PLAIN = 1.3  # The thesis's 50 is for a model that starts from nothing.
 _SCORES = (catalogue.PSNR, catalogue.SSIM, catalogue.MS_SSIM)
@@ -78,9 +78,15 @@ class Run(NamedTuple):
     found: bool | None = None
 
 
+def main_case(architecture: str, target: float, objective: str) -> Case:
+    """The run that stands for one of `AT_ALL_RATES` in the tables and the plots."""
+    is_unchained = objective == BEST and target < _LOWEST_CHAINED
+    return Case(architecture, target, objective, "image" if is_unchained else "batch")
+
+
 def cases(architecture: str) -> list[Case]:
     """All of an architecture's, from the highest rate down."""
-    listed = [Case(architecture, target, name) for name in AT_ALL_RATES for target in reversed(LMBDAS)]
+    listed = [main_case(architecture, target, name) for name in AT_ALL_RATES for target in reversed(LMBDAS)]
     if architecture == SWEPT[0]:
         listed += [Case(*COMPARED_AT, name, error) for name, error in COMPARED.items()]
         listed += [Case(*SWEPT, error, beta) for error, betas in SWEPT_BETAS.items() for beta in betas]
@@ -96,7 +102,7 @@ def _name(case: Case) -> str:
 def _start(options: argparse.Namespace, case: Case) -> dict[str, object]:
     """The flags for a run's first weights. Each model of a chain has another seed, so that it draws other patches."""
     is_plain, higher = case.objective == PLAIN, [target for target in LMBDAS if target > case.target]
-    if not is_plain and case.target < _LOWEST_CHAINED[case.architecture]:
+    if not is_plain and case.target < _LOWEST_CHAINED:
         start = train(options, Case(case.architecture, case.target, PLAIN))
         return {"init_from": start, "seed": len(LMBDAS) + 1, **_decay(case, _DECAY_FROM_PLAIN)}
     if higher:
@@ -120,7 +126,7 @@ def _aim(options: argparse.Namespace, case: Case) -> float:
     The correction is the factor by which the model before missed its own aim on the validation images.
     """
     higher = [target for target in LMBDAS if target > case.target]
-    if case.objective in (PLAIN, "search") or case.target < _LOWEST_CHAINED[case.architecture] or not higher:
+    if case.objective in (PLAIN, "search") or case.target < _LOWEST_CHAINED or not higher:
         return case.target
     earlier = run(options, Case(case.architecture, min(higher), BEST))
     factor = float(earlier.validation[0].mean()) / earlier.aim
@@ -186,7 +192,7 @@ def run(options: argparse.Namespace, case: Case) -> Run:
 
     def figures() -> dict[str, object]:
         folder = train(options, case)
-        return {**_measure(options, folder, case == Case(*case[:2], BEST)), **_final_state(folder, case.objective)}
+        return {**_measure(options, folder, case == main_case(*case[:2], BEST)), **_final_state(folder, case.objective)}
 
     found = small_models.remembered(options.work_dir / _name(case) / "figures.json", figures)
     sets = np.transpose(found.pop("test")), np.transpose(found.pop("validation")), np.array(found.pop("large"))
