@@ -32,6 +32,7 @@ AT_ALL_RATES = (PLAIN, BEST)
 COMPARED = {**dict.fromkeys((BEST, "fixed", "rate_adaptation", "straight_through"), "batch"), "adaptive_beta": "image"}
 COMPARED_AT = ("bls2017", 0.12)
 SWEPT, SWEPT_BETAS = ("bls2017", 0.5, BEST), {"image": (300, 1500, 9000), "batch": (1500, None)}
+_SEARCHED = {"bls2017": (0.5, 0.12), "mbt2018_mean": (0.5,)}
 STEPS, _SEARCH_STEPS = 800, 3000
 BRANCH = {"batch_size": 2, "patch_size": 256, "optimizer": "soap", "learning_rate": 1e-3}
 _TRUNK_RATE = 1.0  # Roughly, in bits per pixel.
@@ -90,7 +91,7 @@ def cases(architecture: str) -> list[Case]:
     if architecture == SWEPT[0]:
         listed += [Case(*COMPARED_AT, name, error) for name, error in COMPARED.items()]
         listed += [Case(*SWEPT, error, beta) for error, betas in SWEPT_BETAS.items() for beta in betas]
-        listed.append(Case(*SWEPT[:2], "search"))
+    listed += [Case(architecture, target, "search") for target in _SEARCHED[architecture]]
     return list(dict.fromkeys(listed))
 
 
