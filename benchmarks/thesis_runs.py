@@ -28,7 +28,7 @@ ARCHITECTURES = ("bls2017", "mbt2018_mean")
 # The λ that gives about each of the thesis's rates.
 LMBDAS = {0.06: 0.0005, 0.12: 0.0012, 0.25: 0.0035, 0.5: 0.011, 0.75: 0.023, 1.0: 0.04, 1.5: 0.1, 2.0: 0.2}
 AT_ALL_RATES = (PLAIN, BEST)
-# Adaptive β cannot be combined with the batch's error.
+# With the batch's error, Adaptive β would run to its cap.
 COMPARED = {**dict.fromkeys((BEST, "fixed", "rate_adaptation", "straight_through"), "batch"), "adaptive_beta": "image"}
 COMPARED_AT = ("bls2017", 0.12)
 SWEPT, SWEPT_BETAS = ("bls2017", 0.5, BEST), {"image": (300, 1500, 9000), "batch": (1500, None)}
@@ -100,9 +100,13 @@ def _name(case: Case) -> str:
     return f"{case.architecture}/{case.target}bpp/{objective}{f'-beta{case.beta}' * bool(case.beta)}"
 
 
+def _higher_targets(case: Case) -> list[float]:
+    return [target for target in LMBDAS if target > case.target]
+
+
 def _start(options: argparse.Namespace, case: Case) -> dict[str, object]:
     """The flags for a run's first weights. Each model of a chain has another seed, so that it draws other patches."""
-    is_plain, higher = case.objective == PLAIN, [target for target in LMBDAS if target > case.target]
+    is_plain, higher = case.objective == PLAIN, _higher_targets(case)
     if not is_plain and case.target < _LOWEST_CHAINED:
         start = train(options, Case(case.architecture, case.target, PLAIN))
         return {"init_from": start, "seed": len(LMBDAS) + 1, **_decay(case, _DECAY_FROM_PLAIN)}
@@ -126,7 +130,7 @@ def _aim(options: argparse.Namespace, case: Case) -> float:
 
     The correction is the factor by which the model before missed its own aim on the validation images.
     """
-    higher = [target for target in LMBDAS if target > case.target]
+    higher = _higher_targets(case)
     if case.objective in (PLAIN, "search") or case.target < _LOWEST_CHAINED or not higher:
         return case.target
     earlier = run(options, Case(case.architecture, min(higher), BEST))
