@@ -53,7 +53,7 @@ def requirements() -> list[str]:
 def range_coder() -> list[Extension]:
     """The compiled range coder. If the build fails, as with no compiler, its source runs as it is."""
     extensions = cythonize(
-        [Extension("tfrdc.runtime.range_coder", ["tfrdc/runtime/range_coder.py"])],
+        [Extension("tfrdc.stream.range_coder", ["tfrdc/stream/range_coder.py"])],
         build_dir="build/cython",
         compiler_directives={"language_level": 3, "annotation_typing": False},
         quiet=True,
@@ -73,7 +73,7 @@ setup(
     python_requires=">=3.9",
     packages=[*find_packages(include=["tfrdc", "tfrdc.*"]), "tfrdc.data"],
     package_dir={"tfrdc": "tfrdc", "tfrdc.data": "data"},
-    package_data={"tfrdc": ["py.typed"], "tfrdc.runtime": ["*.pxd"], "tfrdc.data": ["*/*.*", "*/*/*.*"]},
+    package_data={"tfrdc": ["py.typed"], "tfrdc.stream": ["*.pxd"], "tfrdc.data": ["*/*.*", "*/*/*.*"]},
     ext_modules=range_coder(),
     install_requires=requirements(),
     extras_require={

@@ -7,10 +7,10 @@ import sys
 
 import numpy as np
 
-from tfrdc import bundled
 from tfrdc.engine import BLOCK
 from tfrdc.images import reading
 from tfrdc.tensorflow_backend import keras_folder
+from tfrdc.zoo import bundled
 
 
 def main() -> None:

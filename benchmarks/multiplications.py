@@ -9,8 +9,8 @@ from unittest import mock
 
 import tensorflow as tf
 
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.tensorflow_backend import keras_folder
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 _HEIGHT, _WIDTH, _PROBES = 512, 768, 2
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 import tfrdc
-from tfrdc import tunes
 from tfrdc.codec.goal import EFFORTS, Goal
 from tfrdc.images import picture, reading
 from tfrdc.metrics import squared_error
 from tfrdc.metrics.catalogue import SSIMULACRA2
+from tfrdc.zoo import tunes
 
 
 def _bundled_psnr(original: picture.Picture, size: int) -> float:

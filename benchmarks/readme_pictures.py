@@ -13,13 +13,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import tfrdc
-from tfrdc import bundled
 from tfrdc.codec.fitting.budget import for_rate
 from tfrdc.evaluation import classic, plots
 from tfrdc.evaluation.results import Results
 from tfrdc.images import reading
 from tfrdc.images.picture import Picture
 from tfrdc.metrics.catalogue import PSNR, SSIMULACRA2
+from tfrdc.zoo import bundled
 
 _CURVES = ("tfrdc", "compact-v2-psnr", "avif", "jpegxl", "webp", "jpeg")
 _RATE, _SIDE = 0.25, 160

@@ -29,7 +29,7 @@ has_wanted_python() {
 
 is_installed() {
   local stamp=$venv/installed-$1 source
-  for source in setup.py tfrdc/runtime/range_coder.{py,pxd}; do
+  for source in setup.py tfrdc/stream/range_coder.{py,pxd}; do
     [[ $stamp -nt $root/$source ]] || return
   done
   [[ $(<"$stamp") == "$root" ]] && has_wanted_python

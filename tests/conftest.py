@@ -15,11 +15,11 @@ import pytest  # noqa: E402
 
 import tfrdc  # noqa: E402
 from tests import support  # noqa: E402
-from tfrdc import bundled  # noqa: E402
+from tfrdc.zoo import bundled  # noqa: E402
 
 if not support.HAS_TENSORFLOW:
     collect_ignore = ["models", "onnx_export", "rate_control", "saved_model", "tensorflow_backend", "tfc_import"]
-    collect_ignore += ["training", "cli/test_train.py"]
+    collect_ignore += ["training", "cli/test_train.py", "test_tf_bytes.py"]
 gc.set_threshold(200_000, 20, 20)
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -31,9 +31,9 @@ def pytest_addoption(parser):
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--all"):
-        for item in items:
-            if item.get_closest_marker("slow"):
-                item.add_marker(pytest.mark.skip(reason="slow; --all runs it"))
+        slow = [item for item in items if item.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture(scope="session")

@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from tfrdc import bundled
 from tfrdc.bitstream import container
 from tfrdc.codec import coded_file
+from tfrdc.zoo import bundled
 
 ROOT = Path(__file__).resolve().parents[1]
 SCRIPTS = Path(sys.executable).parent

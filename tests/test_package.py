@@ -1,5 +1,4 @@
 import ast
-import collections
 import os
 import shutil
 import subprocess
@@ -20,9 +19,10 @@ HEAVY = [
     "onnx_export",
     "tfc_import",
     "models",
+    "tf_bytes",
 ]
-LIGHT = ["evaluation", "codec", "runtime", "engine", "metrics", "images", "bitstream", "storage"]
-LIGHT += ["architectures", "bundled", "tunes", "tensorflow_gate", "threads", "limits", "errors"]
+LIGHT = ["evaluation", "codec", "runtime", "stream", "engine", "metrics", "images", "bitstream", "storage"]
+LIGHT += ["zoo", "tensorflow_gate", "threads", "limits", "errors"]
 LAYERS = ENTRANCES + HEAVY + LIGHT
 
 
@@ -47,10 +47,9 @@ def test_imports_run_down_the_layers_only():
     assert [edge for edge in edges if LAYERS.index(edge[0]) > LAYERS.index(edge[1])] == []
 
 
-def test_only_the_saved_models_twins_share_a_name():
-    modules = [path for path in (support.ROOT / "tfrdc").rglob("[a-z]*.py") if "saved_model" not in path.parts]
-    assert [name for name, count in collections.Counter(path.name for path in modules).items() if count > 1] == []
-    assert max(collections.Counter(path.parent for path in modules).values()) <= 14
+def test_the_networks_import_no_runtime():
+    paths = (support.ROOT / "tfrdc" / "models").rglob("*.py")
+    assert "runtime" not in {layer for path in paths for layer in imported_layers(path)}
 
 
 def test_the_light_part_imports_no_tensorflow():
@@ -95,7 +94,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path, compiler):
     assert built.returncode == 0, built.stderr
     shutil.rmtree(source)
     script = (
-        "import tfrdc, tfrdc.bundled as b; print(b.model()); print(len(b.samples()));"
+        "import tfrdc, tfrdc.zoo.bundled as b; print(b.model()); print(len(b.samples()));"
         "from tfrdc.cli import main; import sys;"
         "sys.argv[1:] = ['compress', str(b.samples()[0]), 'a.tfci']; main.main()"
     )

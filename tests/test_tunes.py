@@ -10,9 +10,9 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
 from tfrdc.bitstream import container
 from tfrdc.metrics import ssimulacra2
+from tfrdc.zoo import bundled
 
 
 def writer(data):

@@ -11,8 +11,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from tfrdc import bundled, errors, tensorflow_gate
-from tfrdc.architectures import ARCHITECTURES
+from tfrdc import errors, tensorflow_gate
 from tfrdc.codec.codec import Codec
 from tfrdc.codec.goal import Goal
 from tfrdc.engine import Engine, Refiner
@@ -20,6 +19,8 @@ from tfrdc.runtime import graphs
 from tfrdc.runtime.onnx_engine import RuntimeEngine
 from tfrdc.storage import model_folder
 from tfrdc.storage.model_folder import Contents
+from tfrdc.zoo import bundled
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 
 def _on_tensorflow(source: Contents | Path, what: str) -> Engine:

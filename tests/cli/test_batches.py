@@ -11,7 +11,7 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tests.support import assert_refused, run
-from tfrdc import bundled
+from tfrdc.zoo import bundled
 
 
 @pytest.fixture(autouse=True)

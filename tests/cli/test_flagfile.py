@@ -4,8 +4,8 @@ import pytest
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
 from tfrdc.cli import console, flagfile, train
+from tfrdc.zoo import bundled
 
 TEXT = """# λ or not
 --steps=10

@@ -9,7 +9,6 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc import bundled, tunes
 from tfrdc.codec.fitting.budget import fill
 from tfrdc.codec.fitting.draft import Draft
 from tfrdc.codec.fitting.original import Original
@@ -18,6 +17,7 @@ from tfrdc.codec.planes import exact_plane
 from tfrdc.images.picture import Picture
 from tfrdc.metrics import ssimulacra2
 from tfrdc.training.data import drawings
+from tfrdc.zoo import bundled, tunes
 
 
 def assert_fills(data, budget):

@@ -7,12 +7,12 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
 from tfrdc.codec import coded_file, inspection
 from tfrdc.images.picture import Picture
 from tfrdc.metrics import ssimulacra2
 from tfrdc.metrics.catalogue import MS_SSIM
 from tfrdc.runtime.refinement import annealing, distortion
+from tfrdc.zoo import bundled
 
 PHOTO = support.photo(90, 140)
 

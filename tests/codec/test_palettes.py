@@ -64,5 +64,5 @@ def test_grey_with_alpha():
 
 
 def test_no_palette_is_tried_for_a_photo():
-    for path in tfrdc.bundled.samples():
+    for path in tfrdc.zoo.bundled.samples():
         assert not palettes.may_suit(Original(reading.read(path)))

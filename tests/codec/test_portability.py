@@ -10,7 +10,7 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tests.support import PINNED, assert_alike
-from tfrdc import bundled
+from tfrdc.zoo import bundled
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
 from tfrdc.codec import inspection
+from tfrdc.zoo import bundled
 
 PHOTO = support.photo(256, 384, "astronaut.png")
 REGION, INSIDE = (128, 32, 128, 96), np.s_[32:128, 128:256]

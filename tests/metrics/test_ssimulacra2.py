@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tfrdc import bundled
 from tfrdc.metrics import filters, ssimulacra2
+from tfrdc.zoo import bundled
 
 
 def crop(height, width, channels):

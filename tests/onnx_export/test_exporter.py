@@ -8,7 +8,6 @@ import tensorflow as tf
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
 from tfrdc.engine import Rectangle
 from tfrdc.models.compact import transforms
 from tfrdc.onnx_export import exporter
@@ -16,6 +15,7 @@ from tfrdc.runtime.onnx_engine import RuntimeEngine
 from tfrdc.storage.model_folder import Purpose
 from tfrdc.tensorflow_backend import keras_folder
 from tfrdc.tensorflow_backend.tensorflow_engine import TensorFlowEngine
+from tfrdc.zoo import bundled
 
 PIXELS, CORE = support.photo(144, 208), Rectangle(1, 2, 7, 10)
 

@@ -9,7 +9,8 @@ import pytest
 
 import tfrdc
 from tests import support
-from tfrdc import bundled, threads
+from tfrdc import threads
+from tfrdc.zoo import bundled
 
 START = """
 import os, sys, numpy as np, tfrdc

@@ -5,9 +5,9 @@ import pytest
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
-from tfrdc.runtime import exact_weights
 from tfrdc.storage import model_folder
+from tfrdc.stream import exact_weights
+from tfrdc.zoo import bundled
 
 DATA = (support.PINNED / "coarse.tfci").read_bytes()
 

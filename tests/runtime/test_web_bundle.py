@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 
 from tests import support
-from tfrdc import bundled
+from tfrdc.zoo import bundled
 
 
 def test_a_folder_is_exported_for_the_web_under_its_models_name(tmp_path):

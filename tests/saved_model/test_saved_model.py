@@ -16,9 +16,9 @@ from tensorflow.core.framework.tensor_pb2 import TensorProto
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
 from tfrdc.bitstream import protobuf
 from tfrdc.codec import coded_file, inspection
+from tfrdc.zoo import bundled
 
 pytestmark = pytest.mark.slow
 # The interpreter of an environment with a later TensorFlow, which .ci/run makes.

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import tfrdc
-from tfrdc import bundled
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.models.base import VariableRateModel
 from tfrdc.storage import archives, model_folder
 from tfrdc.storage.model_folder import Purpose
 from tfrdc.tensorflow_backend import keras_folder
+from tfrdc.zoo import bundled
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 
 @pytest.fixture

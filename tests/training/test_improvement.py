@@ -5,10 +5,10 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc import bundled
 from tfrdc.training.data import sources
 from tfrdc.training.records import improvement
 from tfrdc.training.settings import Settings
+from tfrdc.zoo import bundled
 
 
 @pytest.fixture

@@ -5,13 +5,13 @@ import pytest
 import tensorflow as tf
 
 from tests import support
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.models.distortions import DISTORTIONS
 from tfrdc.tensorflow_backend import keras_folder
 from tfrdc.training import settings, state, step
 from tfrdc.training.objectives import heuristic, table, target_rate
 from tfrdc.training.objectives.objective import Outcome
 from tfrdc.training.schedule import Schedule
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 SHIFT = 0.05
 DEVIATIONS = np.array([-1.5, -0.9, -0.4, -0.1, 0.1, 0.4, 0.9, 1.5])

@@ -9,11 +9,12 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from tfrdc import errors, tunes
+from tfrdc import errors
 from tfrdc.cli import parsing
 from tfrdc.cli.batch import files, pairs
 from tfrdc.cli.batch.reporting import Progress
 from tfrdc.codec.goal import DEFAULT_BOOST, EFFORTS, Goal, byte_count, check_positive
+from tfrdc.zoo import tunes
 
 if TYPE_CHECKING:
     from tfrdc.codec.codec import Codec

@@ -10,13 +10,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tfrdc import api, bundled, errors, tunes
+from tfrdc import api, errors
 from tfrdc.cli import console, parsing
 from tfrdc.cli.batch import pairs
 from tfrdc.codec.goal import EFFORTS, Goal, check_positive
 from tfrdc.evaluation import classic
 from tfrdc.images import reading
 from tfrdc.storage import atomic
+from tfrdc.zoo import bundled, tunes
 
 if TYPE_CHECKING:
     from tfrdc.evaluation.comparison import Comparison

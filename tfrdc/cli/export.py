@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from tfrdc import bundled, errors, tensorflow_gate
+from tfrdc import errors, tensorflow_gate
 from tfrdc.cli import console, parsing
+from tfrdc.zoo import bundled
 
 _USAGE = """
     Usage: tfrdc export DIR [flags]

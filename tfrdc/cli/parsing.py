@@ -9,9 +9,10 @@ from pathlib import Path
 
 from absl import flags
 
-from tfrdc import bundled, errors, limits
+from tfrdc import errors, limits
 from tfrdc.cli import console, flagfile
 from tfrdc.cli.console import UsageError
+from tfrdc.zoo import bundled
 
 HELP_FLAGS = ("--help", "-help", "-h", "--helpshort", "--helpfull")
 

@@ -14,8 +14,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import tqdm
 
-from tfrdc import bundled, errors, tensorflow_gate
-from tfrdc.architectures import ARCHITECTURES
+from tfrdc import errors, tensorflow_gate
 from tfrdc.cli import console, parsing
 from tfrdc.models.distortions import DISTORTIONS
 from tfrdc.training import cluster, flag_rules
@@ -23,6 +22,8 @@ from tfrdc.training import settings as training_settings
 from tfrdc.training.objectives import table
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings
+from tfrdc.zoo import bundled
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 if TYPE_CHECKING:
     from tfrdc.training.data.collection import Images

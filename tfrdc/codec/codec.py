@@ -7,7 +7,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
-from tfrdc import errors, limits, tunes
+from tfrdc import errors, limits
 from tfrdc.bitstream import script_files
 from tfrdc.codec import coded_file, decoding, encoding, total
 from tfrdc.codec.encoding import Coded
@@ -16,6 +16,7 @@ from tfrdc.codec.planes import resizing
 from tfrdc.codec.planes.lossy_plane import Progress, no_progress
 from tfrdc.engine import Engine
 from tfrdc.images.picture import Picture, check_size
+from tfrdc.zoo import tunes
 
 
 class ModelSource(Protocol):

@@ -11,7 +11,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from tfrdc import errors, tunes
+from tfrdc import errors
+from tfrdc.zoo import tunes
 
 # The steps of gradient descent that each effort takes.
 REFINING_STEPS = {"default": 0, "medium": 16, "high": 48}

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfrdc import bundled, tunes
 from tfrdc.evaluation.results import Results
 from tfrdc.metrics.catalogue import PSNR, SSIMULACRA2, Metric
+from tfrdc.zoo import bundled, tunes
 
 _RESAMPLES = 400
 _FEWEST_FOR_AN_INTERVAL = 3

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 import tensorflow as tf
 
-from tfrdc import bundled, errors
+from tfrdc import errors
 from tfrdc.bitstream import methods
 from tfrdc.engine import BLOCK, Engine, Rectangle
 from tfrdc.images import reading
 from tfrdc.metrics.ssim import SIDE_FOR_ALL_SCALES
 from tfrdc.models import distortions
 from tfrdc.models.stored import StoredModel
+from tfrdc.zoo import bundled
 
 _TILE, _PART = Rectangle(0, 0, 4, 7), Rectangle(1, 3, 2, 1)  # In blocks. The runtime can synthesise a part alone.
 _CORNER, _LMBDA, _RATE = 200, 0.05, 0.5

@@ -11,10 +11,11 @@ import numpy as np
 from tfrdc import engine, errors
 from tfrdc.bitstream import container, methods
 from tfrdc.engine import Rectangle, Setting
-from tfrdc.runtime import exact_weights, graphs, symbols
+from tfrdc.runtime import graphs
 from tfrdc.runtime.network import Network, start_together
 from tfrdc.runtime.refinement.refiner import LatentRefiner
 from tfrdc.storage import archives, model_folder
+from tfrdc.stream import exact_weights, symbols
 
 INEXACT = (
     "this machine's arithmetic is not exact, or the model's converted networks do not fit its weights; "

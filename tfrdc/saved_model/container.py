@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from tfrdc import limits
+from tfrdc import limits, tf_bytes
 from tfrdc.bitstream import container as plain
 from tfrdc.bitstream.container import GREY_FLAG, HALVINGS_FLAG, METADATA_FLAG, METHOD_FLAG
 from tfrdc.bitstream.packed_tensors import NAME_KEY, PAYLOAD_KEY
-from tfrdc.models import binary
 from tfrdc.saved_model.checks import checked
 
 
@@ -31,10 +30,10 @@ class Header(NamedTuple):
 
 
 def _field(tag: bytes, content: tf.Tensor) -> tf.Tensor:
-    return tf.strings.join([tag, binary.write_varints([tf.strings.length(content)]), content])
+    return tf.strings.join([tag, tf_bytes.write_varints([tf.strings.length(content)]), content])
 
 
-@binary.traced(binary.STRING, binary.STRING)
+@tf_bytes.traced(tf_bytes.STRING, tf_bytes.STRING)
 def _example(model: tf.Tensor, payload: tf.Tensor) -> tf.Tensor:
     """A `tf.train.Example`. Protocol buffers' own writer orders a map's entries as it likes."""
     entries = [
@@ -44,11 +43,11 @@ def _example(model: tf.Tensor, payload: tf.Tensor) -> tf.Tensor:
     return _field(b"\n", tf.strings.join(entries))
 
 
-@binary.traced(binary.STRING, experimental_attributes=binary.NOT_INLINED)
+@tf_bytes.traced(tf_bytes.STRING, experimental_attributes=tf_bytes.NOT_INLINED)
 def _first_field(message: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     """The content of a message's first field, and the fields after it. Its tag is not checked."""
-    length, rest, _ = binary.read_varints(binary.cut(message, 1)[1], 1)
-    return binary.cut(rest, tf.cast(tf.reshape(length, []), tf.int32))
+    length, rest, _ = tf_bytes.read_varints(tf_bytes.cut(message, 1)[1], 1)
+    return tf_bytes.cut(rest, tf.cast(tf.reshape(length, []), tf.int32))
 
 
 def _name_and_payload(file: tf.Tensor) -> list[tf.Tensor]:
@@ -66,15 +65,15 @@ def _name_and_payload(file: tf.Tensor) -> list[tf.Tensor]:
     return values
 
 
-@binary.traced(Header(binary.STRING, *[binary.INTEGER] * 10), tf.TensorSpec([None], tf.string))
+@tf_bytes.traced(Header(tf_bytes.STRING, *[tf_bytes.INTEGER] * 10), tf.TensorSpec([None], tf.string))
 def write(header: Header, sections: tf.Tensor) -> tf.Tensor:
     """The file for a header and a vector of strings. It is never progressive, and has no regions."""
     flags = header.alpha + GREY_FLAG * header.grey + METADATA_FLAG * header.metadata
     flags += METHOD_FLAG * header.method + HALVINGS_FLAG * header.halvings
     numbers = [plain.VERSION, flags, header.width, header.height, header.setting]
-    content = binary.write_varints(tf.concat([numbers, tf.strings.length(sections)[:-1]], 0))
+    content = tf_bytes.write_varints(tf.concat([numbers, tf.strings.length(sections)[:-1]], 0))
     content += tf.strings.reduce_join(sections)
-    return _example(header.model, content + binary.adler32(header.model + content))
+    return _example(header.model, content + tf_bytes.adler32(header.model + content))
 
 
 def read(file: tf.Tensor) -> tuple[Header, tf.Tensor]:
@@ -82,9 +81,9 @@ def read(file: tf.Tensor) -> tuple[Header, tf.Tensor]:
     model, payload = _name_and_payload(checked(file, tf.strings.length(file) > 0, plain.EMPTY))
     length = tf.strings.length(payload) - plain.CHECKSUM_BYTES
     framed = tf.equal(_example(model, payload), file) & tf.strings.regex_full_match(model, plain.MODEL_NAME)
-    content, checksum = binary.cut(payload, checked(length, framed & (length > 0), plain.FOREIGN))
-    content = checked(content, tf.equal(binary.adler32(model + content), checksum), plain.BAD_CHECKSUM)
-    numbers, body, whole = binary.read_varints(content, 5)
+    content, checksum = tf_bytes.cut(payload, checked(length, framed & (length > 0), plain.FOREIGN))
+    content = checked(content, tf.equal(tf_bytes.adler32(model + content), checksum), plain.BAD_CHECKSUM)
+    numbers, body, whole = tf_bytes.read_varints(content, 5)
     version, flags, width, height, setting = tf.unstack(tf.cast(numbers, tf.int32), 5)
     flags = checked(flags, version <= plain.VERSION, plain.LATER_VERSION, version)
     flags = checked(flags, flags < plain.UNKNOWN_FLAG, plain.LATER_FLAGS)
@@ -110,14 +109,14 @@ def _in_order(data: tf.Tensor, lengths: tf.Tensor, interleaved: tf.Tensor) -> tf
     position = tf.range(tf.size(section, tf.int64)) - tf.gather(tf.cumsum(lengths, exclusive=True), section)
     turn = tf.where(tf.gather(interleaved, section), position * plain.ROUNDS // tf.gather(lengths, section), -1)
     places = tf.math.invert_permutation(tf.argsort(turn, stable=True))
-    return binary.from_values(tf.gather(binary.to_values(data), places))
+    return tf_bytes.from_values(tf.gather(tf_bytes.to_values(data), places))
 
 
 def split(body: tf.Tensor, counts: tf.Tensor, interleaved: tf.Tensor) -> tf.Tensor:
     """The sections, for `counts` of each of several kinds. `interleaved` says which kinds are."""
     count = tf.reduce_sum(counts)
     count = checked(count, count <= tf.strings.length(body) + 1, plain.DAMAGED)  # Each length takes a byte or more.
-    lengths, data, whole = binary.read_varints(body, count - 1)
+    lengths, data, whole = tf_bytes.read_varints(body, count - 1)
     last = tf.cast(tf.strings.length(data), tf.int64) - tf.reduce_sum(lengths)
     lengths = checked(tf.concat([lengths, [last]], 0), whole & (last >= 0), plain.DAMAGED)
     if tf.reduce_any(interleaved):

@@ -7,16 +7,16 @@ from collections.abc import Callable, Mapping, Sequence
 
 import tensorflow as tf
 
+from tfrdc import tf_bytes
 from tfrdc.bitstream import methods
 from tfrdc.bitstream.container import DAMAGED, EXACT_ALPHA, LOSSY_ALPHA, NO_ALPHA, OPAQUE
 from tfrdc.codec.decoding import OTHER_METHOD, WRONG_MODEL
 from tfrdc.engine import BLOCK
-from tfrdc.models import binary
-from tfrdc.models.binary import INTEGER
 from tfrdc.saved_model import container
 from tfrdc.saved_model.checks import checked
 from tfrdc.saved_model.planes import alpha, exact_plane, lossy_plane, regions, tiles
 from tfrdc.tensorflow_backend.traced import Traced
+from tfrdc.tf_bytes import INTEGER
 
 
 def _through_model(models: Sequence[Traced]) -> Callable[..., tf.Tensor]:
@@ -24,7 +24,7 @@ def _through_model(models: Sequence[Traced]) -> Callable[..., tf.Tensor]:
     signature = (INTEGER, tf.TensorSpec([None], tf.string), tf.TensorSpec([2], tf.int32), INTEGER, INTEGER)
     boosts, grey = tf.TensorSpec([None, None], tf.int32), tf.TensorSpec([], tf.bool)
 
-    @tf.function(input_signature=[*signature, boosts, grey], experimental_attributes=binary.NOT_INLINED)
+    @tf.function(input_signature=[*signature, boosts, grey], experimental_attributes=tf_bytes.NOT_INLINED)
     def plane(
         number: tf.Tensor,
         streams: tf.Tensor,
@@ -83,7 +83,7 @@ def decode(models: Mapping[str, Traced], header: container.Header, body: tf.Tens
         elif header.alpha == EXACT_ALPHA:
             plane = exact_plane.decode(first_of_alpha[0], size, True, False)
         else:
-            numbers, _, whole = binary.read_varints(first_of_alpha[0], 1)
+            numbers, _, whole = tf_bytes.read_varints(first_of_alpha[0], 1)
             setting = checked(tf.cast(numbers[0], tf.int32), whole, DAMAGED)
             plane = alpha.snap(through_model(alpha_streams, setting, tf.constant(regions.NONE), tf.constant(True)))
         pixels = tf.concat([pixels, plane], 2)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
+from tfrdc import tf_bytes
 from tfrdc.bitstream.container import EXACT_ALPHA, LOSSY_ALPHA, NO_ALPHA, OPAQUE
 from tfrdc.bitstream.methods import UNSCALED
 from tfrdc.codec.fitting import budget as plain
 from tfrdc.codec.fitting.draft import FRAMING_BYTES
 from tfrdc.codec.planes.alpha import LOSSY_SHARE
-from tfrdc.models import binary
 from tfrdc.saved_model import container, search
 from tfrdc.saved_model.checks import checked
 from tfrdc.saved_model.planes import alpha, exact_plane, lossy_plane
@@ -79,7 +79,7 @@ class Encoder:
         if draft.header.alpha == LOSSY_ALPHA:
             alpha_setting = tf.minimum(setting, draft.alpha_cap) + beyond
             streams = lossy_plane.encode(self._traced, draft.lossy_alpha, alpha_setting, rounding_offset)
-            alpha_sections = tf.concat([[binary.write_varints([alpha_setting])], streams], 0)
+            alpha_sections = tf.concat([[tf_bytes.write_varints([alpha_setting])], streams], 0)
         return container.write(draft.header._replace(setting=colour_setting), tf.concat([colour, alpha_sections], 0))
 
     def _search(self, draft: _Draft, budget: tf.Tensor) -> search.Found:

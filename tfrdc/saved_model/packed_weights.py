@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.models import binary
+from tfrdc import tf_bytes
 from tfrdc.models.stored import StoredModel
 from tfrdc.rate_control import gain, registry
 from tfrdc.rate_control.control import RateControl
@@ -63,8 +63,8 @@ class Packed(Traced):
                 return network(packed, *arguments)
 
         signature = (tf.TensorSpec(self._weights.shape), *signature)
-        network = binary.traced(*signature, experimental_attributes=binary.NOT_INLINED)(with_weights)
-        graph = self._graphs.setdefault(function.__name__, binary.traced(*signature)(without_inference))
+        network = tf_bytes.traced(*signature, experimental_attributes=tf_bytes.NOT_INLINED)(with_weights)
+        graph = self._graphs.setdefault(function.__name__, tf_bytes.traced(*signature)(without_inference))
         return lambda *arguments: graph(self._weights.value(), *arguments)
 
 

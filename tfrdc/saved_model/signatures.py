@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 
-from tfrdc import errors
-from tfrdc.models import binary
-from tfrdc.models.binary import STRING
+from tfrdc import errors, tf_bytes
 from tfrdc.models.stored import StoredModel
 from tfrdc.saved_model import container, decoder, encoder, packed_weights, tf_images, warm_up
 from tfrdc.saved_model.checks import checked
 from tfrdc.saved_model.lean_tracing import lean_tracing
 from tfrdc.tensorflow_backend.traced import Traced
+from tfrdc.tf_bytes import STRING
 
 _RATE, _COUNT, _EXACT_NUMBER = (tf.TensorSpec([], kind) for kind in (tf.float32, tf.int64, tf.float64))
 _WARM_UP_RATE, _WARM_UP_BYTES = 1.0, 1000
@@ -25,33 +24,33 @@ _WARM_UP_RATE, _WARM_UP_BYTES = 1.0, 1000
 def _functions(models: Sequence[StoredModel], traced: Sequence[Traced], max_pixels: int) -> dict[str, object]:
     """The four signatures. TensorFlow Serving's REST API gives an output in base64 if its name ends in _bytes."""
 
-    @tf.function(input_signature=[STRING, _EXACT_NUMBER, _EXACT_NUMBER], experimental_attributes=binary.NOT_INLINED)
+    @tf.function(input_signature=[STRING, _EXACT_NUMBER, _EXACT_NUMBER], experimental_attributes=tf_bytes.NOT_INLINED)
     def to_file(image: tf.Tensor, rate: tf.Tensor, most: tf.Tensor) -> tf.Tensor:
         pixels = tf_images.decode(image, max_pixels)
         for_rate = tf.floor(rate * tf.reduce_prod(tf.cast(tf.shape(pixels)[:2], tf.float64)) / 8)
         return encoder.Encoder(models[0].name, traced[0]).fit(pixels, tf.minimum(for_rate, most))
 
-    @tf.function(input_signature=[STRING], experimental_attributes=binary.NOT_INLINED)
+    @tf.function(input_signature=[STRING], experimental_attributes=tf_bytes.NOT_INLINED)
     def to_png(file: tf.Tensor) -> tf.Tensor:
         by_name = {model.name: each for model, each in zip(models, traced)}
         return tf.io.encode_png(decoder.decode(by_name, *container.read(file), max_pixels), compression=3)
 
-    @binary.traced(STRING, _RATE)
+    @tf_bytes.traced(STRING, _RATE)
     def compress(image: tf.Tensor, target_rate: tf.Tensor) -> dict[str, tf.Tensor]:
         valid = (target_rate > 0) & tf.math.is_finite(target_rate)
         rate = checked(target_rate, valid, "target_rate must be above 0, not {}", target_rate)
         return {"tfci": to_file(image, tf.cast(rate, tf.float64), math.inf)}
 
-    @binary.traced(STRING, _COUNT)
+    @tf_bytes.traced(STRING, _COUNT)
     def encode(image_bytes: tf.Tensor, max_bytes: tf.Tensor) -> dict[str, tf.Tensor]:
         most = checked(max_bytes, max_bytes > 0, "max_bytes must be above 0, not {}", max_bytes)
         return {"tfci_bytes": to_file(image_bytes, math.inf, tf.cast(most, tf.float64))}
 
     return {
         "compress": compress,
-        "decompress": binary.traced(STRING)(lambda tfci: {"png": to_png(tfci)}),
+        "decompress": tf_bytes.traced(STRING)(lambda tfci: {"png": to_png(tfci)}),
         "encode": encode,
-        "decode": binary.traced(STRING)(lambda tfci_bytes: {"png_bytes": to_png(tfci_bytes)}),
+        "decode": tf_bytes.traced(STRING)(lambda tfci_bytes: {"png_bytes": to_png(tfci_bytes)}),
     }
 
 

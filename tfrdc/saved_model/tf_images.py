@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfrdc import tf_bytes
 from tfrdc.images.exif import PREFIX as EXIF_PREFIX
 from tfrdc.images.exif import XMP_ORIENTATION
 from tfrdc.images.reading import spaces
 from tfrdc.images.reading.formats import png
-from tfrdc.models import binary
 from tfrdc.saved_model import container
 from tfrdc.saved_model.checks import checked
 
@@ -47,7 +47,7 @@ def _numbers(data: tf.Tensor, width: int, little: tf.Tensor) -> tf.Tensor:
 
 
 def _number(data: tf.Tensor, start: tf.Tensor, width: int, little: tf.Tensor = False) -> tf.Tensor:
-    return _numbers(binary.to_values(_piece(data, start, width) + b"\0" * width)[:width], width, little)
+    return _numbers(tf_bytes.to_values(_piece(data, start, width) + b"\0" * width)[:width], width, little)
 
 
 def _starts_with(data: tf.Tensor, start: bytes) -> tf.Tensor:
@@ -80,10 +80,10 @@ def _text(chunk: tf.Tensor) -> tf.Tensor:
 def _from_hex(text: tf.Tensor) -> tf.Tensor:
     """As `png.from_hex`."""
     lines = tf.strings.split(_piece(text, 0, _MOST_HEX), b"\n", maxsplit=3)
-    digits = tf.gather(_HEX_DIGITS, binary.to_values(tf.strings.reduce_join(lines[3:])))
+    digits = tf.gather(_HEX_DIGITS, tf_bytes.to_values(tf.strings.reduce_join(lines[3:])))
     digits = tf.boolean_mask(digits, digits >= 0)
     pairs = tf.reshape(digits[: tf.size(digits) // 2 * 2], [-1, 2])
-    return binary.from_values(16 * pairs[:, 0] + pairs[:, 1])
+    return tf_bytes.from_values(16 * pairs[:, 0] + pairs[:, 1])
 
 
 def _survey_png(data: tf.Tensor) -> _Survey:
@@ -107,7 +107,7 @@ def _survey_png(data: tf.Tensor) -> _Survey:
         hex_exif = tf.where(is_text & _starts_with(content, png.EXIF_TEXT + b"\0"), chunk, hex_exif)
         xmp = tf.where(is_text & _starts_with(content, png.XMP_TEXT + b"\0"), chunk, xmp)
         if (kind == b"PLTE") & (colour_type == _PALETTE):
-            palette = tf.reshape(binary.to_values(_piece(content, 0, length // 3 * 3)), [-1, 3])
+            palette = tf.reshape(tf_bytes.to_values(_piece(content, 0, length // 3 * 3)), [-1, 3])
             grey = tf.reduce_all(palette == palette[:, :1])
         start = tf.minimum(start + 12 + length, tf.strings.length(data))
     size = tf.stack([_number(data, 20, 4), _number(data, 16, 4)])
@@ -146,7 +146,7 @@ def _exif_orientation(exif: tf.Tensor) -> tf.Tensor:
         exif = tf.where(_starts_with(exif, EXIF_PREFIX), _after(exif, len(EXIF_PREFIX)), exif)
     little = _starts_with(exif, b"II")
     start = _number(exif, 4, 4, little)
-    table = binary.to_values(_piece(exif, start + 2, _number(exif, start, 2, little) * _ENTRY_BYTES))
+    table = tf_bytes.to_values(_piece(exif, start + 2, _number(exif, start, 2, little) * _ENTRY_BYTES))
     entries = tf.reshape(table[: tf.size(table) // _ENTRY_BYTES * _ENTRY_BYTES], [-1, _ENTRY_BYTES])
     kinds = _numbers(entries[:, 2:4], 2, little)
     values = tf.zeros_like(kinds)

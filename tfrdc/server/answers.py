@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from fastapi import HTTPException
 
-from tfrdc import errors, threads, tunes
+from tfrdc import errors, threads
 from tfrdc.codec import coded_file, inspection
 from tfrdc.codec.codec import Codec
 from tfrdc.codec.goal import EFFORTS, Goal, box
@@ -21,6 +21,7 @@ from tfrdc.images.reading import file_reader
 from tfrdc.images.reading.formats import heic
 from tfrdc.server.policy import Policy
 from tfrdc.server.queries import CompressOptions, DecompressOptions
+from tfrdc.zoo import tunes
 
 TFCI_TYPE = "application/octet-stream"
 _FORMATS = "PNG, JPEG, TIFF, WebP, AVIF, HEIC, JPEG 2000, GIF, BMP or PNM"

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from tfrdc import errors
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.storage import archives
 from tfrdc.storage.archives import Arrays
-from tfrdc.tunes import SQUARED_ERROR
+from tfrdc.zoo.architectures import ARCHITECTURES
+from tfrdc.zoo.tunes import SQUARED_ERROR
 
 FORMAT = 1
 DESCRIPTION, WEIGHTS, CONVERSION, EARLIER = "model.json", "weights.npz", "runtime.npz", "earlier"

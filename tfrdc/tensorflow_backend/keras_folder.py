@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tfrdc import bundled, errors
-from tfrdc.architectures import ARCHITECTURES
+from tfrdc import errors
 from tfrdc.models import base, weights
 from tfrdc.models.stored import StoredModel
 from tfrdc.onnx_export import agreement, exporter
@@ -20,6 +19,8 @@ from tfrdc.storage import archives, model_folder
 from tfrdc.storage.archives import Arrays
 from tfrdc.storage.model_folder import TABLES, Contents, Description, Purpose
 from tfrdc.tfc_import import imported
+from tfrdc.zoo import bundled
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 # A SavedModel was trained for one trade-off, and does not say which. This is its script's default.
 _UNKNOWN_LMBDA = 0.01

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import tensorflow as tf
 
-from tfrdc.models import binary
+from tfrdc import tf_bytes
 from tfrdc.rate_control.control import RateControl
 
 _SIZE, _RECTANGLE, _NUMBER = tf.TensorSpec([2], tf.int32), tf.TensorSpec([4], tf.int32), tf.TensorSpec([])
@@ -26,7 +26,7 @@ class Traced:
         self.prepare = self._trace(self._prepare, tf.TensorSpec([None, None, 3], tf.uint8), _RECTANGLE)
         self.guess = self._trace(control.guess, tf.TensorSpec(control.summary_shape), _NUMBER)
         self.encode = self._trace(self._encode, self.prepared, _RECTANGLE, _SETTINGS, _NUMBER)
-        self.decode = self._trace(self._decode, binary.STRING, _SIZE, _SETTINGS)
+        self.decode = self._trace(self._decode, tf_bytes.STRING, _SIZE, _SETTINGS)
         self.synthesise = self._trace(self._synthesise, latent, _SETTINGS)
 
     @property
@@ -35,7 +35,7 @@ class Traced:
         return self.control.variables
 
     def _trace(self, function: Callable[..., object], *signature: tf.TensorSpec) -> Callable[..., tf.Tensor]:
-        return binary.traced(*signature, experimental_attributes=binary.NOT_INLINED)(function)
+        return tf_bytes.traced(*signature, experimental_attributes=tf_bytes.NOT_INLINED)(function)
 
     def _own(self, settings: tf.Tensor) -> tf.Tensor:
         return settings if self.control.takes_maps else settings[0, 0]

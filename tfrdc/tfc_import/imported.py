@@ -15,11 +15,11 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_compression  # noqa: F401  The SavedModel needs its ops.
 
-from tfrdc import errors, tensorflow_gate
+from tfrdc import errors, tensorflow_gate, tf_bytes
 from tfrdc.bitstream import container
 from tfrdc.bitstream.script_files import ScriptFile
 from tfrdc.engine import BLOCK
-from tfrdc.models import base, binary
+from tfrdc.models import base
 from tfrdc.storage.archives import Arrays
 from tfrdc.storage.model_folder import NOT_TRAINABLE
 from tfrdc.tfc_import import script_decoder
@@ -114,12 +114,12 @@ class _Coder(base.Coder):
         # The script's signatures take and give 8 bits alone, so a scaled image is rounded on both sides.
         pixels = tf.saturate_cast(tf.round(tf.nn.depth_to_space(latent, BLOCK)[0]), tf.uint8)
         streams = tf.concat(self._script.loaded.compress(pixels)[: self._script.streams], 0)
-        return binary.write_varints(tf.strings.length(streams)[:-1]) + tf.strings.reduce_join(streams)
+        return tf_bytes.write_varints(tf.strings.length(streams)[:-1]) + tf.strings.reduce_join(streams)
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         count = self._script.streams
-        lengths, rest, whole = binary.read_varints(stream, count - 1)
-        streams = [each[None] for each in (binary.cut(rest, tf.cast(lengths[0], tf.int32)) if count > 1 else [rest])]
+        lengths, rest, whole = tf_bytes.read_varints(stream, count - 1)
+        streams = [each[None] for each in (tf_bytes.cut(rest, tf.cast(lengths[0], tf.int32)) if count > 1 else [rest])]
         pixels = self._script.loaded.decompress(*streams, *_shapes(size * BLOCK)[: count + 1])
         pixels = tf.ensure_shape(pixels, [None, None, 3])
         return tf.nn.space_to_depth(tf.cast(pixels, tf.float32)[None], BLOCK), whole

@@ -6,11 +6,11 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from tfrdc import errors
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.codec.goal import check_positive
 from tfrdc.engine import BLOCK
 from tfrdc.training.objectives import table
 from tfrdc.training.objectives.table import OBJECTIVES, TARGETS
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 if TYPE_CHECKING:
     from tfrdc.training.settings import Settings

@@ -6,9 +6,9 @@ import dataclasses
 import math
 
 from tfrdc import errors
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.training.objectives.table import DEFAULT_ANCHORS
 from tfrdc.training.settings import Settings
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 # SOAP's learning rate for a baseline is this, divided by its number of filters.
 _SOAP_RATE_TIMES_FILTERS = 0.192

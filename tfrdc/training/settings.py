@@ -7,10 +7,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from tfrdc import bundled, tunes
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.training import flag_rules
 from tfrdc.training.objectives import table
+from tfrdc.zoo import bundled, tunes
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 STARTS = ("random", "pca")
 OPTIMIZERS = ("adam", "soap")

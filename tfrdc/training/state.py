@@ -10,7 +10,6 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import errors
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.models import base, weights
 from tfrdc.rate_control.registry import PLUG_INS
 from tfrdc.storage import archives, model_folder
@@ -23,6 +22,7 @@ from tfrdc.training.records import run_folder
 from tfrdc.training.schedule import Schedule
 from tfrdc.training.settings import Settings
 from tfrdc.training.step import Step
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 
 def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays]:

@@ -1,4 +1,4 @@
-// A stream to batches of symbols: the twin of tfrdc/runtime/range_coder.py and tfrdc/runtime/symbols.py.
+// A stream to batches of symbols: the twin of tfrdc/stream/range_coder.py and tfrdc/stream/symbols.py.
 // The numbers have up to 48 bits, which a double holds exactly, so there are no bit operations on them.
 
 import type { Section } from "./container.js";

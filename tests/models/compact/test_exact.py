@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tfrdc.models.compact.entropy import context_model, exact
 from tfrdc.models.compact.entropy.context_v1 import EntropyV1
 from tfrdc.models.compact.entropy.context_v2 import EntropyV2
-from tfrdc.runtime.exact_weights import round_weights
+from tfrdc.stream.exact_weights import round_weights
 
 
 @given(st.integers(0, 1000), st.integers(-20, 10), st.sampled_from([1, 3]))

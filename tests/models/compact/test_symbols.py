@@ -7,9 +7,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tfrdc.models.compact.entropy import cdf_tables, distribution, tf_range_coder, tf_symbols
-from tfrdc.runtime import range_coder
-from tfrdc.runtime import symbols as runtime
-from tfrdc.runtime.symbols import LARGEST_SYMBOL
+from tfrdc.stream import range_coder
+from tfrdc.stream import symbols as runtime
+from tfrdc.stream.symbols import LARGEST_SYMBOL
 
 
 @pytest.fixture(scope="module")

@@ -20,7 +20,7 @@ from tfrdc.codec.planes.lossy_plane import Progress
 from tfrdc.engine import BLOCK, Engine, Refiner, Setting, setting_of_part
 from tfrdc.metrics.catalogue import PSNR
 from tfrdc.metrics.squared_error import mean_squared_error
-from tfrdc.tunes import SQUARED_ERROR
+from tfrdc.zoo.tunes import SQUARED_ERROR
 
 # A refined latent suits the quantization step that it was refined for, and no other. So the setting stays as it is, and
 # the last search is over the rounding offset.

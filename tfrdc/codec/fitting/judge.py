@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tfrdc import tunes
 from tfrdc.codec.decoding import Planes
 from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.planes import resizing
@@ -16,6 +15,7 @@ from tfrdc.engine import Rectangle
 from tfrdc.images.picture import Picture
 from tfrdc.metrics import perceptual_mix
 from tfrdc.metrics.squared_error import mean_squared_error
+from tfrdc.zoo import tunes
 
 _GRID, _SIDE, _SIDE_IN_REGIONS = 5, 128, 48
 # A candidate that is this many dB behind in the colour's PSNR loses, whatever else speaks for it. Otherwise a slightly

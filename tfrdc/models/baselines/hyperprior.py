@@ -9,7 +9,8 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_compression as tfc
 
-from tfrdc.models import base, binary
+from tfrdc import tf_bytes
+from tfrdc.models import base
 from tfrdc.models.baselines import hyperprior_start
 from tfrdc.models.baselines.baseline import Bottleneck, Quantized
 from tfrdc.models.baselines.factorized import Factorized
@@ -132,7 +133,7 @@ class Hyperprior(Bottleneck):
 
 def _fingerprint(index: tf.Tensor) -> tf.Tensor:
     digest = tf.fingerprint(tf.cast(index, tf.uint8))[0, :_FINGERPRINT_BYTES]
-    return binary.from_values(tf.cast(digest, tf.int32))
+    return tf_bytes.from_values(tf.cast(digest, tf.int32))
 
 
 class _HyperpriorCoder(base.Coder):
@@ -162,13 +163,13 @@ class _HyperpriorCoder(base.Coder):
         )
         handle = tfc.entropy_encode_index(tfc.create_range_encoder([], self._cdf), index, symbols)
         side_stream, stream = self._side.encode(side, log_lmbda), tf.reshape(tfc.entropy_encode_finalize(handle), [])
-        length = binary.write_varints([tf.strings.length(side_stream)])
+        length = tf_bytes.write_varints([tf.strings.length(side_stream)])
         return tf.strings.join([length, _fingerprint(index), side_stream, stream])
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        lengths, rest, whole = binary.read_varints(stream, 1)
-        fingerprint, rest = binary.cut(rest, _FINGERPRINT_BYTES)
-        side_stream, rest = binary.cut(rest, tf.cast(lengths[0], tf.int32))
+        lengths, rest, whole = tf_bytes.read_varints(stream, 1)
+        fingerprint, rest = tf_bytes.cut(rest, _FINGERPRINT_BYTES)
+        side_stream, rest = tf_bytes.cut(rest, tf.cast(lengths[0], tf.int32))
         side, side_valid = self._side.decode(side_stream, (size - 1) // _STRIDE + 1, log_lmbda)
         mean, index = self._predict(side, size)
 

@@ -9,7 +9,7 @@ import pkgutil
 from collections.abc import Callable
 from typing import Any
 
-from tfrdc.tunes import SQUARED_ERROR
+from tfrdc.zoo.tunes import SQUARED_ERROR
 
 DISTORTIONS = {
     SQUARED_ERROR: "squared:squared_error",

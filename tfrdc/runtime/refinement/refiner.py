@@ -13,11 +13,12 @@ from collections.abc import Callable
 import numpy as np
 
 from tfrdc.engine import BLOCK, Engine, Rectangle, Setting, setting_of_part, whole_blocks
-from tfrdc.runtime import graphs, symbols
+from tfrdc.runtime import graphs
 from tfrdc.runtime.network import Network
 from tfrdc.runtime.refinement import annealing
 from tfrdc.runtime.refinement.distortion import Distortion
-from tfrdc.tunes import SQUARED_ERROR
+from tfrdc.stream import symbols
+from tfrdc.zoo.tunes import SQUARED_ERROR
 
 # From the first step to the last. The learning rate is in quantization steps.
 _LEARNING_RATES, _TEMPERATURES = (0.07, 0.022), (0.375, 0.18)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfrdc import bundled, errors
+from tfrdc import errors
 from tfrdc.training.data.collection import Images
 from tfrdc.training.settings import Settings
+from tfrdc.zoo import bundled
 
 
 def find(pattern: str) -> list[str]:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.architectures import ARCHITECTURES
 from tfrdc.bitstream.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base
 from tfrdc.training.objectives import rate_distortion, table
 from tfrdc.training.objectives.objective import Code, Objective, Outcome
 from tfrdc.training.schedule import Schedule
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 # The thesis's β at each of its rates (table 5.3).
 _PARAMETRIC_BETAS = {0.06: 60000, 0.12: 55000, 0.25: 30000, 0.5: 9000, 0.75: 6500, 1.0: 5500, 1.5: 5000, 2.0: 2500}

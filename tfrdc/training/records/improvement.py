@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfrdc import bundled, errors, loading, tunes
-from tfrdc.architectures import ARCHITECTURES
+from tfrdc import errors, loading
 from tfrdc.codec.codec import Codec
 from tfrdc.codec.fitting.budget import TooSmallError
 from tfrdc.codec.goal import Goal
@@ -21,6 +20,8 @@ from tfrdc.storage import model_folder
 from tfrdc.training.data.sources import Sources
 from tfrdc.training.records import report
 from tfrdc.training.settings import Settings
+from tfrdc.zoo import bundled, tunes
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 _MOST_IMAGES, _LONGEST_SIDE = 12, 768
 _RESULT, _START, _DEFAULT = "the result", "the start", "the default model"

@@ -9,9 +9,9 @@ import tensorflow as tf
 import tensorflow_compression as tfc
 
 from tfrdc.models.compact.entropy import distribution
-from tfrdc.runtime.range_coder import PRECISION
-from tfrdc.runtime.symbols import DIGIT_BITS, SKIPPED
 from tfrdc.storage.archives import Arrays
+from tfrdc.stream.range_coder import PRECISION
+from tfrdc.stream.symbols import DIGIT_BITS, SKIPPED
 
 _SCALES_PER_OCTAVE = 8
 _MIDDLE_SCALE = int(distribution.LOG_SCALE_LIMIT) * _SCALES_PER_OCTAVE

@@ -15,8 +15,8 @@ from tfrdc.models import base
 from tfrdc.models.compact import lmbda_maps
 from tfrdc.models.compact.entropy import cdf_tables, context_model, exact, tf_symbols
 from tfrdc.models.compact.entropy.context_model import channels_of
-from tfrdc.runtime.symbols import LARGEST_SYMBOL
 from tfrdc.storage.archives import Arrays
+from tfrdc.stream.symbols import LARGEST_SYMBOL
 
 # A GPU's convolutions may go through transforms or narrower types that are not exact.
 _DEVICE = "/CPU:0"

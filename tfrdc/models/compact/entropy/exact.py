@@ -10,8 +10,8 @@ import tensorflow as tf
 
 from tfrdc.models.compact.convolution import correlate
 from tfrdc.models.compact.entropy import context_model
-from tfrdc.runtime.exact_weights import UNIT, round_weights
 from tfrdc.storage.archives import Arrays
+from tfrdc.stream.exact_weights import UNIT, round_weights
 
 # `exp2` is exact for exponents that are whole numbers of this part of one, as half of a setting's log2 λ is.
 _EXP2_STEPS, _EXP2_BITS, _EXP2_RANGE = 4096, 14, 40

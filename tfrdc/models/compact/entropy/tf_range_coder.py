@@ -14,8 +14,8 @@ import numpy as np
 import tensorflow as tf
 from tensorflow import bitwise
 
-from tfrdc.models import binary
-from tfrdc.runtime.range_coder import MOST_ZEROS_LEFT_OUT
+from tfrdc import tf_bytes
+from tfrdc.stream.range_coder import MOST_ZEROS_LEFT_OUT
 
 _CHUNK, _WORD, _WHOLE = 2**14, 2**16, 2**32
 VECTOR, _IN_CHUNK, _NUMBER = (
@@ -48,7 +48,7 @@ class State(NamedTuple):
     position: Any
 
 
-TABLES, STATE = Tables(VECTOR, VECTOR), State(_NUMBER, _NUMBER, _NUMBER, binary.INTEGER)
+TABLES, STATE = Tables(VECTOR, VECTOR), State(_NUMBER, _NUMBER, _NUMBER, tf_bytes.INTEGER)
 
 
 def _compiled(*signature: object) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -81,7 +81,7 @@ def _buffer() -> tf.TensorArray:
     return tf.TensorArray(tf.int32, _CHUNK, element_shape=[])
 
 
-@_compiled(TABLES, _IN_CHUNK, _IN_CHUNK, binary.INTEGER, STATE)
+@_compiled(TABLES, _IN_CHUNK, _IN_CHUNK, tf_bytes.INTEGER, STATE)
 def _encode_chunk(
     tables: Tables, entries: tf.Tensor, indexes: tf.Tensor, count: tf.Tensor, state: State
 ) -> tuple[tf.Tensor, State]:
@@ -96,7 +96,7 @@ def _encode_chunk(
     return words.stack(), state
 
 
-@_compiled(TABLES, _IN_CHUNK, _IN_CHUNK, binary.INTEGER, STATE)
+@_compiled(TABLES, _IN_CHUNK, _IN_CHUNK, tf_bytes.INTEGER, STATE)
 def _decode_chunk(
     tables: Tables, words: tf.Tensor, indexes: tf.Tensor, count: tf.Tensor, state: State
 ) -> tuple[tf.Tensor, State]:
@@ -135,7 +135,7 @@ def _in_chunks(
         after = after._replace(position=state.position + after.position)
         return start + _CHUNK, after, tf.concat([joined, values], 0)
 
-    first, shapes = (0, state, tf.zeros([0], tf.int32)), (binary.INTEGER, STATE, VECTOR)
+    first, shapes = (0, state, tf.zeros([0], tf.int32)), (tf_bytes.INTEGER, STATE, VECTOR)
     _, state, joined = tf.while_loop(lambda start, *_: start < total, step, first, shapes)
     return joined, state
 
@@ -172,17 +172,17 @@ def encode(tables: Tables, entries: tf.Tensor, indexes: tf.Tensor) -> tf.Tensor:
     values = tf.reshape(tf.stack([words // 256, words % 256], 1), [-1])
     # The closing number's zeros are left out, and where it carries, the zeros before it too.
     nonzero = tf.reduce_max(tf.pad(tf.sign(values) * tf.range(1, tf.size(values) + 1), [[1, 0]]))
-    return binary.from_values(values[: tf.maximum(nonzero, tf.where(closing == _WHOLE, 0, 2 * state.position))])
+    return tf_bytes.from_values(values[: tf.maximum(nonzero, tf.where(closing == _WHOLE, 0, 2 * state.position))])
 
 
 def start_decoding(stream: tf.Tensor) -> tuple[tf.Tensor, State]:
     """The stream's words, and the state before its first symbol."""
-    values = tf.pad(binary.to_values(stream), [[0, 4 + tf.strings.length(stream) % 2]])
+    values = tf.pad(tf_bytes.to_values(stream), [[0, 4 + tf.strings.length(stream) % 2]])
     words = values[::2] * 256 + values[1::2]
     return tf.cast(words, tf.int32), _whole_interval(words[0] * _WORD + words[1], 2)
 
 
-@binary.traced(TABLES, VECTOR, VECTOR, STATE, experimental_attributes=binary.NOT_INLINED)
+@tf_bytes.traced(TABLES, VECTOR, VECTOR, STATE, experimental_attributes=tf_bytes.NOT_INLINED)
 def decode(tables: Tables, words: tf.Tensor, indexes: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
     """Each symbol's entry in its table. Any words at all give some, in a time that their number bounds."""
 

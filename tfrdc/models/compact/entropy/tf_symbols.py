@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.models import binary
+from tfrdc import tf_bytes
 from tfrdc.models.compact.entropy import tf_range_coder
 from tfrdc.models.compact.entropy.tf_range_coder import STATE, VECTOR, State
-from tfrdc.runtime import symbols as plain
-from tfrdc.runtime.symbols import DIGIT_BITS, DIGIT_SHIFTS
 from tfrdc.storage.archives import Arrays
+from tfrdc.stream import symbols as plain
+from tfrdc.stream.symbols import DIGIT_BITS, DIGIT_SHIFTS
 
 
 class Tables(NamedTuple):
@@ -43,7 +43,7 @@ def _escaped(tables: Tables, entries: tf.Tensor, indexes: tf.Tensor) -> tuple[tf
     return tf.gather(large, past), tf.gather(excess, past)
 
 
-@binary.traced(_TABLES, _FLOATS, _FLOATS, experimental_attributes=binary.NOT_INLINED)
+@tf_bytes.traced(_TABLES, _FLOATS, _FLOATS, experimental_attributes=tf_bytes.NOT_INLINED)
 def _entries(tables: Tables, symbols: tf.Tensor, indexes: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     """What the range coder gets for one batch: the entries, and their tables."""
     entries, indexes = tf.cast(tf.abs(2 * symbols - 0.5), tf.int32), tf.cast(indexes, tf.int32)
@@ -61,7 +61,7 @@ def write(tables: Tables, batches: Iterable[tuple[tf.Tensor, tf.Tensor]]) -> tf.
     return tf_range_coder.encode(tables.for_coder, *(tf.concat(list(each), 0) for each in zip(*pairs)))
 
 
-@binary.traced(_TABLES, VECTOR, _FLOATS, STATE, experimental_attributes=binary.NOT_INLINED)
+@tf_bytes.traced(_TABLES, VECTOR, _FLOATS, STATE, experimental_attributes=tf_bytes.NOT_INLINED)
 def _read(tables: Tables, words: tf.Tensor, indexes: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
     indexes = tf.cast(indexes, tf.int32)
     entries, state = tf_range_coder.decode(tables.for_coder, words, indexes, state)

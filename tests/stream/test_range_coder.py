@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import support
-from tfrdc.runtime import range_coder
+from tfrdc.stream import range_coder
 
-SOURCE = support.ROOT / "tfrdc" / "runtime" / "range_coder.py"
+SOURCE = support.ROOT / "tfrdc" / "stream" / "range_coder.py"
 FORMS = [range_coder, types.SimpleNamespace(**runpy.run_path(str(SOURCE)))]
 # Even splits make long runs of 0xFF and of zeros, and so the carries that real tables seldom do.
 BOUND = st.integers(1, 65535) | st.sampled_from([1, 32767, 32768, 32769, 65535])

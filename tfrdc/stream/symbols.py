@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfrdc.runtime import range_coder
 from tfrdc.storage.archives import Arrays
+from tfrdc.stream import range_coder
 
 # The excess's digits, lowest first.
 DIGIT_BITS, DIGIT_SHIFTS = (4, 6, 10), (0, 4, 10)

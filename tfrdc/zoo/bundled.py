@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from tfrdc import tunes
+from tfrdc.zoo import tunes
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 # An install holds `data` inside the package; a checkout holds it beside.
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
 FOR_TUNE = {tunes.PERCEPTUAL: "compact-v2", tunes.PSNR: "compact-v2-psnr"}
