@@ -13,6 +13,7 @@ WHERE_HEIC_RUNS = 'platform_machine in "x86_64 AMD64 aarch64 arm64" and platform
 LIGHT = [
     "absl-py>=1.4",
     "deflate>=0.7",
+    "filelock>=3.12",
     "matplotlib>=3.6",
     "numpy>=1.23.5",
     "onnxruntime>=1.19",
