@@ -34,7 +34,7 @@ def test_a_batch_resumes_and_says_what_it_replaced(here):
     result = run("tfrdc", "compress", "*.png", "0.bmp", "--output_dir=out", "--skip_existing", "--json")
     assert [each["status"] for each in objects(result)] == ["skipped", "written", "written", "failed"]
     assert (here / "out/0.tfci").read_bytes() == first and "would replace that of 0.png" in result.stderr
-    assert "replaced 3 files" in run("tfrdc", "compress", "*.png", "--output_dir=out").stderr
+    assert "replaced 3 files" in run("tfrdc", "compress", "*.png", "--output_dir=out", "--max_bytes=600").stderr
 
     original = (here / "0.png").read_bytes()
     os.remove("2.png")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from tfrdc import errors
 from tfrdc.cli import parsing
-from tfrdc.cli.batch import files, pairs
+from tfrdc.cli.batch import files, pairs, replacing
 from tfrdc.cli.batch.reporting import Progress
 from tfrdc.codec.goal import DEFAULT_BOOST, EFFORTS, Goal, byte_count, check_positive
 from tfrdc.zoo import tunes
@@ -57,20 +57,31 @@ def _parser() -> parsing.Parser:
         tunes.TUNES,
     )
     parser.add_model()
-    parser.add_batch(".tfci")
+    parser.add_batch(".tfci", "a file that is not a .tfci file")
     parser.add("keep_metadata", "Carry the colour profile and the EXIF data, location included.", bool)
     parser.add_max_pixels()
     return parser
 
 
-def _is_whole(name: str) -> bool:
-    from tfrdc.bitstream import container
+@dataclasses.dataclass
+class _CodedFiles(files.Kind):
+    """The outputs are .tfci files, and replace nothing else."""
 
-    try:
-        container.read(files.read(name))
-    except errors.Error:
-        return False
-    return True
+    goal: Goal
+
+    def is_finished(self, pair: pairs.Pair) -> bool:
+        from tfrdc.bitstream import container
+
+        try:
+            header, _ = container.read(data := files.read(pair.target))
+        except errors.Error:
+            return False
+        rate = math.inf if self.goal.single_pass else self.goal.target_rate or math.inf
+        return len(data) <= min(self.goal.max_bytes or math.inf, rate * header.width * header.height / 8)
+
+    def check(self, pair: pairs.Pair, data: bytes | None) -> None:
+        if replacing.has_contents(pair.target) and not replacing.is_tfci(pair.target):
+            raise replacing.refusal(pair.target, "it is there already, and is not a .tfci file")
 
 
 @dataclasses.dataclass
@@ -105,6 +116,9 @@ class _Compressor:
     def share(self, batch: files.Batch, jobs: Sequence[pairs.Pair], most: int) -> int:
         """Runs a batch within a total. The files that --skip_existing passes over count towards it."""
         from tfrdc.codec import total
+
+        if sum(os.path.getsize(pair.target) for pair in batch.finished) > most:
+            batch.finished.clear()  # They were made for a larger total.
 
         def curve_of(number: int, equal_share: int) -> Curve:
             if jobs[number] in batch.finished:
@@ -142,7 +156,7 @@ def main(arguments: Sequence[str]) -> int:
             raise errors.Error(
                 f"{jobs[0].target}: an image's name cannot be the output; use .tfci, or --output_dir for several inputs"
             )
-    batch = files.Batch(jobs, options, _is_whole)
+    batch = files.Batch(jobs, options, _CodedFiles(goal))
     model = batch.load_model(options.model)
     with parser.checking():
         codec = model.for_goal(goal)

@@ -65,9 +65,18 @@ def warn(line: str) -> None:
     say(line, sys.stderr)
 
 
+def is_terminal(stream: TextIO) -> bool:
+    """On Windows, `isatty` is true of NUL and of serial ports too. Only a terminal has a size."""
+    try:
+        os.get_terminal_size(stream.fileno())
+    except (OSError, ValueError):
+        return False
+    return stream.isatty()
+
+
 def bar(**options: Any) -> tqdm.tqdm[Any]:
     """A progress bar on standard error. It shows nothing unless that is a terminal."""
-    options["disable"] = options.get("disable") or not sys.stderr.isatty()
+    options["disable"] = options.get("disable") or not is_terminal(sys.stderr)
     return _bar_class()(mininterval=0.2, miniters=0, dynamic_ncols=True, **options)
 
 

@@ -69,10 +69,11 @@ class Parser:
         self.add("json", "Print one JSON object for each file, on a line of its own.", bool)
         self.add("quiet", "Print only errors, and what --json asks for.", bool)
 
-    def add_batch(self, suffix: str) -> None:
-        """Defines the flags of `files.Batch`."""
+    def add_batch(self, suffix: str, kept: str) -> None:
+        """Defines the flags of `files.Batch`. `kept` says which files are replaced only with --overwrite."""
         self.add("output_dir=DIR", f"Write every output into this folder, as its input's stem and {suffix}.")
-        self.add("skip_existing", "Pass over an input whose output is there already, so that a batch resumes.", bool)
+        self.add("overwrite", f"Replace {kept}, which is otherwise refused.", bool)
+        self.add("skip_existing", "Pass over an input whose output is up to date, so that a batch resumes.", bool)
         self.add("keep_dates", "Give each output the modification time of its input.", bool)
         self.add_reporting()
 

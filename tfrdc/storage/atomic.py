@@ -7,6 +7,7 @@ import io
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def _unfinished(folder: Path) -> Path:
 def write(path: Path, data: bytes) -> None:
     """Replaces the file at `path`, or the one that it links to. Its owner, permissions and other names stay."""
     with errors.about(path):
-        if (descriptor := _descriptor(path)) is not None:
+        if (descriptor := open_descriptor(path)) is not None:
             with open(descriptor, "wb", closefd=False) as stream:
                 stream.write(data)
             return
@@ -47,13 +48,25 @@ def write(path: Path, data: bytes) -> None:
                     _overwrite(target, data)
                     return
                 _fill(file, data)
-            temporary.replace(target)
+            with _naming_other_programs():
+                temporary.replace(target)
         finally:
             with contextlib.suppress(OSError):
                 temporary.unlink()
 
 
-def _descriptor(path: Path) -> int | None:
+@contextlib.contextmanager
+def _naming_other_programs() -> Iterator[None]:
+    """Windows lets no one replace a file that a viewer or an editor holds open, and reports only "access denied"."""
+    try:
+        yield
+    except PermissionError:
+        if sys.platform == "win32":
+            raise errors.Error("another program has it open, or you may not replace it") from None
+        raise
+
+
+def open_descriptor(path: Path) -> int | None:
     """The open file that a name such as /dev/stdout stands for. Its holder would not see a file put in its place."""
     folders = {os.path.realpath(folder) for folder in ("/dev/fd", "/proc/self/fd", "/proc/thread-self/fd")}
     for _ in range(_MOST_LINKS):
@@ -88,7 +101,7 @@ def _fill(file: io.FileIO, data: bytes) -> None:
 
 def _overwrite(target: Path, data: bytes) -> None:
     """Writes in place, and puts the old contents back after a full disk or Ctrl-C."""
-    with target.open("r+b", buffering=0) as file:
+    with _naming_other_programs(), target.open("r+b", buffering=0) as file:
         old = file.readall()
         try:
             _fill(file, data)

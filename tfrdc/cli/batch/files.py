@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import abc
 import contextlib
+import dataclasses
 import functools
 import os
 import sys
@@ -12,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tfrdc import api, errors, threads
 from tfrdc.cli import console
-from tfrdc.cli.batch import pairs
+from tfrdc.cli.batch import pairs, replacing
 from tfrdc.cli.batch.pairs import STANDARD, Pair
 from tfrdc.cli.batch.reporting import Progress, Reporter
 from tfrdc.storage import atomic
@@ -40,6 +42,7 @@ def _standard_input() -> bytes:
 
 def read(source: str) -> bytes:
     """The bytes of a file or of standard input."""
+    pairs.check_source(source)
     with errors.about(pairs.describe(source)):
         return _standard_input() if source == STANDARD else Path(source).read_bytes()
 
@@ -52,22 +55,44 @@ def _files(count: int) -> str:
     return f"{count} file{'s' * (count != 1)}"
 
 
+def _is_older(pair: Pair) -> bool:
+    """Whether the input has changed since the output was written."""
+    return bool(_size(pair.source)) and os.stat(pair.target).st_mtime_ns < os.stat(pair.source).st_mtime_ns
+
+
+class Kind(abc.ABC):
+    """A command's outputs: which earlier ones are finished, and which files a new one may replace."""
+
+    # Whether a file at an output's name may be an original, even if the user gave that name.
+    may_be_original = False
+
+    def is_finished(self, pair: Pair) -> bool:
+        """Whether the file at the output's name, which is not empty, can stay for --skip_existing."""
+        return True
+
+    @abc.abstractmethod
+    def check(self, pair: Pair, data: bytes | None) -> None:
+        """Refuses to replace what only --overwrite may. Is called before the work, with no `data`, and after it."""
+
+
 class Batch:
     """One command's files. They are coded on several threads and written in order, and a bad one stops no other.
 
     Args:
         jobs: The inputs and their outputs.
         options: The command's flags.
-        is_whole: Whether a file that is not empty is a finished output, for --skip_existing.
+        kind: What the outputs are.
     """
 
-    def __init__(self, jobs: Sequence[Pair], options: Any, is_whole: Callable[[str], bool] = bool) -> None:
+    def __init__(self, jobs: Sequence[Pair], options: Any, kind: Kind) -> None:
         self.reporter, self._jobs = Reporter(options.json, options.quiet), jobs
         self._folder, self._keeps_dates = options.output_dir, options.keep_dates
         self._taken = {pairs.identity(0 if pair.source == STANDARD else pair.source): "an input" for pair in jobs}
-        self.finished = {
-            pair for pair in jobs if options.skip_existing and _size(pair.target) and is_whole(pair.target)
-        }
+        self._kind, self._overwrites = kind, options.overwrite
+        there = {pair for pair in jobs if options.skip_existing and _size(pair.target) and kind.is_finished(pair)}
+        # An original is older than its .tfci file too, so its age is no reason to replace it.
+        spares_older = kind.may_be_original and not options.overwrite
+        self.finished = {pair for pair in there if spares_older or not _is_older(pair)}
         self._sizes: list[tuple[int, int]] = []
         self._replaced = self._skipped = self._failed = 0
 
@@ -96,10 +121,15 @@ class Batch:
 
         def attempt(pair: Pair) -> Output | errors.Error | None:
             try:
+                pairs.check_source(pair.source)
                 if self._folder is None:  # Before the work, which may be long.
                     pairs.check_target(pair, self._taken)
+                if pair in self.finished:
+                    return None
+                if not self._overwrites:
+                    self._kind.check(pair, None)
                 with self.reporter.progress_bar(shown=alone) as progress:
-                    return None if pair in self.finished else code(pair, progress)
+                    return code(pair, progress)
             except errors.ModelError:
                 raise
             except errors.Error as error:
@@ -119,6 +149,8 @@ class Batch:
 
     def _finish(self, pair: Pair, output: Output | errors.Error | None) -> int:
         """Writes and reports one output, and returns its size, or 0 if it failed."""
+        if isinstance(output, Output) and pair.avoided and replacing.holds(pair.avoided, output.data):
+            pair = dataclasses.replace(pair, target=pair.avoided)
         facts = {"input": pair.name, "output": pair.target}
         aside = pair.target == STANDARD or pairs.identity(pair.target) == pairs.identity(1) is not None
         try:
@@ -128,8 +160,7 @@ class Batch:
                 with errors.about(os.path.dirname(pair.target)):
                     os.makedirs(os.path.dirname(pair.target), exist_ok=True)
             pairs.check_target(pair, self._taken)
-            if output is not None:
-                self._write(pair, output.data)
+            replaced = output is not None and self._write(pair, output.data)
         except errors.Error as error:
             self._failed += 1
             self.reporter.failure(facts, error, aside)
@@ -137,32 +168,43 @@ class Batch:
         self._taken[pairs.identity(pair.target)] = f"that of {pair.source}"
         if output is None:
             self._skipped += 1
-            self.reporter.result({**facts, "status": "skipped"}, [f"{pair.target}: it is there already"])
+            notes = [f"{pair.target} is older than it; --overwrite makes it again"] if _is_older(pair) else []
+            self.reporter.result({**facts, "status": "skipped"}, [f"{pair.target}: it is there already"], notes)
         else:
-            written = {**facts, "status": "written", "bytes": len(output.data), **output.facts}
-            self.reporter.result(written, [f"{pair.target}: {output.summary}"], output.notes, aside)
+            written = {**facts, "status": "written", "bytes": len(output.data), **output.facts, "replaced": replaced}
+            line = f"{pair.target}: {output.summary}{'; replaced the file that was there' * replaced}"
+            self.reporter.result(written, [line], output.notes, aside)
         return _size(pair.target) if output is None else len(output.data)
 
-    def _write(self, pair: Pair, data: bytes) -> None:
+    def _write(self, pair: Pair, data: bytes) -> bool:
+        """Returns whether that replaced other contents."""
         if pair.target == STANDARD:
             with errors.about("standard output"):
                 sys.stdout.buffer.write(data)
                 sys.stdout.buffer.flush()
-            return
-        replaces = os.path.isfile(pair.target)
-        atomic.write(Path(pair.target), data)
+            return False
+        if replacing.holds(pair.target, data):
+            replaces = False
+            with contextlib.suppress(OSError):  # Its date tells --skip_existing that it is up to date.
+                os.utime(pair.target)
+        else:
+            replaces = replacing.has_contents(pair.target)
+            if not self._overwrites:
+                self._kind.check(pair, data)
+            atomic.write(Path(pair.target), data)
         if self._keeps_dates and _size(pair.source) and os.path.isfile(pair.target):
             with errors.about(pair.target):
                 status = os.stat(pair.source)
                 os.utime(pair.target, ns=(status.st_atime_ns, status.st_mtime_ns))
         self._replaced += replaces
         self._sizes.append((_size(pair.source), len(data)))
+        return replaces
 
     def _sum_up(self) -> None:
         read, written = (sum(sizes[place] for sizes in self._sizes) for place in (0, 1))
         line = f"Wrote {_files(len(self._sizes))}: {written} bytes, from {read}"
         if self._replaced:
-            line += f"; replaced {_files(self._replaced)} (--skip_existing keeps them)"
+            line += f"; replaced {_files(self._replaced)}"
         if self._skipped:
             line += f"; passed over {_files(self._skipped)}"
         self.reporter.remark(line)

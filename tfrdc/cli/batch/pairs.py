@@ -5,23 +5,35 @@ from __future__ import annotations
 import dataclasses
 import glob
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Union
 
 from tfrdc import errors
+from tfrdc.cli import console
 
 STANDARD = "-"
 NONE_IN_FOLDER = "{}: there is no file of the right kind in this folder or below it"
-Identity = tuple[int, int]
+Identity = Union[tuple[int, int], str]
 
 
 @dataclasses.dataclass(frozen=True)
 class Pair:
-    """An input and its output, as their user spelled them."""
+    """An input and its output, as their user spelled them.
+
+    Attributes:
+        source: The input's name.
+        target: The output's name.
+        is_named: Whether the user gave the output's name. If not, tfrdc chose it.
+        avoided: The name that the output would have had, if another file had not had it.
+    """
 
     source: str
     target: str
+    is_named: bool = False
+    avoided: str | None = None
 
     @property
     def name(self) -> str:
@@ -35,21 +47,40 @@ def describe(source: str) -> str:
 
 
 def identity(file: str | int) -> Identity | None:
-    """What all names of one file share, through links and on file systems that ignore case."""
+    """What all names of one file share, through links and on file systems that ignore case.
+
+    Some network and virtual drives give every file the inode number 0. There, the real path has to do.
+    """
     try:
         status = os.stat(file)
     except OSError:
         return None
-    return status.st_dev, status.st_ino
+    if status.st_ino:
+        return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(file)) if isinstance(file, str) else None
+
+
+def _matches(pattern: str) -> list[str]:
+    """Brackets are common in names, as in "Photos [2024]/*.png", so they are a set of characters only where needed."""
+    folder = os.path.dirname(pattern)
+    while not os.path.isdir(folder) and folder != os.path.dirname(folder):
+        folder = os.path.dirname(folder)
+    start, rest = glob.escape(folder), pattern[len(folder) :]
+    for spelling in (rest.replace("[", "[[]"), rest):
+        if found := glob.glob(start + spelling, recursive=True):
+            return sorted(found)
+    return []
 
 
 def expanded(names: Sequence[str]) -> list[str]:
     """Expands patterns such as *.png, which Windows's shells leave to the program. A file's own name is no pattern."""
-    return [
-        match
-        for name in names
-        for match in ([] if os.path.lexists(name) else sorted(glob.glob(name, recursive=True))) or [name]
-    ]
+    return [match for name in names for match in ([] if os.path.lexists(name) else _matches(name)) or [name]]
+
+
+def check_source(name: str) -> None:
+    """Refuses a pattern that `expanded` found no file for. Windows would call it an invalid name."""
+    if re.search(r"[*?]|\[.+\]", name) and not os.path.lexists(name):
+        raise errors.Error(f"{name}: no file has this name or matches it as a pattern")
 
 
 def _refuse(error: OSError) -> None:
@@ -102,9 +133,9 @@ def from_arguments(
     target = (
         arguments[1] if len(arguments) == 2 else source if source == STANDARD else os.path.splitext(source)[0] + suffix
     )
-    if target == STANDARD and sys.stdout.isatty():
+    if target == STANDARD and console.is_terminal(sys.stdout):
         raise errors.Error("standard output is a terminal; name an output file or redirect it")
-    return [Pair(source, target)]
+    return [Pair(source, target, is_named=len(arguments) == 2)]
 
 
 def check_target(pair: Pair, taken: dict[Identity | None, str]) -> None:
