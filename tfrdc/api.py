@@ -7,7 +7,7 @@ import functools
 import os
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Union
+from typing import TYPE_CHECKING, Any, Protocol, Union, runtime_checkable
 
 from tfrdc import errors, limits, threads
 from tfrdc.codec.goal import Goal, box, byte_count, check_positive
@@ -20,7 +20,16 @@ if TYPE_CHECKING:
     from tfrdc.images.picture import Picture
     from tfrdc.images.reading import Source
 
-Model = Union["Codec", str, "os.PathLike[str]", None]
+
+@runtime_checkable
+class InMemoryModel(Protocol):
+    """A Keras model from `research.build`."""
+
+    def as_codec(self) -> Codec:
+        """A codec for its weights as they are now."""
+
+
+Model = Union["Codec", InMemoryModel, str, "os.PathLike[str]", None]
 
 
 def load_model(path: Model = None) -> Codec:
@@ -28,6 +37,9 @@ def load_model(path: Model = None) -> Codec:
 
     The result can be given as `model=`, from any number of threads, and can be pickled.
     Its `name` is what files call it. Giving the default one is the same as giving none: it follows `tune`.
+
+    Args:
+        path: A model folder, a bundled model's name, or a Keras model from `research.build`. None is the default model.
 
     Raises:
         Error: The folder holds no usable model.
@@ -37,6 +49,8 @@ def load_model(path: Model = None) -> Codec:
 
     if isinstance(path, codec.Codec):
         return path
+    if isinstance(path, InMemoryModel):
+        return path.as_codec()
     if path is not None and not isinstance(path, (str, os.PathLike)):
         raise errors.Error(f"a model is a folder's path or what load_model returned, not {type(path).__name__}")
     return loading.load(path)
@@ -119,7 +133,7 @@ def compress(
         effort: "medium" spends about 35 times as long on a better picture in the same size, and "high" about 100 times.
         tune: Which bundled model codes it: "perceptual" looks best, and "psnr" has the least squared error. The
             default is "perceptual", but "psnr" with `target_psnr` or `lmbda`.
-        model: A model folder, a bundled model's name, or what `load_model` returned.
+        model: A model folder, a bundled model's name, what `load_model` returned, or a model from `research.build`.
         keep_metadata: Carry the colour profile and the EXIF data, location included. They count toward the ceiling.
         max_pixels: Refuse larger images.
 
@@ -189,7 +203,7 @@ def decompress(
 
     Args:
         data: The file's bytes.
-        model: The model that wrote it: a folder, or what `load_model` returned. A bundled model's file needs none.
+        model: The model that wrote it, in any form that `compress` takes. A bundled model's file needs none.
         max_pixels: Refuse files of larger images.
         partial: Decode what there is of a file that is cut short. A `UserWarning` says how much that was.
         resize: Fit the picture in this (width, height). It is never enlarged.
