@@ -15,7 +15,9 @@ from tfrdc import errors
 from tfrdc.onnx_export.onnx_builder import Builder, element_type, widened
 
 _END = 2**62
-_SAME_NAME = "Abs Exp Floor Greater Log Mul Neg Pow Range Reciprocal Relu Round Shape Sigmoid Sign Softsign Sub Tanh"
+_SAME_NAME = (
+    "Abs Exp Floor Greater Log Mul Neg Pow Range Reciprocal Relu Round Shape Sigmoid Sign Softsign Sqrt Sub Tanh"
+)
 _SAME_INPUTS = {
     **{name: name for name in _SAME_NAME.split()},
     "AddN": "Sum",

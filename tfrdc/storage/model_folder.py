@@ -23,6 +23,7 @@ FORMAT = 1
 DESCRIPTION, WEIGHTS, CONVERSION, EARLIER = "model.json", "weights.npz", "runtime.npz", "earlier"
 SAVED_MODEL = "saved_model.pb"
 TABLES = "tables/"
+CUSTOM = "custom"  # In place of an architecture, for a model with its user's own layers.
 NOT_TRAINABLE = "a SavedModel can code, but cannot be trained on"
 _PLUG_IN, _UNFINISHED = "plug_in/", "unfinished"
 # Bundled weights go by a short name wherever they are loaded from. Other weights in their folder do not get it.
@@ -135,6 +136,11 @@ def read_description(folder: Path) -> Description:
             raise errors.Error(f"not a model folder: it has no {DESCRIPTION}" if folder.exists() else "no such folder")
     stored = archives.read_settings(folder / DESCRIPTION, FORMAT)
     with interpreting(folder):
+        if stored["architecture"] == CUSTOM:
+            raise errors.Error(
+                "this model has layers that are not tfrdc's, and a folder holds no code: "
+                "make it again with research.build, and call its load_weights"
+            )
         if stored["architecture"] not in ARCHITECTURES:
             raise errors.Error(f"this tfrdc does not know the architecture {stored['architecture']!r}")
         target_rate, lmbda = (stored[key] and float(stored[key]) for key in ("target_rate", "lmbda"))
