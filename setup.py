@@ -36,7 +36,7 @@ WITH_TENSORFLOW = [
     "tensorflow-metadata>=1.15,<1.17",
     "importlib_resources",
 ]
-SERVE = ["fastapi>=0.115", "pydantic>=2.5", "prometheus-client>=0.17", "uvicorn>=0.30,<1"]
+SERVE = ["fastapi>=0.115", "pydantic>=2.5", "prometheus-client>=0.17", "python-multipart>=0.0.18", "uvicorn>=0.30,<1"]
 WHERE_TFC_RUNS = 'python_version < "3.12" and platform_machine == "x86_64" and sys_platform in "linux darwin"'
 # Later versions have no wheels for Intel macOS. TensorBoard needs it.
 ON_INTEL_MACOS = (

@@ -104,6 +104,7 @@ _RULES: dict[str, Callable[..., object]] = {
     "Sigmoid": _elementwise(lambda g, result, x: [g * result * (1 - result)]),
     "Slice": _slice,
     "Softsign": _elementwise(lambda g, result, x: [g * tf.square(1 - tf.abs(result))]),
+    "Sqrt": _elementwise(lambda g, result, x: [0.5 * g / result]),
     "SquaredDifference": _elementwise(lambda g, _, x, y: (2 * g * (x - y), 2 * g * (y - x))),
     "Sub": _elementwise(lambda g, _, x, y: (g, -g)),
     "Sum": _reduction,

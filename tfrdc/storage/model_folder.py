@@ -198,6 +198,11 @@ def read_for_coding(folder: Path) -> Contents:
     return contents
 
 
+def is_finished(folder: Path) -> bool:
+    """Whether the folder has weights whose training came to its end."""
+    return (folder / WEIGHTS).exists() and _UNFINISHED not in archives.read_arrays(folder / WEIGHTS)
+
+
 def has_earlier(folder: Path, name: str) -> bool:
     """Whether the folder has set aside the weights called `name`."""
     return bool(re.fullmatch(r"\w{1,32}-[\w-]{1,16}", name)) and (folder / EARLIER / f"{name}.npz").is_file()
