@@ -85,12 +85,19 @@ def mapped(
 
     pool = futures.ThreadPoolExecutor(workers, initializer=become_worker, initargs=(share() // workers if most else 1,))
     pending: collections.deque[futures.Future[_Result]] = collections.deque()
+
+    def oldest() -> _Result:
+        # On Windows, Ctrl-C cannot interrupt a wait that has no time limit.
+        while not futures.wait([pending[0]], timeout=0.1).done:
+            pass
+        return pending.popleft().result()
+
     try:
         for item in items:
             pending.append(pool.submit(function, item))
             if len(pending) > workers + ahead:
-                yield pending.popleft().result()
+                yield oldest()
         while pending:
-            yield pending.popleft().result()
+            yield oldest()
     finally:
         pool.shutdown(wait=not pending, cancel_futures=True)  # Ctrl-C does not wait for the work in hand.
