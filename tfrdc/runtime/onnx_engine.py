@@ -53,7 +53,8 @@ class RuntimeEngine(engine.Engine):
         self._arrays, self._bounds = contents.arrays, converted.bounds
         self._self_test_checksum = converted.self_tests.get(self.name)
         with model_folder.interpreting(contents.folder):
-            self._tables = symbols.Tables(archives.under(model_folder.TABLES, contents.arrays))
+            self.tables = archives.under(model_folder.TABLES, contents.arrays)
+            self._tables = symbols.Tables(self.tables)
             every_graph = [converted.prepare, converted.choose, converted.quantize, converted.synthesise]
             if any(
                 name.removeprefix(graphs.EXACT) not in self._arrays for each in every_graph for name in each.weights
@@ -84,10 +85,11 @@ class RuntimeEngine(engine.Engine):
         values = graphs.log_lmbda_map(setting)
         return values if self.takes_maps else values.ravel()
 
-    def _reconstruct(
-        self, read: Callable[[np.ndarray], np.ndarray], size: tuple[int, int], log_lmbda: np.ndarray
+    def reconstruct(
+        self, read: Callable[[np.ndarray], np.ndarray], size: tuple[int, int], setting: Setting
     ) -> np.ndarray:
-        known = {"size": np.array(size, np.int64), "log_lmbda": log_lmbda}
+        """Runs the decoder's context model on a tile. `read` gives each step's symbols, for their table indexes."""
+        known = {"size": np.array(size, np.int64), "log_lmbda": self._log_lmbda(setting)}
         for part in self._parts[:-1]:
             known.update(part(known))
             known["symbols"] = read(known["choices"])
@@ -96,8 +98,8 @@ class RuntimeEngine(engine.Engine):
     def _check_arithmetic(self) -> None:
         """Once, makes sure that this machine chooses the tables that TensorFlow chose where the model was saved."""
         if (expected := self._self_test_checksum) is not None:
-            log_lmbda = self._log_lmbda(round(methods.setting_of(graphs.SELF_TEST_LOG_LMBDA)))
-            found = graphs.self_test_checksum(lambda read: self._reconstruct(read, graphs.SELF_TEST_SIZE, log_lmbda))
+            setting = round(methods.setting_of(graphs.SELF_TEST_LOG_LMBDA))
+            found = graphs.self_test_checksum(lambda read: self.reconstruct(read, graphs.SELF_TEST_SIZE, setting))
             if found != expected:
                 raise errors.ModelError(f"{self._folder}: {INEXACT}")
             self._self_test_checksum = None
@@ -147,7 +149,7 @@ class RuntimeEngine(engine.Engine):
     def _decode(self, reader: symbols.Reader, size: tuple[int, int], setting: Setting) -> np.ndarray:
         start_together([self._synthesise, *self._parts])
         self._check_arithmetic()
-        return self._reconstruct(reader.read, size, self._log_lmbda(setting))
+        return self.reconstruct(reader.read, size, setting)
 
     def synthesise(self, window: np.ndarray, core: Rectangle, setting: Setting) -> np.ndarray:
         near = core.grown(graphs.FINE_REACH, *window.shape[:2])
