@@ -170,7 +170,7 @@ def test_a_jpeg_with_a_preview_is_a_photo(photo):
         (np.zeros((4, 4), bool), "not bool"),
         (np.zeros((4, 4), int), "not int64"),
         (np.zeros((3, 8, 8), np.uint8), "HxWx3"),
-        (np.zeros((8, 8, 2), np.uint8), "HxWx3"),
+        (np.zeros((8, 8, 5), np.uint8), "HxWx3"),
         (np.zeros((1, 8, 8, 3), np.uint8), "HxWx3"),
         (np.zeros((0, 8, 3), np.uint8), "empty"),
         ([[0]], "not list"),
@@ -198,8 +198,7 @@ def test_a_picture_is_told_by_its_suffix():
     assert [name for name in names if reading.looks_like_picture(name)] == names[:5]
 
 
-def test_deep_values_in_a_small_part_of_their_range_get_a_warning():
-    twelve_bits = RAMP.astype(np.uint16) * 16
-    for source in (twelve_bits, encoded(twelve_bits), encoded(twelve_bits, "TIFF")):
-        assert "reach only 4080 of 65535, so the picture will be dark" in reading.read(source).notes[0]
-    assert "dark" not in reading.read(twelve_bits * 16).notes[0]
+@pytest.mark.parametrize("deep", [False, True])
+def test_an_array_may_be_grey_with_alpha(deep):
+    pixels = np.dstack([RAMP, RAMP.T])
+    assert np.array_equal(reading.read(pixels.astype(np.uint16) * 257 if deep else pixels).pixels, pixels)

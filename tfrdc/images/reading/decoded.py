@@ -12,10 +12,11 @@ from tfrdc import errors
 from tfrdc.images import strips
 from tfrdc.images.exif import Exif
 from tfrdc.images.picture import Picture
-from tfrdc.images.reading import samples, spaces
+from tfrdc.images.reading import ranges, samples, spaces
 
 _Step = Callable[[np.ndarray], np.ndarray]
 _NEARLY_SQUARE = 1.02
+_DARK = 1 / 4  # Of the range.
 
 
 @dataclasses.dataclass
@@ -29,6 +30,7 @@ class Decoded:
         span: The values that stand for 0 and 255.
         span_is_stated: Whether the file gave that range itself, where otherwise its type implies it.
         space: The colour space, for a file that has no usable profile.
+        has_colour_tags: Whether the file names its colour space, even if that is sRGB.
         rounded_from: The bits of the file's samples, if its decoder has rounded them to 8.
     """
 
@@ -39,6 +41,7 @@ class Decoded:
     span_is_stated: bool = False
     profile: bytes = b""
     space: spaces.Space = spaces.SRGB
+    has_colour_tags: bool = False
     exif: Exif = dataclasses.field(default_factory=Exif)
     notes: list[str] = dataclasses.field(default_factory=list)
     rounded_from: int = 0
@@ -65,11 +68,14 @@ def check_frames(count: int) -> None:
         raise errors.Error(f"it has {count} frames or pages, and a .tfci file holds one: save the one you want first")
 
 
-def to_picture(decoded: Decoded, keep_metadata: bool) -> Picture:
+def to_picture(decoded: Decoded, keep_metadata: bool, sample_range: samples.Span | None) -> Picture:
     """Upright 8-bit pixels, in sRGB unless the profile is kept. Takes one copy of the pixels at most."""
+    scaling = _choose_span(decoded, sample_range)
     colour_notes: list[str] = []
     convert, profile = _colour_step(decoded, keep_metadata, colour_notes)
-    notes = [*decoded.notes, *_depth_notes(decoded, convert is not None, profile), *colour_notes]
+    notes = [*decoded.notes, *_depth_notes(decoded, scaling, convert is not None, profile), *colour_notes]
+    if sample_range and not decoded.is_deep:
+        notes.append("sample_range was not applied, as it is only for values that are decoded with over 8 bits")
     aspect = decoded.exif.pixel_aspect if decoded.exif.orientation < 5 else 1 / decoded.exif.pixel_aspect
     if not 1 / _NEARLY_SQUARE < aspect < _NEARLY_SQUARE:
         notes.append(
@@ -84,15 +90,47 @@ def to_picture(decoded: Decoded, keep_metadata: bool) -> Picture:
     return Picture(_pixels(decoded, convert), profile, decoded.exif.carried() if keep_metadata else b"", tuple(notes))
 
 
-def _depth_notes(decoded: Decoded, converted: bool, kept_profile: bytes) -> list[str]:
+def _set_span(decoded: Decoded, span: samples.Span) -> None:
+    """Keeps the polarity of a picture whose white is zero."""
+    decoded.span = span if decoded.span[0] <= decoded.span[1] else (span[1], span[0])
+
+
+def _choose_span(decoded: Decoded, sample_range: samples.Span | None) -> str:
+    """Settles which values are black and white, and returns the note on that. It is empty for plain bytes."""
+    values = decoded.values
+    if not decoded.is_deep:
+        return ""
+    if sample_range:
+        _set_span(decoded, sample_range)
+        low, high = samples.extremes(values)
+        is_clipped = low < sample_range[0] or high > sample_range[1]
+        return samples.describe(values, sample_range, name_range=True) + "; those outside were clipped" * is_clipped
+    note = samples.describe(values, decoded.span)
+    if decoded.span_is_stated or decoded.space != spaces.SRGB or decoded.mode not in ("L", "RGB"):
+        return note
+    is_flattened = ranges.is_flattened(values, decoded.alpha, decoded.span)
+    may_scale = is_flattened and not (decoded.profile or decoded.has_colour_tags)
+    if may_scale and (held := ranges.held(values, decoded.alpha, decoded.span)):
+        _set_span(decoded, held)
+        if decoded.alpha is not None and (opaque := int(decoded.alpha.max())) < ranges.FEW_LEVELS:
+            decoded.alpha = samples.to_bytes(decoded.alpha, (0, opaque))  # It has as few bits as the colour.
+        note = samples.describe(values, held, name_range=True)
+        return f"{note}, as the full range would leave few levels (sample_range gives a series one scale)"
+    if decoded.span[0] == 0 and 0 < (most := float(values.max())) < decoded.span[1] * _DARK and not decoded.profile:
+        reach = f"they reach only {most:g} of {decoded.span[1]:.10g}"
+        return f"{note}; {reach}, so the picture will be dark (sample_range sets another range)"
+    return note + ", which leaves few levels (sample_range sets another range)" * is_flattened
+
+
+def _depth_notes(decoded: Decoded, scaling: str, converted: bool, kept_profile: bytes) -> list[str]:
     if decoded.rounded_from > 8:
         if converted and (decoded.profile or decoded.space != spaces.SRGB):
             return [f"{decoded.rounded_from}-bit values were rounded to 8 bits before their colours were converted"]
-        return [f"{decoded.rounded_from}-bit values were scaled to 8 bits"]
-    if not decoded.is_deep:
+        is_dark = decoded.values.max() < ranges.FEW_LEVELS
+        return [f"{decoded.rounded_from}-bit values were scaled to 8 bits" + ", and are nearly black" * int(is_dark)]
+    if not scaling:
         return []
-    note = samples.note(decoded.values, decoded.span, may_be_dark=not (decoded.span_is_stated or converted))
-    return [note + "; they were rounded in its profile's colour space, since that is kept" * bool(kept_profile)]
+    return [scaling + "; they were rounded in its profile's colour space, since that is kept" * bool(kept_profile)]
 
 
 def _colour_step(decoded: Decoded, keep_profile: bool, notes: list[str]) -> tuple[_Step | None, bytes]:
@@ -122,11 +160,11 @@ def _colour_step(decoded: Decoded, keep_profile: bool, notes: list[str]) -> tupl
         if to_srgb := colour.to_srgb(profile, shown):
             return through_pillow(to_srgb, before_rounding=True), b""
         notes.append("its colour profile cannot be applied and was ignored")
-    if unchanged or decoded.space == spaces.SRGB or decoded.values.dtype.kind != "u":
+    if unchanged or decoded.space == spaces.SRGB or decoded.values.dtype.kind != "u" or decoded.values.itemsize > 2:
         return unchanged, b""
     if decoded.space.is_hdr:
         notes.append(f"it is HDR ({decoded.space.curve}), and was tone-mapped to sRGB")
-    return spaces.to_srgb(decoded.space, decoded.values, int(decoded.span[1])), b""
+    return spaces.to_srgb(decoded.space, decoded.values, decoded.span), b""
 
 
 def _pixels(decoded: Decoded, convert: _Step | None) -> np.ndarray:

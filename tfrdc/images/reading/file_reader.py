@@ -1,6 +1,6 @@
 """Gives a file to the reader of its format, by its first bytes. Each reader is imported when a file needs it.
 
-The formats of `_READERS`, with PNM, are read as a viewer shows them: what one of them carries is applied, or else there
+The formats of `_READERS` are read as a viewer shows them: what one of them carries is applied, or else there
 is a note or a refusal. Any other format is taken as Pillow decodes it, with a note, and gets no code of its own.
 """
 
@@ -17,6 +17,7 @@ from tfrdc import errors
 from tfrdc.images import tags
 from tfrdc.images.reading import pillow, raw
 from tfrdc.images.reading.decoded import Decoded
+from tfrdc.images.reading.limit import Limit
 
 # A format's first bytes, its name, and its module in `formats`.
 _READERS = (
@@ -29,7 +30,8 @@ _READERS = (
     (rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51", "JPEG 2000", "jpeg2000"),
     (rb"GIF8[79]a", "GIF", "gif"),
     (rb"BM.{12}[\x0c-\x7c]\0\0\0", "BMP", "bmp"),
-    (rb"PF\s+\d", "PFM", "pfm"),
+    (rb"P[1-6f]\s", "PNM", "pnm"),
+    (rb"PF\s+\d", "PFM", "pnm"),
 )
 _JPEG_XL = rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n"
 # What people take for pictures, and Pillow does not read by itself.
@@ -48,11 +50,10 @@ _UNREAD = (
 
 def format_of(start: bytes) -> str | None:
     """The name of a file's format, if it is one of those that are read as a viewer shows them."""
-    names = (name for pattern, name, _ in _READERS if re.match(pattern, start, re.DOTALL))
-    return next(names, "PNM" if re.match(rb"P[1-6f]\s", start) else None)
+    return next((name for pattern, name, _ in _READERS if re.match(pattern, start, re.DOTALL)), None)
 
 
-def read(file: IO[bytes], max_pixels: int, suffix: str = "") -> Decoded:
+def read(file: IO[bytes], limit: Limit, suffix: str = "") -> Decoded:
     """Reads a file that can seek. The suffix only helps to tell a camera's raw file."""
     start, named_raw = file.read(512), suffix.lower() in raw.SUFFIXES
     file.seek(0)
@@ -64,7 +65,7 @@ def read(file: IO[bytes], max_pixels: int, suffix: str = "") -> Decoded:
         if re.match(pattern, start, re.DOTALL):
             reader = importlib.import_module(f"{__package__}.formats.{module}")
             try:
-                return reader.read(file.read(), max_pixels, *[named_raw] * (name == "TIFF"))
+                return reader.read(file.read(), limit, *[named_raw] * (name == "TIFF"))
             except (MemoryError, Image.DecompressionBombError):
                 raise
             except Exception as error:  # Each decoder has kinds of its own.
@@ -74,7 +75,7 @@ def read(file: IO[bytes], max_pixels: int, suffix: str = "") -> Decoded:
         with contextlib.suppress(ImportError):
             importlib.import_module("pillow_jxl")  # That adds the format to Pillow.
     try:
-        return pillow.read(file, max_pixels)
+        return pillow.read(file, limit)
     except pillow.UnknownFormatError as error:
         known = (f"it is {what}" for pattern, what in _UNREAD if re.match(pattern, start, re.DOTALL))
         raise errors.Error(raw.REFUSAL if named_raw else next(known, str(error))) from None

@@ -17,10 +17,11 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image
 
-from tfrdc.images import exif, picture, tags
+from tfrdc.images import exif, tags
 from tfrdc.images.reading import file_reader, pillow, raw, samples, spaces
 from tfrdc.images.reading.decoded import Decoded
 from tfrdc.images.reading.formats import heic, png, tiff
+from tfrdc.images.reading.limit import Limit
 
 # The further frames of these are previews or layers of the first.
 _STILL_FORMATS = ("MPO", "PSD")
@@ -33,22 +34,23 @@ _READ_AGAIN = {
     "JPEG2000": "jpeg2000",
     "GIF": "gif",
     "BMP": "bmp",
+    "PPM": "pnm",
 }
 
 
-def read(image: Image.Image, max_pixels: int) -> Decoded:
+def read(image: Image.Image, limit: Limit) -> Decoded:
     """Leaves the image as it is, but for loading it."""
-    picture.check_size(*image.size, max_pixels)
+    limit.check(*image.size, pillow.pixel_bytes(image))
     file = getattr(image, "fp", None)
     if image.format == "TIFF":
-        return _read_tiff(image, max_pixels)
+        return _read_tiff(image, limit)
     try:
         image.load()
     except OSError:  # Perhaps for damage that costs no pixels.
         if image.tell() == 0 and (data := _file_bytes(image, file)):
-            return file_reader.read(io.BytesIO(data), max_pixels)
+            return file_reader.read(io.BytesIO(data), limit)
         raise
-    decoded = _from_file(image, file, max_pixels) or _from_pixels(image)
+    decoded = _from_file(image, file, limit) or _from_pixels(image)
     decoded.exif = _exif(image)
     if image.format in ("JPEG", "MPO"):
         decoded.take_space_from_exif()
@@ -63,11 +65,11 @@ def _note_frames(decoded: Decoded, image: Image.Image, count: int) -> None:
         decoded.notes.append(f"only the first of its {count} frames was taken")
 
 
-def _read_tiff(image: Image.Image, max_pixels: int) -> Decoded:
+def _read_tiff(image: Image.Image, limit: Limit) -> Decoded:
     data = _file_bytes(image)
     pages = tiff.pages(data, _suffix(image) in raw.SUFFIXES) if data.startswith(tags.STARTS) else []
     if pages and _is_unchanged(image, data):
-        decoded = tiff.read_page(data, tiff.chain(data)[image.tell()] if image.tell() else pages[0], max_pixels)
+        decoded = tiff.read_page(data, tiff.chain(data)[image.tell()] if image.tell() else pages[0], limit)
     else:
         decoded = _from_pixels(image)
         decoded.exif = dataclasses.replace(_exif(image), orientation=1)  # Pillow applies a TIFF's on loading.
@@ -75,7 +77,7 @@ def _read_tiff(image: Image.Image, max_pixels: int) -> Decoded:
     return decoded
 
 
-def _from_file(image: Image.Image, file: IO[bytes] | None, max_pixels: int) -> Decoded | None:
+def _from_file(image: Image.Image, file: IO[bytes] | None, limit: Limit) -> Decoded | None:
     """None if the image's own pixels will do. Refuses an unedited image of which Pillow has made up a part."""
     is_animation = image.format not in _STILL_FORMATS and getattr(image, "n_frames", 1) > 1
     if image.format not in _READ_AGAIN or image.tell() or is_animation or not (data := _file_bytes(image, file)):
@@ -88,12 +90,13 @@ def _from_file(image: Image.Image, file: IO[bytes] | None, max_pixels: int) -> D
             return None
     except Exception:  # Reading the file then gives the refusal, unless it has been replaced by something else.
         pass
-    return file_reader.read(io.BytesIO(data), max_pixels) if _is_unchanged(image, data) else None
+    return file_reader.read(io.BytesIO(data), limit) if _is_unchanged(image, data) else None
 
 
 def _from_pixels(image: Image.Image) -> Decoded:
     decoded, info = pillow.from_image(image), image.info
     decoded.notes += pillow.format_notes(image)
+    decoded.has_colour_tags = image.format == "HEIF" or not info.keys().isdisjoint(("srgb", "gamma", "chromaticity"))
     if points := heic.code_points(info):
         decoded.space = spaces.from_code_points(*points, decoded.notes) or spaces.SRGB
     elif "srgb" not in info and isinstance(info.get("gamma", 0.0), float):

@@ -7,12 +7,13 @@ import struct
 from typing import IO
 
 import numpy as np
-from PIL import Image, ImageFile
+from PIL import Image, ImageFile, ImageMode
 
 from tfrdc import errors
-from tfrdc.images import exif, picture, strips
+from tfrdc.images import exif, strips
 from tfrdc.images.reading import samples
 from tfrdc.images.reading.decoded import Decoded, check_frames, truncated
+from tfrdc.images.reading.limit import Limit
 
 # What a plugin raises for a file that is not its own.
 NOT_THIS_FORMAT = (SyntaxError, IndexError, TypeError, struct.error)
@@ -24,10 +25,10 @@ class UnknownFormatError(errors.Error):
     """No plugin takes the file."""
 
 
-def read(file: IO[bytes], max_pixels: int) -> Decoded:
+def read(file: IO[bytes], limit: Limit) -> Decoded:
     """Reads any format that needs no care of its own."""
     image = _open(file)
-    picture.check_size(*image.size, max_pixels)
+    limit.check(*image.size, pixel_bytes(image))
     if image.format != "PSD":  # Its further frames are the layers of the first.
         check_frames(getattr(image, "n_frames", 1))
     # Pillow narrows these as it decodes, as for SGI. BMP's "BGR;16" is 16 bits a pixel.
@@ -39,6 +40,12 @@ def read(file: IO[bytes], max_pixels: int) -> Decoded:
     decoded.rounded_from = 16 if narrowed and decoded.values.itemsize == 1 else 0
     decoded.notes += format_notes(image)
     return decoded
+
+
+def pixel_bytes(image: Image.Image) -> int:
+    """What the samples of one pixel take."""
+    mode = ImageMode.getmode(image.mode)
+    return len(mode.bands) * np.dtype(mode.typestr).itemsize
 
 
 def format_notes(image: Image.Image) -> list[str]:

@@ -11,7 +11,6 @@ from tfrdc.images import strips
 
 Span = tuple[float, float]  # The values that become 0 and 255.
 BYTES: Span = (0, 255)
-_DARK = 1 / 4
 
 
 def extremes(values: np.ndarray) -> Span:
@@ -29,18 +28,14 @@ def guess(values: np.ndarray) -> Span:
     return next(((0, white) for white in usual if low >= 0 and high <= white), (low, high))
 
 
-def note(values: np.ndarray, span: Span, may_be_dark: bool) -> str:
-    """What the user should know of the scaling."""
+def describe(values: np.ndarray, span: Span, name_range: bool = False) -> str:
+    """The start of a note on the scaling. A range of whole bits is called by their number, unless `name_range`."""
     low, high = sorted(span)
-    if values.dtype.kind != "f" and low == 0 and math.log2(high + 1).is_integer() and high > 255:
-        text = f"{int(high).bit_length()}-bit values were scaled to 8 bits"
-    else:
-        kind = {"f": "float", "i": "signed integer", "u": "integer"}[values.dtype.kind]
-        form = "g" if kind == "float" else ".0f"
-        text = f"{kind} values from {low:{form}} to {high:{form}} were scaled to 8 bits"
-    if may_be_dark and span[0] == 0 and 0 < (most := float(values.max())) < high * _DARK:
-        text += f"; they reach only {most:g} of {high:.10g}, so the picture will be dark"
-    return text
+    if not name_range and values.dtype.kind != "f" and low == 0 and math.log2(high + 1).is_integer() and high > 255:
+        return f"{int(high).bit_length()}-bit values were scaled to 8 bits"
+    kind = {"f": "float", "i": "signed integer", "u": "integer"}[values.dtype.kind]
+    form = ".7g" if kind == "float" else ".15g"
+    return f"{kind} values from {low:{form}} to {high:{form}} were scaled to 8 bits"
 
 
 def to_floats(values: np.ndarray, span: Span) -> np.ndarray:

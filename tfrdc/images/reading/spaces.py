@@ -84,12 +84,12 @@ def from_gamma(gamma: float | None, primaries: Sequence[float] | None) -> Space:
     return Space(curve, tuple(primaries) if sound else _SRGB)
 
 
-def to_srgb(space: Space, values: np.ndarray, white: int) -> Callable[[np.ndarray], np.ndarray]:
-    """What brings strips of `values`, whole numbers from 0 to `white`, to 8-bit sRGB."""
-    signal = np.arange(white + 1) / white
+def to_srgb(space: Space, values: np.ndarray, span: tuple[float, float]) -> Callable[[np.ndarray], np.ndarray]:
+    """What brings strips of `values`, unsigned whole numbers with black and white at `span`, to 8-bit sRGB."""
+    black, white = span
+    signal = np.clip((np.arange(int(values.max()) + 1) - black) / (white - black), 0, 1)
     if space.narrow:
-        step = (white + 1) / 256
-        signal = np.clip((signal * white / step - 16) / 219, 0, 1)
+        signal = np.clip((signal * 256 * (white - black) / (white - black + 1) - 16) / 219, 0, 1)
     table = _light(space.curve, signal).astype(np.float32)
     coloured = values.shape[2] == 3
     if not space.is_hdr and (space.primaries == _SRGB or not coloured):

@@ -9,13 +9,14 @@ import math
 from PIL import AvifImagePlugin, Image
 
 from tfrdc import errors
-from tfrdc.images import exif, picture
+from tfrdc.images import exif
 from tfrdc.images.reading import pillow, spaces
 from tfrdc.images.reading.decoded import Decoded, check_frames
 from tfrdc.images.reading.formats import boxes
+from tfrdc.images.reading.limit import Limit
 
 
-def read(data: bytes, max_pixels: int) -> Decoded:
+def read(data: bytes, limit: Limit) -> Decoded:
     """Reads a still AVIF. A profile comes before the colour tags, and only the container can turn the picture."""
     meta, shown, stored = boxes.Meta(data), bytearray(data), b""
     for item in meta.items():
@@ -23,12 +24,13 @@ def read(data: bytes, max_pixels: int) -> Decoded:
             shown[item.kind_offset : item.kind_offset + 4] = b"skip"
             stored = stored or meta.content(item)
     image = AvifImagePlugin.AvifImageFile(io.BytesIO(shown))
-    picture.check_size(*image.size, max_pixels)
+    limit.check(*image.size, pillow.pixel_bytes(image) * -(-meta.depth() // 8))
     check_frames(image.n_frames)
     decoded = pillow.from_image(image)
     found = exif.read(stored[4 + int.from_bytes(stored[:4], "big") :])
     decoded.exif = dataclasses.replace(found, orientation=orientation(image), has_xmp=decoded.exif.has_xmp)
     decoded.exif, decoded.rounded_from = decoded.exif.with_density(*meta.density()), meta.depth()
+    decoded.notes += meta.attachment_notes()
     if crop := meta.crop():
         part = _span(image.height, *crop[1::2]), _span(image.width, *crop[::2])
         decoded.values, decoded.alpha = decoded.values[part], None if decoded.alpha is None else decoded.alpha[part]
@@ -53,4 +55,5 @@ def says_more_than_pillow_keeps(data: bytes) -> bool:
     """Whether a Pillow image has lost something that bears on the picture."""
     meta = boxes.Meta(data)
     points = meta.code_points()
-    return meta.crop() is not None or (points is not None and spaces.from_code_points(*points, []) != spaces.SRGB)
+    is_srgb = points is None or spaces.from_code_points(*points, []) == spaces.SRGB
+    return meta.crop() is not None or not is_srgb or bool(meta.attachment_notes())

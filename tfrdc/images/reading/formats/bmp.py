@@ -7,6 +7,7 @@ import struct
 
 from tfrdc.images.reading import pillow
 from tfrdc.images.reading.decoded import Decoded
+from tfrdc.images.reading.limit import Limit
 
 _HEADER, _VERSION_4_BYTES = 14, 108
 # Offsets in the file: the kind of colour space, the primaries and gammas of a calibrated one, and a profile's place.
@@ -14,9 +15,9 @@ _KIND, _CALIBRATION, _PROFILE = slice(70, 74), slice(74, 122), 126
 _EMBEDDED, _LINKED, _CALIBRATED = b"DEBM", b"KNIL", bytes(4)
 
 
-def read(data: bytes, max_pixels: int) -> Decoded:
+def read(data: bytes, limit: Limit) -> Decoded:
     """Reads a BMP, with any profile that it holds."""
-    decoded = pillow.read(io.BytesIO(data), max_pixels)
+    decoded = pillow.read(io.BytesIO(data), limit)
     if says_more_than_pillow_keeps(data):
         if data[_KIND] == _EMBEDDED:
             offset, size = struct.unpack_from("<II", data, _PROFILE)

@@ -7,6 +7,8 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from tfrdc.images.reading import attachments
+
 
 class _Box(NamedTuple):
     kind: bytes
@@ -41,6 +43,8 @@ class Meta:
         self._data = data
         top = {box.kind: box for box in inside(self._data, 0, len(data))}
         meta = top.get(b"meta")
+        # Google's box for a video, and Samsung's for its additions.
+        self._has_video = b"mpvd" in top or (b"sefd" in top and data.find(b"MotionPhoto_Data", *top[b"sefd"][1:]) >= 0)
         self._boxes = {box.kind: box for box in inside(self._data, meta.start + 4, meta.end)} if meta else {}
         if properties := self._boxes.get(b"iprp"):
             self._boxes.update({box.kind: box for box in inside(self._data, properties.start, properties.end)})
@@ -110,6 +114,13 @@ class Meta:
         for content in self._properties(b"clap"):
             return [top / bottom for top, bottom in struct.iter_unpack(">iI", content)]
         return None
+
+    def attachment_notes(self) -> list[str]:
+        """For a video, and for a gain map: that of ISO 21496-1, or Apple's auxiliary picture."""
+        container = self._boxes.get(b"ipco")
+        is_apples = container is not None and self._data.find(b":aux:hdrgainmap", *container[1:]) >= 0
+        has_gain_map = is_apples or any(item.kind == b"tmap" for item in self.items())
+        return [attachments.VIDEO] * self._has_video + [attachments.GAIN_MAP] * has_gain_map
 
     def _associations(self, wanted: int) -> list[int]:
         fields = self._fields(b"ipma")

@@ -6,14 +6,15 @@ import io
 
 from tfrdc.images.reading import pillow
 from tfrdc.images.reading.decoded import Decoded
+from tfrdc.images.reading.limit import Limit
 
 _PROFILE, _XMP = b"!\xff\x0bICCRGBG1012", b"!\xff\x0bXMP DataXMP"
 _ASPECT_BYTE = 12
 
 
-def read(data: bytes, max_pixels: int) -> Decoded:
+def read(data: bytes, limit: Limit) -> Decoded:
     """Reads a still GIF."""
-    decoded = pillow.read(io.BytesIO(data), max_pixels)
+    decoded = pillow.read(io.BytesIO(data), limit)
     if _PROFILE in data:
         decoded.notes.append("its colour profile cannot be applied and was ignored")
     if aspect := data[_ASPECT_BYTE]:

@@ -14,10 +14,11 @@ import io
 import numpy as np
 
 from tfrdc import errors
-from tfrdc.images import exif, picture
+from tfrdc.images import exif
 from tfrdc.images.reading import samples, spaces
 from tfrdc.images.reading.decoded import Decoded
 from tfrdc.images.reading.formats import boxes
+from tfrdc.images.reading.limit import Limit
 
 MAINTAINED, DISCONTINUED = "pillow_heif", "pi_heif"
 
@@ -27,17 +28,20 @@ def decoder() -> str | None:
     return next(filter(importlib.util.find_spec, (MAINTAINED, DISCONTINUED)), None)
 
 
-def read(data: bytes, max_pixels: int) -> Decoded:
+def read(data: bytes, limit: Limit) -> Decoded:
     """Reads the main picture. A profile comes before the colour tags."""
     if (package := decoder()) is None:
         raise errors.Error("a HEIC image, which needs the package pillow-heif; install it, or convert to PNG")
     meta = boxes.Meta(data)
     file = importlib.import_module(package).open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     image = file[file.primary_index]
-    picture.check_size(image.size[0], image.size[1], max_pixels)
+    channels = len(image.mode.partition(";")[0])
+    limit.check(image.size[0], image.size[1], channels * -(-image.info["bit_depth"] // 8))
     values = np.atleast_3d(np.asarray(image))[:, : image.size[0]]
     mode, white = "RGB" if values.shape[2] >= 3 else "L", 2 ** image.info["bit_depth"] - 1
-    decoded = Decoded(values[..., : len(mode)].copy(), mode, span=(0, white))
+    decoded = Decoded(
+        values[..., : len(mode)].copy(), mode, span=(0, white), span_is_stated=True, notes=meta.attachment_notes()
+    )
     if mode == "L" and meta.is_video_range():  # libheif expands the range only as it converts colours to RGB.
         levels = (np.arange(white + 1) * 256 / (white + 1) - 16) / 219
         decoded.values = np.rint(white * levels.clip(0, 1)).astype(values.dtype).take(decoded.values, mode="clip")

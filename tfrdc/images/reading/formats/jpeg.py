@@ -12,15 +12,19 @@ import numpy as np
 from PIL import Image, JpegImagePlugin
 
 from tfrdc import errors
-from tfrdc.images import picture, tags
-from tfrdc.images.reading import pillow
+from tfrdc.images import tags
+from tfrdc.images.reading import attachments, pillow
 from tfrdc.images.reading.decoded import Decoded, truncated
+from tfrdc.images.reading.limit import Limit
 
-_END = b"\xff\xd9"
+_START, _END = b"\xff\xd8\xff", b"\xff\xd9"
 _SEGMENT = re.compile(rb"\xff(?:\xd9|([\xc0-\xcf\xda-\xfe])(..))", re.DOTALL)
 _RESTART = re.compile(rb"\xff([\xd0-\xd7])")
 _SCAN, _PROGRESSIVE, _ARITHMETIC = 0xDA, (0xC2, 0xC6, 0xCA, 0xCE), (0xC9, 0xCA, 0xCB, 0xCD, 0xCE, 0xCF)
 _MP_ENTRIES, _MP_MULTI_FRAME = 0xB002, 2
+_VIDEO = re.compile(rb"\0\0\0.ftyp(?!hei|avi|mif1)", re.DOTALL)
+# How Adobe and Google, Apple, and ISO 21496-1 mark a gain map.
+_GAIN_MAP = re.compile(rb"ns\.adobe\.com/hdr-gain-map|HDRGainMap|:aux:hdrgainmap|urn:iso:std:iso:ts:21496")
 _UNITS_PER_INCH = {1: 1, 2: 2.54}
 
 
@@ -41,10 +45,10 @@ class _NoEndMarkerError(Exception):
     """The decoder has asked for more than the file has."""
 
 
-def read(data: bytes, max_pixels: int) -> Decoded:
+def read(data: bytes, limit: Limit) -> Decoded:
     """Reads the first picture. Any others are mostly previews, depth maps or gain maps."""
     image = _open(data)
-    picture.check_size(*image.size, max_pixels)
+    limit.check(*image.size, image.layers)
     image, notes = _load_whole(data, image)
     # Pillow makes up a resolution where the header has none.
     scale, density = _UNITS_PER_INCH.get(image.info.get("jfif_unit", 0), 0), image.info.get("jfif_density", (1, 1))
@@ -52,7 +56,7 @@ def read(data: bytes, max_pixels: int) -> Decoded:
     decoded = pillow.from_image(image)
     decoded.exif = decoded.exif.with_density(*density)
     decoded.take_space_from_exif()
-    decoded.notes += [*notes, *_other_frames(image)]
+    decoded.notes += [*notes, *_other_frames(image), *_attachment_notes(data)]
     return decoded
 
 
@@ -61,6 +65,18 @@ def check_whole(data: bytes, loaded: Image.Image) -> None:
     scans = _scans(data, len(loaded.getbands()))
     if scans.end is None or _may_be_cut(scans, loaded):
         _load_whole(data, _open(data))
+
+
+def says_more_than_pillow_keeps(data: bytes) -> bool:
+    """Whether the file has an attachment, of which a Pillow image knows nothing."""
+    return bool(_attachment_notes(data))
+
+
+def _attachment_notes(data: bytes) -> list[str]:
+    """Something must follow the picture, since its XMP data may still speak of parts that an editor has removed."""
+    end = _scans(data, 0).end or len(data)
+    has_gain_map = data.find(_START, end) >= 0 and _GAIN_MAP.search(data) is not None
+    return [attachments.VIDEO] * bool(_VIDEO.search(data, end)) + [attachments.GAIN_MAP] * has_gain_map
 
 
 def _load_whole(data: bytes, image: _Image) -> tuple[_Image, list[str]]:

@@ -16,13 +16,15 @@ import numpy as np
 from PIL import PngImagePlugin
 
 from tfrdc import errors
-from tfrdc.images import exif, picture, strips
-from tfrdc.images.reading import pillow, samples, spaces
+from tfrdc.images import exif, strips
+from tfrdc.images.reading import attachments, pillow, samples, spaces
 from tfrdc.images.reading.decoded import Decoded, check_frames, truncated
+from tfrdc.images.reading.limit import Limit
 
 START = b"\x89PNG\r\n\x1a\n"
 EXIF_TEXT, XMP_TEXT = b"Raw profile type exif", b"XML:com.adobe.xmp"
 _GREY, _RGB, _GREY_ALPHA = 0, 2, 4
+_GAIN_MAP = b"gdAT"
 _MOST_INFLATED = 64 * 2**20
 _CHANNELS, _LAST_FILTER = {_RGB: 3, _GREY_ALPHA: 2, 6: 4}, 4
 # The first column and row of each pass of an interlaced picture, and its steps across and down.
@@ -56,14 +58,14 @@ class _Chunks:
         return _inflated(content[1:]) if kind == b"zTXt" else content
 
 
-def read(data: bytes, max_pixels: int) -> Decoded:
+def read(data: bytes, limit: Limit) -> Decoded:
     """Reads a still PNG."""
     chunks = _take_apart(data)
     header = chunks.unpack(b"IHDR", ">IIBB")
     if header is None:
         raise errors.Error("a damaged PNG")
     width, height, depth, colour_type = header
-    picture.check_size(width, height, max_pixels)
+    limit.check(width, height, _CHANNELS.get(colour_type, 1) * -(-depth // 8))
     check_frames(chunks.frames)
     _check_rows(chunks)
     decoded = _sixteen_bit(chunks, colour_type) if depth == 16 else pillow.from_image(_open(chunks))
@@ -72,6 +74,7 @@ def read(data: bytes, max_pixels: int) -> Decoded:
         # Pillow stretches 2 and 4 bits to 8, but leaves the key at the file's depth.
         decoded.alpha = samples.keyed(decoded.values, np.multiply(key, max(255 // (2**depth - 1), 1)))
     _add_colour(decoded, chunks)
+    decoded.notes += [attachments.GAIN_MAP] * (_GAIN_MAP in chunks.first)
     stored = chunks.first.get(b"eXIf") or chunks.text(b"exif") or from_hex(chunks.text(EXIF_TEXT))
     decoded.exif = exif.read(stored).with_xmp(chunks.text(XMP_TEXT)).with_dpi(_dpi(chunks))
     decoded.exif = decoded.exif.with_density(*chunks.unpack(b"pHYs", ">II") or (1, 1))
@@ -111,7 +114,8 @@ def says_more_than_pillow_keeps(data: bytes) -> bool:
     """Whether a loaded Pillow image has lost something that bears on the picture."""
     chunks = _take_apart(data)
     _, _, depth, _ = chunks.unpack(b"IHDR", ">IIBB") or (0, 0, 8, 0)
-    return chunks.frames == 1 and (depth == 16 or b"cICP" in chunks.first or (depth < 8 and b"tRNS" in chunks.first))
+    dropped = {b"cICP", _GAIN_MAP, *[b"tRNS"] * (depth < 8)}
+    return chunks.frames == 1 and (depth == 16 or not dropped.isdisjoint(chunks.first))
 
 
 def from_hex(text: bytes) -> bytes:
@@ -187,6 +191,7 @@ def _sixteen_bit(chunks: _Chunks, colour_type: int) -> Decoded:
 
 def _add_colour(decoded: Decoded, chunks: _Chunks) -> None:
     """The first of these counts: cICP, iCCP, sRGB, and gAMA with cHRM."""
+    decoded.has_colour_tags = not chunks.first.keys().isdisjoint((b"cICP", b"sRGB", b"gAMA", b"cHRM"))
     if points := chunks.unpack(b"cICP", "4B"):
         primaries, transfer, _, full_range = points
         if space := spaces.from_code_points(primaries, transfer, decoded.notes, narrow=not full_range):

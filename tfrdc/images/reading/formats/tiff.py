@@ -6,10 +6,11 @@ import numpy as np
 from PIL.ExifTags import Base as Tag
 
 from tfrdc import errors
-from tfrdc.images import exif, picture, tags
+from tfrdc.images import exif, tags
 from tfrdc.images.reading import pillow, raw, samples
 from tfrdc.images.reading.decoded import Decoded, check_frames
-from tfrdc.images.reading.formats import tiff_storage
+from tfrdc.images.reading.formats import tiff_bands, tiff_storage
+from tfrdc.images.reading.limit import Limit
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR, _LAB, _ICC_LAB = 0, 1, 2, 3, 5, 6, 8, 9
 _MODES = {
@@ -18,15 +19,15 @@ _MODES = {
 }
 _CHANNELS = {"L": 1, "P": 1, "RGB": 3, "CMYK": 4, "YCbCr": 3, "LAB": 3}
 _REDUCED, _MASK, _OLD_REDUCED = 1, 4, 2
-_UNSPECIFIED, _PREMULTIPLIED, _STRAIGHT = 0, 1, 2
+_MOST_BANDS = 65535
 _PROFILE, _XMP = 34675, 700
 
 
-def read(data: bytes, max_pixels: int, named_raw: bool = False) -> Decoded:
+def read(data: bytes, limit: Limit, named_raw: bool = False) -> Decoded:
     """Reads the one page of a file. `named_raw` says that its suffix is that of a raw file."""
     found = pages(data, named_raw)
     check_frames(len(found))
-    return read_page(data, found[0], max_pixels)
+    return read_page(data, found[0], limit)
 
 
 def pages(data: bytes, named_raw: bool = False) -> list[tags.Directory]:
@@ -50,16 +51,26 @@ def chain(data: bytes) -> list[tags.Directory]:
     return _follow(data, [tags.first_offset(data)])
 
 
-def read_page(data: bytes, page: tags.Directory, max_pixels: int) -> Decoded:
+def read_page(data: bytes, page: tags.Directory, limit: Limit) -> Decoded:
     """Reads one directory's picture."""
-    picture.check_size(page.integer(Tag.ImageWidth), page.integer(Tag.ImageLength), max_pixels)
+    page = tiff_bands.as_colour(page)
     count, bits = page.integer(Tag.SamplesPerPixel, 1), page.integer(Tag.BitsPerSample, 1)
+    if not 1 <= count <= _MOST_BANDS:
+        raise errors.Error(f"a damaged TIFF: it has {count} samples a pixel")
     photometric = page.integer(Tag.PhotometricInterpretation, _RGB if count >= 3 else int(bits > 1))
     subsampled = photometric == _YCBCR and page.integers(Tag.YCbCrSubSampling) != [1, 1]
     if tiff_storage.is_plain(page) and photometric in _MODES and not subsampled:
-        decoded = _interpret(tiff_storage.values(data, page, max_pixels), page, photometric)
+        mode = "L" if photometric == _YCBCR and count == 1 else _MODES[photometric]
+        if count < _CHANNELS[mode]:
+            raise errors.Error(f"a damaged TIFF: it is {mode}, with {count} samples a pixel")
+        bands = tiff_bands.choose(page, _CHANNELS[mode])
+        values = tiff_storage.values(data, page, bands.colour + bands.alpha, limit)
+        decoded = _interpret(Decoded(values, mode), page, photometric, bands)
     else:
-        decoded = pillow.from_image(tiff_storage.image(data, page))
+        decoded = pillow.from_image(tiff_storage.image(data, page, limit))
+        bands = tiff_bands.choose(page, min(decoded.values.shape[2], count))
+        _hide_no_data(decoded, page)
+    decoded.notes += bands.notes()
     if not _is_page(page):
         decoded.notes.append("it is marked as a reduced copy of another picture")
     decoded.profile = page.data(_PROFILE)
@@ -88,23 +99,25 @@ def _is_page(directory: tags.Directory) -> bool:
     return _area(directory) > 0 and not reduced and directory.integer(Tag.SubfileType) != _OLD_REDUCED
 
 
-def _interpret(values: np.ndarray, page: tags.Directory, photometric: int) -> Decoded:
-    mode, bits = _MODES[photometric], page.integer(Tag.BitsPerSample, 1)
-    if mode == "YCbCr" and values.shape[2] == 1:
-        mode = "L"
-    channels = _CHANNELS[mode]
-    if values.shape[2] < channels:
-        raise errors.Error(f"a damaged TIFF: it is {mode}, with {values.shape[2]} samples a pixel")
-    decoded = Decoded(values[..., :channels], mode)
-    extras = (page.integers(Tag.ExtraSamples) or [_STRAIGHT])[: values.shape[2] - channels]
-    for index, kind in enumerate(extras):
-        if kind != _UNSPECIFIED:
-            alpha = values[..., channels + index]
-            span = _alpha_span(alpha, page, bits)
-            decoded.alpha = samples.to_bytes(alpha, span)
-            if kind == _PREMULTIPLIED and mode != "P" and span[0] == 0:
-                samples.divide_by_alpha(decoded.values, alpha, span[1])
-            break
+def _hide_no_data(decoded: Decoded, page: tags.Directory) -> None:
+    """Makes the pixels that have no data transparent."""
+    value = tiff_bands.no_data_value(page)
+    if value is not None and (missing := tiff_bands.remove_no_data(decoded.values, value)).any():
+        decoded.alpha = np.where(missing, np.uint8(0), np.uint8(255) if decoded.alpha is None else decoded.alpha)
+        decoded.notes.append("its pixels with no data were made transparent")
+
+
+def _interpret(decoded: Decoded, page: tags.Directory, photometric: int, bands: tiff_bands.Bands) -> Decoded:
+    """Takes the colour's bands and then the alpha's, as they are stored."""
+    values, mode, bits = decoded.values, decoded.mode, page.integer(Tag.BitsPerSample, 1)
+    decoded.values = values[..., : len(bands.colour)]
+    if bands.alpha:
+        alpha = values[..., -1]
+        span = _alpha_span(alpha, page, bits)
+        decoded.alpha = samples.to_bytes(alpha, span)
+        if bands.is_premultiplied and mode != "P" and span[0] == 0:
+            samples.divide_by_alpha(decoded.values, alpha, span[1])
+    _hide_no_data(decoded, page)
     if mode == "P":
         _look_up(decoded, page)
     elif mode == "LAB":
@@ -138,6 +151,9 @@ def _stated_span(values: np.ndarray, page: tags.Directory, bits: int) -> samples
     if not floating:
         lows, highs = lows or page.numbers(Tag.MinSampleValue), highs or page.numbers(Tag.MaxSampleValue)
     if not highs and (floating or not lows):
+        return None
+    no_data = tiff_bands.no_data_value(page)
+    if no_data is not None and np.isclose(lows + highs, no_data, atol=0).any():  # Statistics that counted it.
         return None
     least, greatest = samples.extremes(values)
     bottom, top = (-1e30, 1e30) if floating else _type_span(values, bits)

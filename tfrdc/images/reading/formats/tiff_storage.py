@@ -8,23 +8,27 @@ from __future__ import annotations
 
 import io
 import itertools
+import math
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image, TiffImagePlugin
 from PIL.ExifTags import Base as Tag
 
-from tfrdc import errors
+from tfrdc import errors, limits
 from tfrdc.images import strips, tags
 from tfrdc.images.reading import pillow
 from tfrdc.images.reading.decoded import truncated
+from tfrdc.images.reading.limit import Limit
 
 _NONE, _PACKBITS = 1, 32773
 _DEFLATE = (8, 32946)
 _PREDICTED = (5, 34925, 50000, *_DEFLATE)  # LZW, LZMA and Zstandard.
 _DIFFERENCES, _FLOAT_DIFFERENCES = 2, 3
 _KINDS = {1: "u", 2: "i", 3: "f", 4: "u"}
-_MOST_SAMPLES = 16
+_USUAL_BANDS = 16  # A pixel with more counts as several.
+_USUAL_TILE = 2**20  # Pixels. A tile may be larger than its picture.
 _REVERSED_BITS = bytes(int(f"{value:08b}"[::-1], 2) for value in range(256))
 # All that Pillow and libtiff need to decode. The numbers from 512 are old JPEG's tables, and YCbCr's layout.
 _LAYOUT = (256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 292, 293, 317, 320, 322, 323, 324, 325, 338, 339, 347)
@@ -36,8 +40,12 @@ def is_plain(page: tags.Directory) -> bool:
     return page.integer(Tag.Compression, _NONE) in (_NONE, _PACKBITS, *_PREDICTED)
 
 
-def image(data: bytes, page: tags.Directory) -> Image.Image:
+def image(data: bytes, page: tags.Directory, limit: Limit) -> Image.Image:
     """The page as Pillow decodes it, if shown no other page and no tag that it could stumble on."""
+    pixel_bytes = page.integer(Tag.SamplesPerPixel, 1) * -(-page.integer(Tag.BitsPerSample, 1) // 8)
+    limit.check(page.integer(Tag.ImageWidth), page.integer(Tag.ImageLength), pixel_bytes)
+    if all(tile := (page.integer(Tag.TileWidth), page.integer(Tag.TileLength))) and math.prod(tile) > _USUAL_TILE:
+        limit.check(*tile, pixel_bytes)
     if any(offset + count > len(data) for offset, count in zip(*_places(page))):
         raise truncated("TIFF")
     layout = {
@@ -48,34 +56,36 @@ def image(data: bytes, page: tags.Directory) -> Image.Image:
     return _load(page.order, memoryview(data)[8:], layout)
 
 
-def values(data: bytes, page: tags.Directory, max_pixels: int) -> np.ndarray:
-    """Height x width x samples, for a page that `is_plain`."""
+def values(data: bytes, page: tags.Directory, bands: Sequence[int], limit: Limit) -> np.ndarray:
+    """Height x width x those bands, for a page that `is_plain`."""
     width, height = page.integer(Tag.ImageWidth), page.integer(Tag.ImageLength)
     count, (dtype, bits) = page.integer(Tag.SamplesPerPixel, 1), _sample_type(page)
-    if not 1 <= count <= _MOST_SAMPLES:
-        raise errors.Error(f"a TIFF with {count} samples a pixel is not a picture that can be read")
+    together = 1 if page.integer(Tag.PlanarConfiguration) == 2 else count
+    limit.check(width, height, max(together, len(bands)) * dtype.itemsize)
     across = page.integer(Tag.TileWidth) or width
     down = page.integer(Tag.TileLength) or min(page.integer(Tag.RowsPerStrip) or height, height)
-    if across * down > max(max_pixels, 2**24):
-        raise errors.Error(f"its tiles of {across}x{down} pixels are over the limit (max_pixels raises it)")
-    together = 1 if page.integer(Tag.PlanarConfiguration) == 2 else count
-    extras = page.integers(Tag.ExtraSamples)
-    if together == 1 and not any(extras):  # Planes that are not alpha are not needed, and may be absent.
-        count = max(count - len(extras), 1)
-    corners = range(0, count, together), range(0, height, down), range(0, width, across)
-    offsets, sizes = _places(page)
-    needed = len(corners[0]) * len(corners[1]) * len(corners[2])
-    if len(offsets) < needed or 0 in offsets[:needed]:
-        raise truncated("TIFF")
-    result = np.empty((height, width, count), dtype)
     row_bytes = -(-across * together * bits // 8)
-    for (first, top, left), offset, size in zip(
-        itertools.product(*corners), offsets, itertools.chain(sizes, itertools.repeat(len(data)))
-    ):
-        part = result[top : top + down, left : left + across, first : first + together]
-        stored = _expanded(memoryview(data)[offset:], size, page, len(part), row_bytes)
-        for rows in strips.of(len(part), across):
-            part[rows] = _unpacked(stored[rows], page, dtype, bits, (across, together))[:, : part.shape[1]]
+    if across * down * -(-together // _USUAL_BANDS) > max(limit.pixels, 2**24):
+        raise errors.TooLargeError(f"its tiles of {across}x{down} pixels are over the limit (max_pixels raises it)")
+    if (size := min(down, height) * row_bytes) > limit.decoded_bytes:  # Tiles may be far wider than the picture.
+        raise errors.TooLargeError(limits.TOO_MANY_BYTES.format(across, min(down, height), size, limit.decoded_bytes))
+    tops, lefts = range(0, height, down), range(0, width, across)
+    offsets, sizes = _places(page)
+    result = np.empty((height, width, len(bands)), dtype)
+    # Each stored plane that is needed, which of its bands are, and where those go. Other planes may be absent.
+    planes: list[tuple[int, list[int], slice]] = [(0, list(bands), slice(None))]
+    if together == 1:
+        planes = [(band, [0], slice(place, place + 1)) for place, band in enumerate(bands)]
+    for plane, taken, channels in planes:
+        for number, (top, left) in enumerate(itertools.product(tops, lefts), plane * len(tops) * len(lefts)):
+            if number >= len(offsets) or offsets[number] == 0:
+                raise truncated("TIFF")
+            part = result[top : top + down, left : left + across, channels]
+            size = sizes[number] if number < len(sizes) else len(data)
+            stored = _expanded(memoryview(data)[offsets[number] :], size, page, len(part), row_bytes)
+            wanted = slice(None) if taken == list(range(together)) else taken  # A list would make a copy.
+            for rows in strips.of(len(part), across * -(-together // _USUAL_BANDS)):
+                part[rows] = _unpacked(stored[rows], page, dtype, bits, (across, together))[:, : part.shape[1], wanted]
     return result
 
 
