@@ -4,10 +4,16 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-DEFAULT_ANCHORS, DEFAULT_SPREAD, DEFAULT_SMOOTHING = 5, 0.075, 0.99
-DEFAULT_DECAY_SHARE, DEFAULT_DECAY_FACTOR, DEFAULT_DECAY_CAP = 150_000 / 750_000, 50.0, 3.0
-DECAY_FLAGS = ("decay_share", "decay_factor", "decay_cap")
-RATE_ERRORS = ("image", "batch")
+from tfrdc.rate_loss import table as rate_loss_table
+from tfrdc.rate_loss.controllers import DECAY_FLAGS as DECAY_FLAGS
+from tfrdc.rate_loss.controllers import DEFAULT_DECAY_CAP as DEFAULT_DECAY_CAP
+from tfrdc.rate_loss.controllers import DEFAULT_DECAY_FACTOR as DEFAULT_DECAY_FACTOR
+from tfrdc.rate_loss.controllers import DEFAULT_DECAY_SHARE as DEFAULT_DECAY_SHARE
+from tfrdc.rate_loss.controllers import DEFAULT_SMOOTHING as DEFAULT_SMOOTHING
+from tfrdc.rate_loss.controllers import DEFAULT_SPREAD as DEFAULT_SPREAD
+
+DEFAULT_ANCHORS = 5
+DEFAULT_OBJECTIVE, RATE_ERRORS = rate_loss_table.DEFAULT_OBJECTIVE, rate_loss_table.RATE_ERRORS
 # A run has exactly one of these flags, which says what it trains for.
 TARGETS = ("target_rate", "lmbda", "lmbda_range")
 
@@ -26,20 +32,19 @@ class ObjectiveKind(NamedTuple):
     flags: tuple[str, ...] = ()
 
 
-def _thesis(class_path: str, *flags: str) -> ObjectiveKind:
-    return ObjectiveKind(class_path, "target_rate", ("rate_error", *flags))
-
-
+_THESIS_CLASSES = {
+    "fixed": "TargetRate",
+    "search": "HeuristicSearch",
+    "rate_adaptation": "RateAdaptation",
+    "best_strategy": "BestStrategy",
+    "straight_through": "StraightThrough",
+    "adaptive_beta": "AdaptiveBeta",
+}
 # The choices of --objective.
 OBJECTIVES = {
-    "fixed": _thesis("target_rate:TargetRate", "rate_param", "beta"),
-    "search": _thesis("heuristic:HeuristicSearch", "beta_step", "rate_spread"),
-    "rate_adaptation": _thesis("target_rate:RateAdaptation", "beta", "smoothing"),
-    "best_strategy": _thesis("target_rate:BestStrategy", "beta", "smoothing", *DECAY_FLAGS),
-    "straight_through": _thesis("target_rate:StraightThrough", "rate_param", "beta"),
-    "adaptive_beta": _thesis("target_rate:AdaptiveBeta", "beta", "smoothing", "rate_spread"),
+    name: ObjectiveKind(f"target_rate:{_THESIS_CLASSES[name]}", "target_rate", ("rate_error", *controller.flags))
+    for name, controller in rate_loss_table.CONTROLLERS.items()
 }
-DEFAULT_OBJECTIVE = "adaptive_beta"
 # What a run without --objective gets, by its --rate_control or else by its target.
 UNNAMED = {
     "interpolation": ObjectiveKind("rate_distortion:AnchorChain", "lmbda_range"),
