@@ -5,6 +5,7 @@ import contextlib
 import http.client
 import io
 import json
+import os
 import re
 import signal
 import socket
@@ -19,12 +20,14 @@ from PIL import Image
 
 import tfrdc
 from tests import support
+from tests.images import made_files
+from tfrdc.codec import inspection
+from tfrdc.server import listening
 
 PHOTO = support.photo(144, 208)
 PNG = support.encoded(PHOTO)
 SLOW = ("/compress?target_psnr=40", support.encoded(support.photo(600, 800)))
-# The server as it is where only the discontinued HEIC decoder is installed.
-SERVE = "import sys; sys.modules['pillow_heif'] = None; from tfrdc.cli import main; main.main()"
+LARGE = ("/compress?target_quality=80", support.encoded(support.photo(1800, 2400), "JPEG"))  # It takes about a minute.
 
 
 class Server:
@@ -57,13 +60,15 @@ class Server:
 
 
 @contextlib.contextmanager
-def serving(*flags):
-    command = [sys.executable, "-c", SERVE, "serve", "--port=0", *flags]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+def serving(*flags, says=""):
+    command = [sys.executable, "-m", "tfrdc", "serve", "--port=0", *flags]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes, start_new_session=True) as process:
         try:
             yield Server(process)
             process.terminate()
-            assert (process.communicate(timeout=60)[1], process.returncode) == ("", 0)
+            log = process.communicate(timeout=60)[1]
+            assert process.returncode == 0 and (says in log if says else log == ""), log
         finally:
             process.kill()
 
@@ -109,6 +114,18 @@ def test_a_note_that_is_not_ascii_arrives_whole(server):
     assert header.isascii() and json.loads(header) == ["λ = 0.1 needs more than the 900 bytes allowed"]
 
 
+def test_a_range_of_samples_is_applied(server):
+    ramp = np.arange(1000, 1256, dtype=np.uint16).reshape(16, 16)
+    data = server.ask("/compress?sample_range=1000,1255&max_bytes=9000", support.encoded(ramp)).data
+    assert np.array_equal(tfrdc.decompress(data), ramp - 1000)
+
+
+def test_few_pixels_of_wide_samples_are_over_the_limit(server):
+    body = made_files.tiff(made_files.page(np.zeros((1200, 1200, 4), np.float64), compression=8))
+    response = server.ask("/compress", body)
+    assert response.status == 413 and "46080000 bytes once decoded" in json.loads(response.data)["error"]
+
+
 def test_a_large_picture_is_coded_too(server):
     page = np.full((1500, 2000), 200, np.uint8)
     data = server.ask("/compress", support.encoded(page)).data
@@ -127,6 +144,7 @@ def test_each_refusal_has_its_status_and_its_cause(server):
         ("/compress?max_bytes=", PNG, 400, "max_bytes"),
         ("/compress?target_rate=", PNG, 400, "target_rate"),
         ("/compress?max_bytes=%0d%0a%ff", PNG, 400, "must be a size"),
+        ("/compress?sample_range=9,1", PNG, 400, "LOW < HIGH"),
         ("/compress?target_rate=nan", PNG, 400, "target_rate"),
         ("/compress?target_psnr=30&lmbda=0.1", PNG, 400, "cannot be given together"),
         ("/compress?max_bytes=9", PNG, 400, "smallest file"),
@@ -135,7 +153,7 @@ def test_each_refusal_has_its_status_and_its_cause(server):
         ("/compress", b"", 400, "empty"),
         ("/compress", support.encoded(PHOTO, "EPS"), 400, "one of these formats"),
         ("/compress", PNG[:2000], 400, "PNG"),
-        ("/compress", b"\0\0\0\x18ftypheic" + bytes(99), 415, "--old_heic"),
+        ("/compress", b"\0\0\0\x18ftypheic" + bytes(99), 400, "HEIC"),
         ("/compress", support.png(3000, 3000, 8, 2, [b""]), 413, "over the limit of 5000000"),
         ("/compress", bytes(3_000_001), 413, "3000000 bytes"),
         ("/compress", iter([bytes(10**6)] * 4), 413, "3000000 bytes"),
@@ -161,6 +179,59 @@ def test_chunked_uploads_and_100_continue(server):
         assert client.recv(999).startswith(b"HTTP/1.1 200")
     with server.start("/compress", 2**40, "Expect: 100-continue") as client:
         assert client.recv(999).startswith(b"HTTP/1.1 413")
+
+
+def form(*parts):
+    """The body that `curl -F` sends, for each part's disposition and contents."""
+    parts = (b"--edge\r\nContent-Disposition: form-data; %s\r\n\r\n%s\r\n" % part for part in parts)
+    return b"".join(parts) + b"--edge--\r\n"
+
+
+def test_a_form_with_one_file_is_taken_and_any_other_refused(server):
+    file, headers = b'name="file"; filename="\xff.png"', {"Content-Type": "multipart/form-data; boundary=edge"}
+    data = server.ask("/compress?max_bytes=900", form((file, PNG)), **headers).data
+    assert data == tfrdc.compress(PNG, max_bytes=900)
+    assert json.loads(server.ask("/info", form((b'name="x"; filename="a"', data)), **headers).data)["width"] == 208
+    with_option, two_files = form((file, PNG), (b'name="max_bytes"', b"900")), form((file, PNG), (file, PNG))
+    for body in (with_option, two_files, form(), form((file, PNG))[:-99], PNG):
+        response = server.ask("/compress", body, **headers)
+        assert response.status == 400 and "one file and nothing else" in json.loads(response.data)["error"]
+    assert server.ask("/compress", iter([form((file, bytes(3_000_001)))]), **headers).status == 413
+
+
+def test_a_connection_sends_without_delay():
+    listener = listening.listen("127.0.0.1", 0)
+    with listener, socket.create_connection(listener.getsockname()), listener.accept()[0] as connection:
+        assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+
+def children(server):
+    """The processes that code large requests."""
+    found = subprocess.run(["pgrep", "-P", str(server.process.pid), "-f", "spawn_main"], capture_output=True)
+    return list(map(int, found.stdout.split()))
+
+
+def test_large_requests_hold_up_no_small_one_and_end_with_their_clients(server):
+    with contextlib.ExitStack() as clients:
+        for _ in range(3):
+            clients.enter_context(server.start(LARGE[0], len(LARGE[1]))).sendall(LARGE[1])
+        server.wait_for("queued_requests", lambda count: count == 2)
+        assert server.ask("/compress", PNG).status == 200
+        assert (server.metric("working_requests"), server.metric("queued_requests"), len(children(server))) == (1, 2, 1)
+    server.wait_for("held_bytes", lambda count: count == 0)
+    assert children(server) == []
+
+
+@pytest.mark.slow
+def test_a_killed_child_fails_its_own_request_alone():
+    page = support.encoded(np.full((1500, 2000), 200, np.uint8))
+    with serving(says="has ended in the middle") as server, concurrent.futures.ThreadPoolExecutor(1) as pool:
+        assert server.ask("/compress", page).status == 200
+        response = pool.submit(server.ask, *LARGE)
+        server.wait_for("working_requests", bool)
+        time.sleep(0.5)
+        os.kill(*children(server), signal.SIGKILL)
+        assert response.result().status == 500 and server.ask("/compress", page).status == 200
 
 
 def test_a_full_server_says_so_and_vanished_clients_free_it(server):
@@ -203,17 +274,28 @@ def test_the_schema_and_the_metrics(server):
     assert list(map(server.metric, names)) == [before[0] + 8, before[1] + 1]
 
 
-def test_sigterm_lets_a_request_finish():
-    with serving("--model=compact-v1") as server, concurrent.futures.ThreadPoolExecutor(1) as pool:
-        response = pool.submit(server.ask, *SLOW)
-        server.wait_for("working_requests", bool)
-        server.process.send_signal(signal.SIGTERM)
-        assert tfrdc.decompress(response.result().data).shape == (600, 800, 3)
+@pytest.mark.slow
+def test_sigterm_to_all_its_processes_lets_the_requests_finish():
+    large = "/compress?lmbda=0.01", support.encoded(support.photo(1000, 1200))
+    with serving("--model=compact-v1") as server, concurrent.futures.ThreadPoolExecutor(2) as pool:
+        assert (
+            server.ask("/decompress", support.forge(tfrdc.compress(PHOTO), width=2**30)).status == 413
+        )  # Starts the child.
+        responses = [pool.submit(server.ask, *request) for request in (large, SLOW)]
+        server.wait_for("held_bytes", lambda count: count >= len(large[1]) + len(SLOW[1]))
+        os.killpg(server.process.pid, signal.SIGTERM)
+        found = [inspection.inspect(response.result().data) for response in responses]
+        assert [(each.model, each.width) for each in found] == [("compact-v1", 1200), ("compact-v1", 800)]
         assert server.process.wait(60) == 0
 
 
 def test_mistakes_in_the_command(server, tmp_path):
+    (tmp_path / "tfc").mkdir()
+    (tmp_path / "tfc/saved_model.pb").touch()
+    (tmp_path / "baseline").symlink_to(support.PINNED / "bls2017/model")
     mistakes = [
+        ("serve --port=0 --model=baseline", "baseline: a bls2017 model cannot be served"),
+        ("serve --port=0 --model=tfc", "tfc: a tfc model cannot be served"),
         (f"serve --port={server.port}", "already in use"),
         ("serve --port=0 --model=missing", "missing"),
         ("serve --port=70000", "port must be"),

@@ -14,6 +14,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from tfrdc.codec.codec import Codec
 from tfrdc.server import routes
 from tfrdc.server.policy import Policy
+from tfrdc.server.workers import Workers
 
 _MOST_CONNECTIONS = 900  # Under the usual limit of 1024 open files.
 _CHECKS_IN_A_TIMEOUT = 10
@@ -49,18 +50,25 @@ def _protocol(timeout: float) -> type[asyncio.Protocol]:
 
 def listen(host: str, port: int) -> socket.socket:
     """Takes the port. Clients that come before `serve` wait in its backlog."""
-    return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    # Each connection inherits this. Without it, a response's body waits for the client to acknowledge its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def serve(listener: socket.socket, codec: Codec, policy: Policy, on_ready: Callable[[], None]) -> None:
     """Returns after SIGTERM or Ctrl-C, once the requests in flight have been answered."""
 
     async def run() -> None:
-        app, protocol = routes.make_app(codec, policy), _protocol(policy.timeout)
+        workers = Workers(policy)
+        app, protocol = routes.make_app(codec, policy, workers), _protocol(policy.timeout)
         server = uvicorn.Server(uvicorn.Config(app, http=protocol, ws="none", lifespan="off", log_level="error"))
         for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again when it has finished.
             signal.signal(number, server.handle_exit)
         on_ready()
-        await server.serve([listener])
+        try:
+            await server.serve([listener])
+        finally:
+            workers.end_child()
 
     asyncio.run(run())

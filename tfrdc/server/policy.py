@@ -12,13 +12,12 @@ class Policy:
     """The flags of `tfrdc serve` that bound a request. With the defaults, memory stays under 2 GB.
 
     Attributes:
-        workers: How many requests are worked on at once.
+        workers: How many small requests are worked on at once, and how many cores a large one uses.
         max_queue: How many more may wait.
         max_body: The bytes of one request's body.
         max_pixels: Those of one picture.
         max_effort: The highest `effort` that a request may ask for.
         timeout: The seconds that a client has to send a request, and again to take its response.
-        old_heic: Whether to read HEIC through the discontinued decoder.
     """
 
     workers: int = 1
@@ -27,7 +26,6 @@ class Policy:
     max_pixels: int = 25_000_000
     max_effort: str = "default"
     timeout: float = 30.0
-    old_heic: bool = False
 
     @property
     def max_held_bytes(self) -> int:

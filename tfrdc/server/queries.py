@@ -4,6 +4,8 @@ from typing import Annotated, Literal, Optional
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from tfrdc.images.sample_range import HELP as _RANGE_HELP
+
 _Positive = Annotated[Optional[float], Field(gt=0, allow_inf_nan=False)]
 _Box = Annotated[
     Optional[str], Field(description="Fit the picture in this box, such as 800x600. It is never enlarged.")
@@ -32,6 +34,7 @@ class CompressOptions(NoOptions):
     effort: Literal["default", "medium", "high"] = Field("default", description="Up to the operator's --max_effort.")
     tune: Optional[Literal["perceptual", "psnr"]] = Field(None, description="Code for the eye, or for PSNR.")
     keep_metadata: bool = Field(False, description="Carry the colour profile and the EXIF data, location included.")
+    sample_range: Optional[str] = Field(None, description=f"LOW,HIGH. {_RANGE_HELP}")
 
 
 class DecompressOptions(NoOptions):

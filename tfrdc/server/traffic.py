@@ -5,17 +5,34 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import time
+from collections.abc import AsyncGenerator
 
 from fastapi import HTTPException, Request
-from starlette.datastructures import Headers
+from starlette.datastructures import Headers, UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from tfrdc import errors
 from tfrdc.server import workers
 from tfrdc.server.monitoring import Monitor
 from tfrdc.server.policy import Policy
 
 CLIENT_GONE = 499  # nginx's status for a request that nobody was left to answer.
 _DRAINING_SECONDS = 2
+_BAD_FORM = "a form must hold one file and nothing else, as with curl -F file=@photo.png; options go in the URL's query"
+
+
+async def _file_in_form(headers: Headers, parts: AsyncGenerator[bytes, None]) -> bytes:
+    """Takes the file by any name. Another field is refused, since it is likely an option that would be ignored."""
+    try:
+        form = await MultiPartParser(headers, parts, max_files=1, max_fields=0).parse()
+    except (MultiPartException, ValueError):
+        raise errors.Error(_BAD_FORM) from None
+    file = next(iter(form.values()), None)
+    if not isinstance(file, UploadFile):
+        raise errors.Error(_BAD_FORM)
+    with file.file:
+        return await file.read()
 
 
 class Exchange:
@@ -34,9 +51,9 @@ class Exchange:
         self.held += count
         self._traffic.held += count
 
-    async def read_body(self, request: Request) -> bytes:
+    async def _parts(self, request: Request) -> AsyncGenerator[bytes, None]:
         """Refuses a body that is over the limit, if possible by its stated length and before it is sent."""
-        most, parts = self._traffic.policy.max_body, []
+        most = self._traffic.policy.max_body
         too_large = HTTPException(413, f"the body is over the limit of {most} bytes")
         if int(request.headers.get("content-length", 0)) > most:
             raise too_large
@@ -44,8 +61,13 @@ class Exchange:
             if self.received > most:
                 raise too_large
             self.hold(len(part))
-            parts.append(part)
-        return b"".join(parts)
+            yield part
+
+    async def read_file(self, request: Request) -> bytes:
+        """The file that the request carries: its whole body, or the one file of its form."""
+        if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+            return await _file_in_form(request.headers, self._parts(request))
+        return b"".join([part async for part in self._parts(request)])
 
     async def receive(self) -> Message:
         """ASGI's."""
