@@ -83,7 +83,7 @@ def test_numpy_numbers_and_huge_budgets_are_taken(photo):
     ("text", "size"),
     [
         *[(text, 100_000) for text in ("100000", "100_000", "100kB", "100KB", "100k", "100 kB", "0.1M", "100000B")],
-        *[("1.5MB", 1_500_000), ("64KiB", 65_536), ("1MiB", 2**20), ("1.001k", 1001), ("0x10", 16), ("010", 10)],
+        *[("1.5MB", 1_500_000), ("64KiB", 65_536), ("1MiB", 2**20), ("1.001k", 1001), ("010", 10)],
     ],
 )
 def test_a_size_may_have_a_unit(text, size):

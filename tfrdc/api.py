@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Union, runtime_checkable
 
 from tfrdc import errors, limits, threads
 from tfrdc.codec.goal import Goal, box, byte_count, check_positive
+from tfrdc.images import sample_range as sample_ranges
 
 if TYPE_CHECKING:
     import numpy as np
@@ -77,13 +78,14 @@ class _Request:
         goal = Goal.parsed(options)
         check_positive("max_pixels", options["max_pixels"], whole=True)
         self._max_pixels, self._keep_metadata = int(options["max_pixels"]), options["keep_metadata"]
+        self._sample_range = sample_ranges.parse(options["sample_range"])
         self.goal, self.codec = goal.with_mask_read(self._max_pixels), load_model(options["model"]).for_goal(goal)
         _warn_once(self.codec.engine.note)
 
     def read(self, image: Source) -> Picture:
         from tfrdc.images import reading
 
-        return reading.read(image, self._max_pixels, self._keep_metadata)
+        return reading.read(image, self._max_pixels, self._keep_metadata, self._sample_range)
 
     def encode(self, image: Source, goal: Goal) -> Coded:
         picture = self.read(image)
@@ -110,14 +112,15 @@ def compress(
     region_boost: float | None = None,
     progressive: bool = False,
     resize: Sequence[int] | str | None = None,
+    sample_range: sample_ranges.Given = None,
 ) -> bytes:
     """Returns the .tfci file for an image. With no target, the model's own applies: 0.5 bpp for a bundled one.
 
     What the command prints as a note, such as a budget that is left unused, is a `UserWarning` here.
 
     Args:
-        image: A path, an image file's bytes, a Pillow image, or a uint8 or uint16 array of shape HxW, HxWx1, HxWx3 or
-            HxWx4.
+        image: A path, an image file's bytes, a Pillow image, or a uint8 or uint16 array of shape HxW or HxWxC. With
+            1 to 4 channels C, it is grey, grey with alpha, RGB or RGBA.
         target_rate: A ceiling on the whole file, in bits per pixel.
         max_bytes: A ceiling on the whole file, in bytes, or as a text such as "100kB" or "64KiB". With both
             ceilings, the lower holds.
@@ -135,6 +138,7 @@ def compress(
             default is "perceptual", but "psnr" with `target_psnr` or `lmbda`.
         model: A model folder, a bundled model's name, what `load_model` returned, or a model from `research.build`.
         keep_metadata: Carry the colour profile and the EXIF data, location included. They count toward the ceiling.
+        sample_range: The stored values (low, high) that become black and white, in an image of over 8 bits.
         max_pixels: Refuse larger images.
 
     Raises:
@@ -179,7 +183,7 @@ def compress_all(images: Iterable[Source], *, total_bytes: int | str, **options:
         with errors.about(name_of(number)):
             return request.codec.predict(picture, request.goal, equal_share)
 
-    total, files = Total(request.goal, int(most), len(sources), curve_of), []
+    total, files = Total(request.goal, int(most), len(sources), curve_of), [b""] * len(sources)
     if total.failures:
         raise errors.Error(total.failures[min(total.failures)])
     for numbers in total.rounds():
@@ -187,7 +191,7 @@ def compress_all(images: Iterable[Source], *, total_bytes: int | str, **options:
         for number, each in zip(numbers, coded):
             _warn(f"{name_of(number)}: {note}" for note in each.notes)
             total.spend(len(each.data))
-            files.append(each.data)
+            files[number] = each.data
     return files
 
 
@@ -205,7 +209,8 @@ def decompress(
         data: The file's bytes.
         model: The model that wrote it, in any form that `compress` takes. A bundled model's file needs none.
         max_pixels: Refuse files of larger images.
-        partial: Decode what there is of a file that is cut short. A `UserWarning` says how much that was.
+        partial: Decode what there is of a file whose end is missing. A `UserWarning` says how much that was. Bytes
+            that are missing from its middle give a wrong picture.
         resize: Fit the picture in this (width, height). It is never enlarged.
 
     Raises:

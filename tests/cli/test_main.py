@@ -44,6 +44,14 @@ def test_pipes_carry_only_the_files(photo):
     assert decompressed.stdout.startswith(b"\x89PNG") and decompressed.stdout.endswith(b"IEND\xaeB`\x82")
 
 
+def test_the_sample_range_sets_black_and_white(here):
+    frame = np.repeat(np.array([[7000, 7500, 8000]], np.uint16), 20, 0)
+    Image.fromarray(frame).save("frame.png")
+    assert run("tfrdc", "compress", "frame.png", "--sample_range=7000,9550", "--max_bytes=1kB").returncode == 0
+    for data in ((here / "frame.tfci").read_bytes(), tfrdc.compress(frame, sample_range=(7000, 9550), max_bytes=1000)):
+        assert tfrdc.decompress(data)[0].tolist() == [0, 50, 100]
+
+
 def test_a_batch_goes_on_past_bad_files_and_overwrites_nothing(here, photo):
     odd = os.fsdecode(b"new\nline \xff.v2.JPG")
     (here / "bad.png").write_text("text")
@@ -101,6 +109,7 @@ MISTAKES = [
     ("--target_psnr=30 compress a.png --lmbda=1", "together"),
     ("compress a.png --max_pixels=0", "above 0"),
     ("compress a.png --max_pixels=20000", "a.png: 208x144 pixels is over the limit"),
+    ("compress a.png --sample_range=9", "sample_range"),
     ("compress a.png b.png c.png", "--output_dir"),
     ("compress b.png a.png", "an image's name cannot be the output"),
     ("compress a.png link.tfci", "would replace an input"),

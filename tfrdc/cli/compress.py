@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from tfrdc import errors
-from tfrdc.cli import parsing
+from tfrdc.cli import goal_flags, parsing
 from tfrdc.cli.batch import files, pairs, replacing
 from tfrdc.cli.batch.reporting import Progress
-from tfrdc.codec.goal import DEFAULT_BOOST, EFFORTS, Goal, byte_count, check_positive
-from tfrdc.zoo import tunes
+from tfrdc.codec.goal import Goal, byte_count, check_positive
+from tfrdc.images import sample_range
 
 if TYPE_CHECKING:
     from tfrdc.codec.codec import Codec
@@ -34,31 +34,12 @@ _USAGE = """
 
 def _parser() -> parsing.Parser:
     parser = parsing.Parser("tfrdc compress", _USAGE)
-    parser.add("target_rate=BPP", "A ceiling on the whole file, in bits per pixel.", float)
-    parser.add("max_bytes=N", "A ceiling on the whole file: in bytes, or as in 100kB, 1.5MB or 64KiB.")
+    goal_flags.add(parser)
     parser.add("total_bytes=N", "A ceiling on all the files together, which share it so that a busy picture gets more.")
-    parser.add("target_psnr=DB", "Write the smallest file that reaches this PSNR. A ceiling wins over it.", float)
-    parser.add("target_quality=S", "The same for a score of SSIMULACRA 2: 50 is medium, 70 high and 90 best.", float)
-    parser.add("lmbda=L", "Code at a fixed trade-off, rate + L x MSE. 0.001 is coarse and 0.1 is fine.", float)
-    parser.add(
-        "region=X,Y,W,H", "Give this rectangle of the upright picture more of the bytes. Repeat it for more.", tuple
-    )
-    parser.add("region_mask=FILE", "The same for what is white in this image.")
-    parser.add("region_boost=F", f"How many times larger λ is in the regions. Default: {DEFAULT_BOOST}.", float)
-    parser.add(
-        "progressive", "Order the bytes so that a cut file loses detail everywhere, and not its lower part.", bool
-    )
-    parser.add("resize=WxH", "First fit the picture in this box. It is never enlarged.")
-    parser.add("single_pass", "Skip the search and take what the model gives, which may be over the target.", bool)
-    parser.add("effort=LEVEL", "Spend longer on a better picture in the same size.", EFFORTS, EFFORTS[0])
-    parser.add(
-        "tune=AIM",
-        "Code for the eye, or for the least squared error. Default: perceptual; with --target_psnr or --lmbda, psnr.",
-        tunes.TUNES,
-    )
     parser.add_model()
     parser.add_batch(".tfci", "a file that is not a .tfci file")
     parser.add("keep_metadata", "Carry the colour profile and the EXIF data, location included.", bool)
+    parser.add("sample_range=LOW,HIGH", sample_range.HELP)
     parser.add_max_pixels()
     return parser
 
@@ -97,7 +78,8 @@ class _Compressor:
 
         source = files.read(pair.source) if pair.source == pairs.STANDARD else pair.source
         with errors.about(pair.name) if isinstance(source, bytes) else contextlib.nullcontext():
-            return reading.read(source, self.options.max_pixels, self.options.keep_metadata), source
+            options = self.options
+            return reading.read(source, options.max_pixels, options.keep_metadata, options.sample_range), source
 
     def compress(self, pair: pairs.Pair, progress: Progress, goal: Goal | None = None) -> files.Output:
         from tfrdc.metrics import squared_error
@@ -147,7 +129,8 @@ def main(arguments: Sequence[str]) -> int:
     from tfrdc.images import reading
 
     with parser.checking():
-        goal, total = Goal.parsed({**options.flag_values_dict(), "regions": options.region}), options.total_bytes
+        goal, total = goal_flags.goal_of(options), options.total_bytes
+        sample_range.parse(options.sample_range)
         if total is not None:
             check_positive("total_bytes", total := byte_count(total, "total_bytes"), whole=True)
         jobs = pairs.from_arguments(names, options.output_dir, ".tfci", reading.looks_like_picture)

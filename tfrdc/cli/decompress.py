@@ -52,7 +52,7 @@ class _Pictures(files.Kind):
 def main(arguments: Sequence[str]) -> int:
     """Runs the command."""
     parser = parsing.Parser("tfrdc decompress", _USAGE)
-    parser.add("partial", "Decode what there is of a file that is cut short.", bool)
+    parser.add("partial", "Decode a file whose end is missing. A gap in its middle gives a wrong picture.", bool)
     parser.add("resize=WxH", "Fit the picture in this box. It is never enlarged.")
     parser.add_model()
     parser.add_batch(".png", "a picture that may be an original")

@@ -106,7 +106,9 @@ class Batch:
             self.reporter.remark(f"note: {codec.engine.note}")
         return codec
 
-    def run(self, code: Code, rounds: Iterable[range] | None = None, spend: Callable[[int], object] = int) -> int:
+    def run(
+        self, code: Code, rounds: Iterable[Sequence[int]] | None = None, spend: Callable[[int], object] = int
+    ) -> int:
         """Codes every pair, and returns the exit status.
 
         Args:
@@ -139,7 +141,7 @@ class Batch:
             shown = not (alone or self.reporter.quiet)
             tick = stack.enter_context(console.bar(total=len(self._jobs), unit="file")).update if shown else int
             for numbers in [range(len(self._jobs))] if rounds is None else rounds:
-                jobs = self._jobs[numbers.start : numbers.stop]
+                jobs = [self._jobs[number] for number in numbers]
                 for pair, output in zip(jobs, threads.mapped(attempt, jobs, ahead=2)):
                     spend(self._finish(pair, output))
                     tick()
