@@ -21,34 +21,68 @@ LIGHT = [
     f'pi-heif>=1.1; python_version >= "3.10" and python_version < "3.15" and {WHERE_HEIC_RUNS}',
     # The reader and the plugin use a few of its private names, so each major version is tried first.
     "pillow>=11.3,<14",
+    "reedsolo>=1.7,<3",
     "tqdm>=4.60",
 ]
-# For training, the baselines and the SavedModel. They are installed wherever tfc has wheels.
-WITH_TENSORFLOW = [
+SERVE = ["fastapi>=0.115", "pydantic>=2.5", "prometheus-client>=0.17", "python-multipart>=0.0.18", "uvicorn>=0.30,<1"]
+
+# Training, `convert` and `export` run on either of two TensorFlows. The baselines need tensorflow-compression (tfc),
+# whose last release is for TensorFlow 2.14. That is installed wherever tfc has wheels, and the current one elsewhere.
+WHERE_TFC_RUNS = 'python_version < "3.12" and platform_machine == "x86_64" and sys_platform in "linux darwin"'
+ELSEWHERE = 'python_version >= "3.12" or platform_machine != "x86_64" or sys_platform not in "linux darwin"'
+WHERE_CUDA_RUNS = 'sys_platform == "linux" and platform_machine == "x86_64"'
+WITH_EITHER = ["importlib_resources", "scipy>=1.9"]
+WITH_TFC = [
+    *WITH_EITHER,
     "numpy<2",
     "onnx>=1.16,<1.18",
-    "scipy>=1.9",
     "tensorflow~=2.14.0",
     "tensorflow-compression==2.14.1",
     # Later versions of these install, and then fail at import on TensorFlow 2.14's protobuf.
     "tensorflow-datasets==4.9.3",
     # Earlier ones hold Python 3.11 to a protobuf in pure Python, which slows every import and trace.
     "tensorflow-metadata>=1.15,<1.17",
-    "importlib_resources",
 ]
-SERVE = ["fastapi>=0.115", "pydantic>=2.5", "prometheus-client>=0.17", "python-multipart>=0.0.18", "uvicorn>=0.30,<1"]
-WHERE_TFC_RUNS = 'python_version < "3.12" and platform_machine == "x86_64" and sys_platform in "linux darwin"'
-# Later versions have no wheels for Intel macOS. TensorBoard needs it.
-ON_INTEL_MACOS = (
-    'cryptography<49; python_version < "3.12" and platform_machine == "x86_64" and sys_platform == "darwin"'
-)
+WITH_CURRENT_TENSORFLOW = [
+    *WITH_EITHER,
+    "numpy<2.6",  # TensorFlow 2.22.1 allows NumPy 2.6, but cannot be imported with it.
+    "onnx>=1.16",
+    "tensorboard",
+    "tensorflow>=2.16",
+    "tensorflow-datasets>=4.9.3",
+    "tf-keras>=2.16",
+]
+# Those of TensorFlow 2.14's own `and-cuda` extra, without its tensorrt, which cannot be installed on Python 3.11.
+CUDA_11 = [
+    "nvidia-cublas-cu11==11.11.3.6",
+    "nvidia-cuda-cupti-cu11==11.8.87",
+    "nvidia-cuda-nvcc-cu11==11.8.89",
+    "nvidia-cuda-runtime-cu11==11.8.89",
+    "nvidia-cudnn-cu11==8.7.0.84",
+    "nvidia-cufft-cu11==10.9.0.58",
+    "nvidia-curand-cu11==10.3.0.86",
+    "nvidia-cusolver-cu11==11.4.1.48",
+    "nvidia-cusparse-cu11==11.7.5.86",
+    "nvidia-nccl-cu11==2.16.5",
+]
 
 
-def requirements() -> list[str]:
-    """TFRDC_LIGHT=1 leaves TensorFlow out everywhere."""
-    if os.environ.get("TFRDC_LIGHT") == "1":
-        return LIGHT
-    return [*LIGHT, *(f"{each}; {WHERE_TFC_RUNS}" for each in WITH_TENSORFLOW), ON_INTEL_MACOS]
+def only(where: str, requirements: list[str]) -> list[str]:
+    """The requirements, for the machines that an environment marker describes."""
+    return [f"{each}; {where}" for each in requirements]
+
+
+TFC = [
+    *only(WHERE_TFC_RUNS, WITH_TFC),
+    # Later versions have no wheels for Intel macOS. TensorBoard needs it.
+    'cryptography<49; python_version < "3.12" and platform_machine == "x86_64" and sys_platform == "darwin"',
+]
+TRAIN = [*TFC, *only(ELSEWHERE, WITH_CURRENT_TENSORFLOW)]
+GPU = [
+    *TRAIN,
+    *only(f'{WHERE_CUDA_RUNS} and python_version < "3.12"', CUDA_11),
+    *only(f'{WHERE_CUDA_RUNS} and python_version >= "3.12"', ["tensorflow[and-cuda]"]),
+]
 
 
 def range_coder() -> list[Extension]:
@@ -76,9 +110,12 @@ setup(
     package_dir={"tfrdc": "tfrdc", "tfrdc.data": "data"},
     package_data={"tfrdc": ["py.typed"], "tfrdc.stream": ["*.pxd"], "tfrdc.data": ["*/*.*", "*/*/*.*"]},
     ext_modules=range_coder(),
-    install_requires=requirements(),
+    # TFRDC_LIGHT=1 leaves TensorFlow to the extras.
+    install_requires=LIGHT if os.environ.get("TFRDC_LIGHT") == "1" else [*LIGHT, *TFC],
     extras_require={
         "serve": SERVE,
+        "train": TRAIN,
+        "gpu": GPU,
         "dev": [
             *SERVE,
             "cython>=3",

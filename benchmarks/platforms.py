@@ -1,52 +1,52 @@
-"""Whether tfrdc's dependencies resolve to wheels on other platforms: python benchmarks/platforms.py
+"""Whether tfrdc's dependencies resolve to wheels on each platform: python benchmarks/platforms.py [EXTRA ...]
 
-`pip download --platform` judges environment markers by the machine that it runs on. So tfrdc's own are judged here, and
-pip runs on each version of Python in turn. They must be on the path, as python3.9 and so on.
+It needs uv, which judges environment markers by the platform that it is told of. For each version of Python, it prints
+the TensorFlow that would be installed, "yes" if that is none, or "no" if they do not resolve.
 """
 
 from __future__ import annotations
 
-import importlib.metadata
-import shutil
+import os
+import re
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
-from packaging.requirements import Requirement
-
-# Each one's `sys_platform`, `platform_machine` and wheel tags.
 _PLATFORMS = {
-    "Windows": ("win32", "AMD64", ["win_amd64"]),
-    "Apple silicon": ("darwin", "arm64", ["macosx_14_0_arm64"]),
-    "Intel macOS": ("darwin", "x86_64", ["macosx_14_0_x86_64"]),
-    "Linux on Arm": ("linux", "aarch64", [f"manylinux{each}_aarch64" for each in ("2014", "_2_27", "_2_28")]),
+    "Linux on x86-64": "x86_64-manylinux_2_28",
+    "Linux on Arm": "aarch64-manylinux_2_28",
+    "Apple silicon": "aarch64-apple-darwin",
+    "Intel macOS": "x86_64-apple-darwin",
+    "Windows": "x86_64-pc-windows-msvc",
 }
-_PYTHONS = ("3.9", "3.11", "3.13")
-_PIP = ["-m", "pip", "--quiet"]
+_PYTHONS = ("3.9", "3.10", "3.11", "3.12", "3.13", "3.14")
+# tensorflow-datasets needs promise, which is plain Python and is published as source only.
+_WHEELS = ("--only-binary=:all:", "--no-binary=promise")
 
 
-def _resolve(platform: str, python: str, own_wheels: str) -> str:
-    interpreter = shutil.which(f"python{python}")
-    if interpreter is None:
-        return f"not tried, for want of python{python}"
-    system, machine, tags = _PLATFORMS[platform]
-    environment = {"sys_platform": system, "platform_machine": machine, "python_version": python, "extra": ""}
-    required = map(Requirement, importlib.metadata.requires("tfrdc") or [])
-    wanted = [
-        f"{each.name}{each.specifier}" for each in required if not each.marker or each.marker.evaluate(environment)
-    ]
-    flags = ["--only-binary=:all:", *(f"--platform={tag}" for tag in tags)]
-    with tempfile.TemporaryDirectory() as folder:
-        command = [interpreter, *_PIP, "download", *flags, f"--find-links={own_wheels}", f"--dest={folder}", *wanted]
-        result = subprocess.run(command, capture_output=True, text=True, check=False)
-        return f"failed\n{result.stderr}" if result.returncode else f"{len(list(Path(folder).iterdir()))} wheels"
+def _requirements(extra: str) -> str:
+    """Those of setup.py as it is now, and not as it was installed."""
+    script = (
+        "import runpy, setuptools, sys; setuptools.setup = lambda install_requires, extras_require, **_: "
+        "print(*install_requires, *extras_require.get(sys.argv[1], []), sep='\\n'); runpy.run_path('setup.py')"
+    )
+    return subprocess.check_output([sys.executable, "-c", script, extra], cwd=Path(__file__).parents[1], text=True)
+
+
+def _resolve(requirements: str, platform: str, python: str) -> str:
+    command = ["uv", "pip", "compile", "-", *_WHEELS, f"--python-platform={platform}", f"--python-version={python}"]
+    environment = {**os.environ, "MACOSX_DEPLOYMENT_TARGET": "14.0", "UV_PYTHON_DOWNLOADS": "never"}
+    result = subprocess.run(command, input=requirements, env=environment, capture_output=True, text=True, check=False)
+    if result.returncode:
+        print(f"{platform}, Python {python}: {result.stderr}", file=sys.stderr)
+        return "no"
+    tensorflow = re.search(r"^tensorflow==(\S+)", result.stdout, re.MULTILINE)
+    return tensorflow[1] if tensorflow else "yes"
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as wheels:
-        # tensorflow-datasets needs this one, which is plain Python and is published as source only.
-        subprocess.run([sys.executable, *_PIP, "wheel", "--no-deps", f"--wheel-dir={wheels}", "promise"], check=True)
-        for platform in _PLATFORMS:
-            for python in _PYTHONS:
-                print(f"{platform}, Python {python}: {_resolve(platform, python, wheels)}", flush=True)
+    for extra in sys.argv[1:] or ("", "train", "gpu"):
+        requirements = _requirements(extra)
+        print(f"{f'.[{extra}]' if extra else '.':16}", *(f"{python:7}" for python in _PYTHONS))
+        for name, platform in _PLATFORMS.items():
+            print(f"{name:16}", *(f"{_resolve(requirements, platform, each):7}" for each in _PYTHONS), flush=True)

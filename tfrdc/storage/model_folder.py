@@ -127,8 +127,8 @@ def _rate_model(stored: list[float] | None) -> tuple[float, float] | None:
     return alpha, beta
 
 
-def read_description(folder: Path) -> Description:
-    """Refuses a folder that is not a model's."""
+def read_description(folder: Path, allow_custom: bool = False) -> Description:
+    """Refuses a folder that is not a model's, and without `allow_custom` one that cannot be built from its files."""
     with errors.about(folder):
         if is_saved_model(folder):
             raise errors.Error(NOT_TRAINABLE)
@@ -136,12 +136,12 @@ def read_description(folder: Path) -> Description:
             raise errors.Error(f"not a model folder: it has no {DESCRIPTION}" if folder.exists() else "no such folder")
     stored = archives.read_settings(folder / DESCRIPTION, FORMAT)
     with interpreting(folder):
-        if stored["architecture"] == CUSTOM:
+        if stored["architecture"] == CUSTOM and not allow_custom:
             raise errors.Error(
                 "this model has layers that are not tfrdc's, and a folder holds no code: "
                 "make it again with research.build, and call its load_weights"
             )
-        if stored["architecture"] not in ARCHITECTURES:
+        if stored["architecture"] not in (*ARCHITECTURES, CUSTOM):
             raise errors.Error(f"this tfrdc does not know the architecture {stored['architecture']!r}")
         target_rate, lmbda = (stored[key] and float(stored[key]) for key in ("target_rate", "lmbda"))
         distortion = str(stored.get("distortion", SQUARED_ERROR))
