@@ -16,7 +16,7 @@ import tfrdc
 from tests import support
 from tests.screenshots import screenshot
 from tests.support import assert_refused, run
-from tfrdc.evaluation import classic, page, results, tables, verdict
+from tfrdc.evaluation import classic, curve_files, page, results, tables, verdict
 from tfrdc.evaluation.results import Results, Row
 from tfrdc.metrics import ssim, ssimulacra2
 from tfrdc.metrics.catalogue import PSNR
@@ -148,6 +148,47 @@ def test_a_browser_shows_the_chosen_crop_in_the_place_of_the_others(report):
     assert f"[[1],1,[3],{len(CODECS) + 1},{len(CODECS) + 1}]" in dumped.stdout
 
 
+def test_each_codecs_curve_is_written_and_suits_only_a_report_at_equal_rates(report):
+    here, _, rows = report
+    assert {path.stem for path in (here / "o/curves").iterdir()} == set(CODECS)
+    curve = json.loads((here / "o/curves/jpeg.json").read_text())
+    scores = [row["psnr_at_target"] for row in rows if (row["codec"], row["target_rate"]) == ("jpeg", 1)]
+    assert (curve["name"], curve["results"]["bpp"][-1]) == ("jpeg", 1)
+    assert curve["results"]["psnr-rgb"][-1] == pytest.approx(np.mean(scores))
+    assert {len(column) for column in curve["results"].values()} == {len(curve["results"]["bpp"])}
+    assert curve_files.read([here / "o/curves/jpeg.json"], False, [])[0].points["psnr"][-1][0] == 1
+    with pytest.raises(tfrdc.Error, match="at equal rates"):
+        curve_files.read([here / "o/curves/jpeg.json"], True, [])
+
+
+def test_at_fixed_lmbdas_against_a_published_curve_with_the_readers_note_once(tmp_path):
+    photos = [support.photo(64, 96, name)[..., 1] for name in ("coffee.png", "chelsea.png")]
+    for name, photo in zip("ab", photos):
+        Image.fromarray(photo.astype(np.uint16) * 16).save(tmp_path / f"{name}.png")  # Twelve bits of sixteen.
+    (tmp_path / "paper.json").write_text(json.dumps({"name": "<b>$x", "results": {"bpp": [5, 9], "psnr": [10, 50]}}))
+    (tmp_path / "o/curves").mkdir(parents=True)
+    (tmp_path / "o/curves/earlier.json").write_text('{"meta": {"source": "tfrdc evaluate"}}')
+    (tmp_path / "o/curves/mine.json").write_text("{}")
+    flags = ["--lmbdas=0.02,0.004", "--curves=paper.json", "--output_dir=o"]
+    result = run("tfrdc", "evaluate", "a.png", "b.png", *flags, cwd=tmp_path)
+    assert result.returncode == 0 and re.fullmatch("note: a.png: .*not repeated.*\n", result.stderr), result.stderr
+    found = Results.from_json((tmp_path / "o/results.json").read_bytes())
+    assert (found.codecs, found.targets, found.at_lmbdas) == (["compact-v2-psnr", "compact-v2"], [0.004, 0.02], True)
+    for row in found.rows:
+        written = (tmp_path / "o" / row.file).read_bytes()
+        assert written == tfrdc.compress(tmp_path / row.image, lmbda=row.lmbda, model=row.codec)
+    assert {path.stem for path in (tmp_path / "o/curves").iterdir()} == {*found.codecs, "mine"}
+    curve, rows = (
+        json.loads((tmp_path / "o/curves/compact-v2.json").read_text())["results"],
+        found.of("compact-v2", 0.02),
+    )
+    assert curve["bpp"][1] == pytest.approx(np.mean([8 * row.bytes / (64 * 96) for row in rows]))
+    assert curve["psnr-rgb"][1] == pytest.approx(np.mean([row.scores["psnr"] for row in rows]))
+    assert len(re.findall(r"<b>\$x +-[89]\d\.\d% +n/a", result.stdout)) == 2
+    shown = Page((tmp_path / "o/index.html").read_text(encoding="utf-8"))
+    assert "<b>$x" in shown.text and "λ = 0.004" in shown.text and "equal size" not in shown.text
+
+
 def test_a_folder_with_a_picture_that_fits_exactly_has_its_bd_rates(tmp_path):
     (tmp_path / "more").mkdir()
     Image.fromarray(support.photo(96, 128)).save(tmp_path / "a.png")
@@ -229,13 +270,20 @@ MISTAKES = [
     ("a.png --output_dir=o --target_rates=0.5,-1", "above 0"),
     ("a.png --output_dir=o --compare=gif", "not 'gif'"),
     ("a.png --output_dir=.", "index.html is not an earlier report's"),
+    ("a.png --output_dir=o --lmbdas=0.01 --target_rates=0.5", "cannot go with --lmbdas"),
+    ("a.png --output_dir=o --lmbdas=0.01 --compare=jpeg", "cannot go with --lmbdas"),
+    ("a.png --output_dir=o --lmbdas=900", "λ must be from"),
+    ("a.png --output_dir=o --curves=kept/curves/jpeg.json", "give --lmbdas"),
+    ("a.png --output_dir=kept", "curves/jpeg.json is not an earlier report's"),
 ]
 
 
 def test_mistakes_are_answered_without_tensorflow(tmp_path):
     (tmp_path / "index.html").write_text("mine")
+    (tmp_path / "kept/curves").mkdir(parents=True)
+    (tmp_path / "kept/curves/jpeg.json").write_text('{"bpp": [1], "psnr": [30]}')
     support.assert_all_refused("tfrdc.cli.main", [(f"evaluate {line}", words) for line, words in MISTAKES], tmp_path)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["index.html", "tensorflow.py"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["index.html", "kept", "tensorflow.py"]
 
 
 @pytest.mark.slow

@@ -43,7 +43,7 @@ class _Contender(NamedTuple):
 
     name: str
     suffix: str
-    encode: Callable[[float, int], _Attempt]
+    encode: Callable[[float], _Attempt]
     decode: Callable[[bytes], Picture]
 
 
@@ -53,6 +53,8 @@ def _scores(original: Picture, decoded: Picture) -> dict[str, float]:
 
 class Comparison:
     """Keeps the coded files under `folder`. The models get `goal`, with each of the targets as its rate.
+
+    If the targets `are_lmbdas`, the models get each as their λ, and there can be no classic codecs.
 
     Attributes:
         rows: Those of the images so far.
@@ -65,30 +67,35 @@ class Comparison:
         models: Mapping[str, Codec],
         classics: Sequence[classic.Classic],
         targets: Sequence[float],
+        are_lmbdas: bool,
         goal: Goal,
         folder: Path,
     ) -> None:
         self._models, self._classics, self._targets, self._goal = models, classics, targets, goal
-        self._folder, self._stems = folder, set[str]()
+        self._are_lmbdas, self._folder, self._stems = are_lmbdas, folder, set[str]()
         self.rows: list[Row] = []
         self.strips: list[crops.Strip] = []
         self.notes: list[str] = []
         for codec in models.values():  # So that no image's times include its start.
             codec.decode(codec.encode(Picture(np.zeros((64, 64, 3), np.uint8)), Goal(1.0, single_pass=True)).data)
 
-    def _by_model(self, codec: Codec, original: Picture, target: float, budget: int) -> _Attempt:
+    def _by_model(self, codec: Codec, original: Picture, target: float) -> _Attempt:
         start = time.perf_counter()
+        if self._are_lmbdas:
+            data = codec.encode(original, dataclasses.replace(self._goal, lmbda=target)).data
+            return _Attempt(data, time.perf_counter() - start, reached=True)
         try:
             coded = codec.encode(original, dataclasses.replace(self._goal, target_rate=target))
         except TooSmallError:
             return _Attempt(None)
         # A palette's sizes are far apart. Its file is scored as it is, with no credit for the bytes that it leaves.
-        reached = self._goal.single_pass or bool(coded.colours) or len(coded.data) >= _LEAST_FILL * budget - 20
+        is_full = len(coded.data) >= _LEAST_FILL * for_rate(target, original) - 20
+        reached = self._goal.single_pass or bool(coded.colours) or is_full
         return _Attempt(coded.data, time.perf_counter() - start, reached)
 
-    def _by_classic(self, name: str, search: classic.Search, target: float, budget: int) -> _Attempt:
+    def _by_classic(self, name: str, search: classic.Search, original: Picture, target: float) -> _Attempt:
         try:
-            within, over, seconds = search.fit(budget)
+            within, over, seconds = search.fit(for_rate(target, original))
         except errors.Error as error:
             if (note := f"{name}: {error}") not in self.notes:
                 self.notes.append(note)
@@ -100,7 +107,7 @@ class Comparison:
             decode = functools.partial(model.decode, max_pixels=limits.NONE)
             yield _Contender(label, ".tfci", functools.partial(self._by_model, model, original), decode)
         for codec in self._classics:
-            encode = functools.partial(self._by_classic, name, classic.Search(codec, original))
+            encode = functools.partial(self._by_classic, name, classic.Search(codec, original), original)
             yield _Contender(codec.name, codec.suffix, encode, functools.partial(classic.decode, original=original))
 
     def _stem(self, name: str) -> str:
@@ -115,11 +122,15 @@ class Comparison:
         """Compares the codecs on an image's colour. `tick` is called after each row."""
         original, stem = Picture(np.ascontiguousarray(original.colour())), self._stem(name)
         window, rows = crops.busiest(original), []
-        strips = {each: crops.Strip(name, each, crops.cut(original, window), []) for each in crops.shown(self._targets)}
+        shown = crops.shown(self._targets, self._are_lmbdas)
+        strips = {each: crops.Strip(name, each, crops.cut(original, window), []) for each in shown}
         for contender in self._contenders(name, original):
             for target in self._targets:
-                path = PurePosixPath(FILES, contender.name, f"{stem}-{target}{contender.suffix}")
-                row, decoded = self._measure(Row(name, contender.name, target), original, contender, path)
+                row, label = Row(name, contender.name, target), str(target)
+                if self._are_lmbdas:
+                    row, label = Row(name, contender.name, None, lmbda=target), f"lmbda{target}"
+                path = PurePosixPath(FILES, contender.name, f"{stem}-{label}{contender.suffix}")
+                row, decoded = self._measure(row, original, contender, path)
                 rows.append(row)
                 if target in strips:
                     strips[target].crops.append((row, None if decoded is None else crops.cut(decoded, window)))
@@ -142,22 +153,22 @@ class Comparison:
     def _measure(
         self, row: Row, original: Picture, contender: _Contender, path: PurePosixPath
     ) -> tuple[Row, Picture | None]:
-        budget = for_rate(row.target_rate, original)
-        attempt = contender.encode(row.target_rate, budget)
+        attempt = contender.encode(row.target)
         if attempt.data is None:
             return row, None
         data, start = self._keep(path, attempt.data), time.perf_counter()
         decoded = contender.decode(data)
         seconds = time.perf_counter() - start
         scores = _scores(original, decoded)
-        files, next_file = [(len(data), scores)], None
+        at_target, next_file = scores, None
         if attempt.over is not None:
             next_file = path.parent / _NEXT / path.name
             larger = self._keep(next_file, attempt.over)
-            files.append((len(larger), _scores(original, contender.decode(larger))))
-        at_target = {
-            key: results.score_at_budget(budget, [(length, each[key]) for length, each in files]) for key in scores
-        }
+            files = [(len(data), scores), (len(larger), _scores(original, contender.decode(larger)))]
+            budget = for_rate(row.target, original)
+            at_target = {
+                key: results.score_at_budget(budget, [(size, each[key]) for size, each in files]) for key in scores
+            }
         reached = attempt.reached or scores[PSNR.key] == math.inf  # More bytes could not improve an exact picture.
         row = dataclasses.replace(
             row,

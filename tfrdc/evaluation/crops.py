@@ -13,7 +13,7 @@ from tfrdc.images.picture import Picture
 
 SIDE = 144
 # Crops at every rate would make the page too large to open. These two are where the eye can tell codecs apart.
-_TELLING_RATES = (0.25, 0.5)
+_TELLING_RATES, _TELLING_LMBDAS = (0.25, 0.5), (0.003, 0.01)
 Window = tuple[slice, slice]
 
 
@@ -26,9 +26,10 @@ class Strip(NamedTuple):
     crops: list[tuple[Row, np.ndarray | None]]
 
 
-def shown(targets: Sequence[float]) -> list[float]:
+def shown(targets: Sequence[float], are_lmbdas: bool) -> list[float]:
     """The targets that get crops."""
-    return sorted(sorted(targets, key=lambda rate: abs(math.log(rate**2 / math.prod(_TELLING_RATES))))[:2])
+    middle = math.sqrt(math.prod(_TELLING_LMBDAS if are_lmbdas else _TELLING_RATES))
+    return sorted(sorted(targets, key=lambda target: abs(math.log(target / middle)))[:2])
 
 
 def busiest(image: Picture) -> Window:

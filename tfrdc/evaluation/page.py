@@ -77,22 +77,23 @@ def _choice(group: int, pixels: np.ndarray | None, name: str, figures: str = "",
     return f"<label>{button}{crop} {_text(name)} <small>{_text(figures)}</small></label>"
 
 
-def _strip(number: int, strip: crops.Strip) -> str:
+def _strip(results: Results, number: int, strip: crops.Strip) -> str:
     choices = [_choice(number, strip.original, "original")]
     for place, (row, pixels) in enumerate(strip.crops):
         choices.append(_choice(number, pixels, row.codec, tables.file_figures(row), checked=place == 0))
-    rate = f"{strip.target:g} bpp"
-    return f'<div class="strip" role="radiogroup" aria-label="{rate}"><b>{rate}</b>{"".join(choices)}</div>'
+    target = results.label(strip.target)
+    return f'<div class="strip" role="radiogroup" aria-label="{target}"><b>{target}</b>{"".join(choices)}</div>'
 
 
-def _crops(strips: Sequence[crops.Strip]) -> str:
+def _crops(results: Results, strips: Sequence[crops.Strip]) -> str:
     parts = [
         "<p>A detailed part of each image, at twice its size. Click a codec, or use the arrow keys, to flip between "
         f"them in place. The figures are the whole file's {_FIGURES}.</p>",
         '<input type="checkbox" id="beside"> <label for="beside">Show them side by side</label>',
     ]
     for image, group in itertools.groupby(enumerate(strips), lambda numbered: numbered[1].image):
-        parts.append(f'<h3>{_text(image)}</h3><div class="strips">{"".join(itertools.starmap(_strip, group))}</div>')
+        shown = "".join(_strip(results, *numbered) for numbered in group)
+        parts.append(f'<h3>{_text(image)}</h3><div class="strips">{shown}</div>')
     return "\n".join(parts)
 
 
@@ -110,11 +111,12 @@ def _sections(results: Results, strips: Sequence[crops.Strip]) -> dict[str, str]
     bd_tables = "".join(map(_table, tables.bd_rates(results)))
     curves = "".join(_curves(results, metric) for metric in METRICS)
     files = "".join(f"<h3>{_text(name)}</h3>{_table(tables.files(own))}" for name, own in results.by_image().items())
+    sizes = "" if results.at_lmbdas else _chart(plots.accuracy(results), "Achieved against target rate")
     sections = {
-        "Crops": _crops(strips),
-        "BD-rates": bd_tables and f"<p>{_text(tables.BD_NOTE)}</p>{bd_tables}",
+        "Crops": _crops(results, strips),
+        "BD-rates": bd_tables and f"<p>{_text(tables.bd_note(results))}</p>{bd_tables}",
         "Curves": f"<p>{_text(tables.mean_note(results))}</p>{curves}",
-        "Sizes": f'<div class="charts">{_chart(plots.accuracy(results), "Achieved against target rate")}</div>',
+        "Sizes": sizes and f'<div class="charts">{sizes}</div>',
         "Images": f"<p>Each file's own {_FIGURES}, not interpolated.</p>{files}",
     }
     return {heading: body for heading, body in sections.items() if body}
@@ -125,10 +127,11 @@ def write(results: Results, verdict: Sequence[str], strips: Sequence[crops.Strip
     sections, count = _sections(results, strips), len(results.images)
     how = " The models coded in a single pass, at the rates shown." if results.single_pass else ""
     how += f" The models' effort was {_text(results.effort)}." if results.effort != "default" else ""
+    title = "Codecs at fixed λ" if results.at_lmbdas else "Codecs at equal size"
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
-        f"<title>Codecs at equal size</title><style>{_STYLE}</style></head><body><h1>Codecs at equal size</h1>",
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
         *(f"<p>{_text(paragraph)}</p>" for paragraph in verdict),
         f"<p>{count} image{'s' * (count != 1)}, coded to real files.{how}</p><nav>",
         *(f'<a href="#{heading}">{heading}</a>' for heading in sections),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -35,8 +36,10 @@ def printable(text: str) -> str:
 def _label(axes: Axes, results: Results, x_label: str, y_label: str) -> None:
     axes.set(xscale="log", xlabel=x_label, ylabel=y_label)
     ticks = results.targets[:: math.ceil(len(results.targets) / _MOST_TICKS)]
-    if results.single_pass:  # Its rates can lie anywhere.
-        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    if results.single_pass or results.at_lmbdas or results.published:  # The rates can lie anywhere.
+        axes.xaxis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 3, 5) if results.published else (1, 1.5, 2, 3, 5, 7))
+        )
     else:
         axes.xaxis.set_major_locator(ticker.FixedLocator(ticks))
     axes.xaxis.set_major_formatter("{x:g}")
@@ -44,23 +47,27 @@ def _label(axes: Axes, results: Results, x_label: str, y_label: str) -> None:
     axes.grid(alpha=0.3)
 
 
-def _legend(axes: Axes, results: Results, lines: list[Any]) -> None:
+def _legend(axes: Axes, names: Sequence[str], lines: list[Any]) -> None:
     for text in axes.legend(lines, ["."] * len(lines), fontsize="small").get_texts():
         text.set_parse_math(False)
-    for text, codec in zip(axes.get_legend().get_texts(), results.codecs):  # type: ignore[union-attr]
-        text.set_text(printable(codec))  # Given as a label, a name with a leading underscore would be dropped.
+    for text, name in zip(axes.get_legend().get_texts(), names):  # type: ignore[union-attr]
+        text.set_text(printable(name))  # Given as a label, a name with a leading underscore would be dropped.
 
 
 def _draw_curves(axes: Axes, results: Results, metric: Metric) -> None:
     _label(axes, results, "Bits per pixel", f"Mean {metric.name}" + (f" ({metric.unit})" if metric.unit else ""))
-    lines = []
+    lines, names = [], list(results.codecs)
     for index, codec in enumerate(results.codecs):
         curve, ours = results.curve(metric, codec), codec in results.models
         points = [rate for rate, _ in curve], [quality for _, quality in curve]
         lines += axes.plot(*points, linewidth=2 if ours else 1, zorder=2 + ours, **style(index))
+    for index, other in enumerate(results.published, len(results.codecs)):
+        if curve := other.points.get(metric.key, []):
+            lines += axes.plot(*zip(*curve), linewidth=1, linestyle="--", **style(index))
+            names.append(other.name)
     if not any(len(line.get_xydata()) for line in lines):  # type: ignore[arg-type]
         axes.set_xlim(results.targets[0] / 2, results.targets[-1] * 2)
-    _legend(axes, results, lines)
+    _legend(axes, names, lines)
 
 
 def curves(results: Results, *metrics: Metric) -> Figure:
@@ -81,9 +88,9 @@ def accuracy(results: Results) -> Figure:
     axes.set_xlim(results.targets[0] / math.exp(gap / 2), results.targets[-1] * math.exp(gap / 2))
     for index, codec in enumerate(results.codecs):
         shift = math.exp(0.7 * gap * ((index + 0.5) / len(results.codecs) - 0.5))
-        points = [(row.target_rate * shift, 100 * row.bpp / row.target_rate) for row in results.of(codec) if row.bpp]
+        points = [(row.target * shift, 100 * row.bpp / row.target) for row in results.of(codec) if row.bpp]
         lines += axes.plot([x for x, _ in points], [y for _, y in points], linestyle="", alpha=0.6, **style(index))
-    _legend(axes, results, lines)
+    _legend(axes, results.codecs, lines)
     return figure
 
 

@@ -30,6 +30,7 @@ class Row:
     """One image, codec and target. The figures are a real file's, or None if there is none.
 
     Attributes:
+        target_rate: None in a report at fixed λ, whose rows have `lmbda` instead.
         status: `OK`; `TOO_LOW` if the codec has no file that small; `TOO_HIGH` if it has none that large.
         file: The file's path in the report's folder.
         next_file: That of a classic codec's next larger file, which is over the budget.
@@ -39,7 +40,7 @@ class Row:
 
     image: str
     codec: str
-    target_rate: float
+    target_rate: float | None
     bytes: int | None = None
     bpp: float | None = None
     encode_seconds: float | None = None
@@ -49,14 +50,22 @@ class Row:
     next_file: str | None = None
     scores: Mapping[str, float] = dataclasses.field(default_factory=dict)
     at_target: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    lmbda: float | None = None
+
+    @property
+    def target(self) -> float:
+        """Its rate or its λ."""
+        target = self.target_rate or self.lmbda
+        assert target is not None
+        return target
 
     def record(self) -> dict[str, Any]:
         """The row as the JSON and the CSV have it."""
         record = {**dict.fromkeys(_FIRST_COLUMNS), **vars(self)}
-        scores, at_target = record.pop("scores"), record.pop("at_target")
+        scores, at_target, lmbda = record.pop("scores"), record.pop("at_target"), record.pop("lmbda")
         for metric in METRICS:
             record[metric.key], record[f"{metric.key}_at_target"] = scores.get(metric.key), at_target.get(metric.key)
-        return record
+        return record if lmbda is None else {**record, "lmbda": lmbda}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Row:
@@ -88,6 +97,20 @@ class Mean(NamedTuple):
     score: float
 
 
+class Published(NamedTuple):
+    """A curve that was measured elsewhere.
+
+    Attributes:
+        name: What the report calls it.
+        points: By a metric's key, the mean rates with the mean scores on its scale of quality.
+        images: What it was measured on. Empty if its file does not say.
+    """
+
+    name: str
+    points: Mapping[str, list[bd_rate.Point]]
+    images: str = ""
+
+
 class Results:
     """Rows in the order of their making.
 
@@ -96,21 +119,29 @@ class Results:
         models: The codecs that are tfrdc's: each one's name, and what `load_model` took for it.
         single_pass: Whether those had no search, so that their rates are their own.
         effort: That of the models.
+        published: The curves from elsewhere that it is set against.
         codecs: All codecs' names, the models first.
         images: The images' names.
-        targets: The target rates, rising.
+        at_lmbdas: Whether the images were coded at fixed λs, and not at equal rates.
+        targets: The target rates or the λs, rising.
     """
 
     def __init__(
-        self, rows: Sequence[Row], models: Mapping[str, str | None], single_pass: bool, effort: str = "default"
+        self,
+        rows: Sequence[Row],
+        models: Mapping[str, str | None],
+        single_pass: bool,
+        effort: str = "default",
+        published: Sequence[Published] = (),
     ) -> None:
         self.rows, self.models, self.single_pass, self.effort = rows, models, single_pass, effort
+        self.published, self.at_lmbdas = published, any(row.lmbda for row in rows)
         self.codecs = list(dict.fromkeys([*models, *(row.codec for row in rows)]))
         self.images = list(dict.fromkeys(row.image for row in rows))
-        self.targets = sorted({row.target_rate for row in rows})
+        self.targets = sorted({row.target for row in rows})
         self._at: dict[tuple[str, float], list[Row]] = {}
         for row in rows:
-            self._at.setdefault((row.codec, row.target_rate), []).append(row)
+            self._at.setdefault((row.codec, row.target), []).append(row)
 
     @classmethod
     def from_json(cls, data: bytes) -> Results:
@@ -122,13 +153,17 @@ class Results:
         except (ValueError, KeyError, TypeError):
             raise errors.Error("it is not a report of this version of tfrdc evaluate") from None
 
+    def label(self, target: float) -> str:
+        """A target, for readers."""
+        return f"λ = {target:g}" if self.at_lmbdas else f"{target:g} bpp"
+
     def of(self, codec: str, target: float | None = None) -> list[Row]:
         """A codec's rows, at one target or at all."""
         return [row for row in self.rows if row.codec == codec] if target is None else self._at.get((codec, target), [])
 
     def with_rows(self, rows: Sequence[Row]) -> Results:
         """The same comparison, of other rows."""
-        return Results(rows, self.models, self.single_pass, self.effort)
+        return Results(rows, self.models, self.single_pass, self.effort, self.published)
 
     def by_image(self) -> dict[str, Results]:
         """The comparison of each image alone."""
@@ -144,8 +179,8 @@ class Results:
     def _subsets(self, codecs: Collection[str]) -> list[Results]:
         """The ways to leave out images on which one of the codecs missed a rate, with the one to prefer first.
 
-        A mean needs every image, so a miss costs either that image or that codec's point at that rate. The way that
-        keeps the most files is preferred.
+        A mean needs every image. So where a codec missed a rate on an image, either the image or the codec's point at
+        that rate must go. The way that leaves the most files in the means is preferred.
         """
         rows = [row for row in self.rows if row.codec in codecs]
         points = [{row.image for row in each if row.status == OK} for key, each in self._at.items() if key[0] in codecs]
@@ -170,7 +205,7 @@ class Results:
         scored = [row for row in rows if metric.key in row.at_target]
         if not scored or any(row.status != OK for row in rows):
             return None
-        own_rate = self.single_pass and codec in self.models
+        own_rate = (self.single_pass or self.at_lmbdas) and codec in self.models
         rate = statistics.fmean(row.bpp for row in scored if row.bpp) if own_rate else target
         highest = HIGHEST_PSNR if metric is PSNR else math.inf
         return Mean(rate, statistics.fmean([min(row.at_target[metric.key], highest) for row in scored]))
@@ -206,6 +241,6 @@ class Results:
 
         text = io.StringIO()
         writer = csv.writer(text)
-        writer.writerow(Row("", "", 0).record())
+        writer.writerow(self.rows[0].record())
         writer.writerows(map(inert, row.record().values()) for row in self.rows)
         return text.getvalue().encode("utf-8", "backslashreplace")

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from tfrdc.evaluation.results import HIGHEST_PSNR, OK, Results, Row
+from tfrdc.evaluation.bd_rate import bd_rate
+from tfrdc.evaluation.results import HIGHEST_PSNR, OK, Published, Results, Row
 from tfrdc.metrics.catalogue import METRICS, PSNR, SSIMULACRA2, Metric
 
 Table = list[list[str]]
-BD_NOTE = (
+_BD_NOTE = (
     "BD-rate: the change in bits at an equal score, so below zero the model is better. 'Images' counts those that the "
     "two are compared on, where one of them missed a rate. 'n/a' needs two rates from each, with scores that overlap."
 )
@@ -27,7 +28,7 @@ def aligned(tables: Sequence[Table]) -> Iterator[str]:
 
 
 def _rates(results: Results) -> list[str]:
-    return [f"{target:g} bpp" for target in results.targets]
+    return list(map(results.label, results.targets))
 
 
 def _mean_cell(results: Results, metric: Metric, codec: str, target: float) -> str:
@@ -35,7 +36,9 @@ def _mean_cell(results: Results, metric: Metric, codec: str, target: float) -> s
     if mean is None:
         missed = sum(row.status != OK for row in results.of(codec, target))
         return f"missed {missed}/{len(results.images)}" if missed else "n/a"
-    return f"{mean.score:.{metric.digits}f}" + ("" if mean.rate == target else f" at {mean.rate:.3f}")
+    return f"{mean.score:.{metric.digits}f}" + (
+        "" if mean.rate == target and not results.at_lmbdas else f" at {mean.rate:.3f}"
+    )
 
 
 def means(results: Results, metric: Metric) -> Table:
@@ -51,6 +54,8 @@ def mean_note(results: Results) -> str:
         "Mean scores, with every image at the rate. Higher is better, and PSNR is in dB. A classic codec's are "
         "interpolated between its two nearest files. 'missed' counts the images on which a codec cannot reach the rate."
     )
+    if results.at_lmbdas:
+        note = "Mean scores at mean bits per pixel, with every image at the λ. Higher is better, and PSNR is in dB."
     if any(row.at_target.get(PSNR.key, 0) > HIGHEST_PSNR for row in results.rows):
         note += f" A PSNR above {HIGHEST_PSNR:g} dB, such as an exact picture's, counts as {HIGHEST_PSNR:g}."
     kept = set(results.common().images)
@@ -60,20 +65,39 @@ def mean_note(results: Results) -> str:
     return note
 
 
-def bd_rates(results: Results, metrics: Sequence[Metric] = METRICS) -> list[Table]:
-    """For each model, its BD-rates against each other codec. There are none for a lone codec."""
+def bd_note(results: Results) -> str:
+    """How to read the tables of BD-rates."""
+    if not results.published:
+        return _BD_NOTE
+    stated = ", ".join(dict.fromkeys(curve.images for curve in results.published if curve.images))
+    return f"{_BD_NOTE} One against a curve from a file holds only if that was measured on the same images" + (
+        f", which the files give as {stated}." if stated else "."
+    )
 
-    def row(model: str, anchor: str) -> list[str]:
-        pair = results.paired(model, anchor)
-        shares = (pair.bd_rate(metric, model, anchor) for metric in metrics)
+
+def bd_rates(results: Results, metrics: Sequence[Metric] = METRICS) -> list[Table]:
+    """For each model, its BD-rates against each other codec and each published curve. A lone codec has none."""
+
+    def row(name: str, shares: Iterable[float | None], compared: Results) -> list[str]:
         cells = ("n/a" if share is None else f"{share:+.1%}" for share in shares)
-        return [anchor, *cells, f"{len(pair.images)}/{len(results.images)}"]
+        return [name, *cells, f"{len(compared.images)}/{len(results.images)}"]
+
+    def against_codec(model: str, anchor: str) -> list[str]:
+        pair = results.paired(model, anchor)
+        return row(anchor, (pair.bd_rate(metric, model, anchor) for metric in metrics), pair)
+
+    def against_curve(model: str, anchor: Published) -> list[str]:
+        own = results.common()
+        return row(
+            anchor.name, (bd_rate(anchor.points.get(each.key, []), own.curve(each, model)) for each in metrics), own
+        )
 
     return [
         [[f"{model} against", *(metric.name for metric in metrics), "Images"]]
-        + [row(model, anchor) for anchor in results.codecs if anchor != model]
+        + [against_codec(model, anchor) for anchor in results.codecs if anchor != model]
+        + [against_curve(model, anchor) for anchor in results.published]
         for model in results.models
-        if len(results.codecs) > 1
+        if len(results.codecs) > 1 or results.published
     ]
 
 
