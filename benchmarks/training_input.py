@@ -1,49 +1,41 @@
-"""The input pipeline's share of a training step, and the trainer's memory: python benchmarks/training_input.py GLOB"""
+"""Patches a second from training's input pipeline, on one core and on all: python benchmarks/training_input.py GLOB
+
+It times the pipeline alone, once its shuffle buffer is full. Both runs make the same patches.
+"""
 
 from __future__ import annotations
 
-import resource
-import sys
-import tempfile
+import argparse
+import itertools
 import time
 
-import numpy as np
+from tfrdc import threads
+from tfrdc.training.data import batches, sources
 
-from tfrdc.training import loop
-from tfrdc.training.data import patches, sources
-from tfrdc.training.schedule import Schedule
-from tfrdc.training.settings import Settings, recipe
-
-_STEPS, _BATCHES = 30, 200
+_BATCH_SIZE = 8
 
 
-class _Clock:
-    seconds_per_step = 0.0
-
-    def say(self, line: str) -> None:
-        print(line)
-
-    def progress(self, schedule: Schedule, bpp: float, psnr: float) -> None:
-        self.seconds_per_step = schedule.seconds / max(schedule.step - 1, 1)
+def patches_a_second(options: argparse.Namespace, cores: int) -> float:
+    """The pace of one run."""
+    images, count = sources.Files(sources.find(options.glob)), options.patches // _BATCH_SIZE
+    with batches.of(images, options.patch_size, _BATCH_SIZE, not options.plain, seed=0, cores=cores) as source:
+        next(source)
+        start = time.perf_counter()
+        for _ in itertools.islice(source, count):
+            pass
+        return count * _BATCH_SIZE / (time.perf_counter() - start)
 
 
 def main() -> None:
-    """Times the pipeline alone, so that running it in the background hides nothing."""
-    with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(target_rate=0.5, train_glob=sys.argv[1], steps=_STEPS, model_dir=folder)
-        images, sizes, rng = sources.open_all(settings), recipe(settings, "compact"), np.random.default_rng(0)
-        crops = patches.crops(images.training.shuffled(rng), sizes.patch_size, False, rng)
-        start = time.perf_counter()
-        for _ in range(_BATCHES * sizes.batch_size):
-            next(crops)
-        per_batch, clock = (time.perf_counter() - start) / _BATCHES, _Clock()
-        loop.Run(settings, images, clock).train()
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
-    print(
-        f"{images.training.count} files: input {per_batch * 1000:.0f} ms "
-        f"of a {clock.seconds_per_step * 1000:.0f} ms step "
-        f"({per_batch / clock.seconds_per_step:.1%}), peak memory {memory:.2f} GiB"
-    )
+    """Prints both paces."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("glob")
+    parser.add_argument("--patch_size", type=int, default=256)
+    parser.add_argument("--patches", type=int, default=3000, help="how many to time")
+    parser.add_argument("--plain", action="store_true", help="without --augment")
+    options, cores = parser.parse_args(), threads.count()
+    one, every = patches_a_second(options, 1), patches_a_second(options, cores)
+    print(f"1 core: {one:.0f} patches a second. {cores} cores: {every:.0f}, which is {every / one:.2f} times as many.")
 
 
 if __name__ == "__main__":

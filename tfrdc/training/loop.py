@@ -16,9 +16,10 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import errors
+from tfrdc.legacy_keras import keras
 from tfrdc.models import base
 from tfrdc.training import flag_rules, recipe, state, step
-from tfrdc.training.data import patches
+from tfrdc.training.data import batches, patches
 from tfrdc.training.data.sources import Sources
 from tfrdc.training.devices import of_process
 from tfrdc.training.objectives.objective import Outcome
@@ -82,7 +83,7 @@ class Run:
         self._devices = devices = of_process()
         with devices.in_contact():
             self._check_workers_agree()
-            tf.keras.utils.set_random_seed(settings.seed % 2**32)
+            keras.utils.set_random_seed(settings.seed % 2**32)
             with devices.strategy.scope():
                 model = state.make_model(settings, devices.is_chief and run_folder.has_checkpoint(self._folder))
         objective = state.make_objective(settings, model)
@@ -112,9 +113,9 @@ class Run:
                 self._watcher.say(f"{self._folder} has already finished its training, at step {schedule.step}.")
                 self._recorder.publish()
                 return Ending.FINISHED
-            with _interruption() as interrupted, step.without_grappler():
+            with _interruption() as interrupted, step.without_grappler(), self._batches() as source:
                 try:
-                    return self._loop(interrupted)
+                    return self._loop(source, interrupted)
                 except tf.errors.ResourceExhaustedError as error:
                     if "OOM" not in error.message:  # TensorFlow reports a full disk under the same type.
                         raise errors.Error(f"{self._folder}: no space left for the logs") from None
@@ -129,7 +130,7 @@ class Run:
         if settings.starts_as_pca:
             rng = np.random.default_rng(settings.seed)
             some = patches.first_patches(self._sources.training.shuffled(rng), _FIRST_PATCH_SIZE, _FIRST_PATCHES, rng)
-            self._state.model.start_as_pca(some, self._state.objective.first_lmbda)
+            self._state.model.start_as_pca(tf.constant(some), self._state.objective.first_lmbda)
         self._recorder.publish()  # First, since resuming reads the architecture from the model's description.
         self._state.save(checkpoint)
 
@@ -137,21 +138,20 @@ class Run:
         if self._devices.workers > 1:
             self._state.from_arrays(self._devices.from_chief(self._state.to_arrays()))
 
-    def _batches(self) -> patches.Batches:
+    def _batches(self) -> contextlib.AbstractContextManager[Iterator[np.ndarray]]:
         """Each worker draws its own patches and noise, and a resumed run draws others than it began with."""
         rng = np.random.default_rng([self._settings.seed, self._state.schedule.step, self._devices.rank])
         tf.random.set_seed(int(rng.integers(2**31)))
         size, count = self._recipe.patch_size, self._recipe.batch_size // self._devices.workers
-        source = patches.crops(self._sources.training.shuffled(rng), size, self._settings.augment, rng)
-        return patches.Batches(source, size, count, int(rng.integers(2**31)))
+        return batches.of(self._sources.training, size, count, self._settings.augment, int(rng.integers(2**63)))
 
-    def _loop(self, interrupted: Callable[[], bool]) -> Ending:
-        schedule, batches = self._state.schedule, self._batches()
+    def _loop(self, source: Iterator[np.ndarray], interrupted: Callable[[], bool]) -> Ending:
+        schedule = self._state.schedule
         deadline = schedule.seconds + (schedule.total_seconds or np.inf)
         first_step, failures = schedule.step, 0
         while True:
             start = time.monotonic()
-            images = batches.take()
+            images = tf.constant(next(source))
             waited = time.monotonic() - start
             learning_rate = self._recipe.learning_rate * schedule.rate_share
             result = self._state.step(images, learning_rate)

@@ -6,6 +6,7 @@ import abc
 import contextlib
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,38 +15,75 @@ from tfrdc.engine import BLOCK
 from tfrdc.images import reading
 
 
+class Reading(NamedTuple):
+    """What came of reading a file: its RGB pixels and the reader's notes, or else no image and the reason."""
+
+    name: str
+    images: list[np.ndarray]
+    notes: tuple[str, ...] = ()
+    failure: str | None = None
+
+
+class File(NamedTuple):
+    """An image's name, its path or its file's bytes, and the `--sample_range` to read it with."""
+
+    name: str
+    source: str | bytes
+    sample_range: tuple[float, float] | None
+
+    def read(self) -> Reading:
+        """Decodes it."""
+        try:
+            with errors.about(self.name) if isinstance(self.source, bytes) else contextlib.nullcontext():
+                picture = reading.read(self.source)
+        except errors.Error as error:
+            return Reading(self.name, [], failure=str(error))
+        return Reading(self.name, [picture.rgb()], picture.notes)
+
+
 class Images(abc.ABC):
     """Unreadable ones are left out. That none is readable is an error.
 
     Attributes:
         count: How many there are.
+        sample_range: The values that are to become black and white, in files of more than 8 bits.
         skipped: Why each unreadable one was left out, of those met so far.
+        notes: For each kind of note that the reader has made so far, the first, after its file's name.
     """
 
     def __init__(self, count: int) -> None:
         self.count = count
+        self.sample_range: tuple[float, float] | None = None
         self.skipped: dict[str, str] = {}
+        self.notes: dict[str, str] = {}
 
     @abc.abstractmethod
     def files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, str | bytes]]:
         """Each image's name, and its path or its file's bytes: in order, or shuffled."""
 
-    def read(self, rng: np.random.Generator | None = None) -> Iterator[np.ndarray]:
-        """Each image's RGB pixels, once."""
+    def one_pass(self, rng: np.random.Generator | None) -> Iterator[tuple[int, File]]:
+        """The files that are not known to be unreadable, each with its place among all."""
         usable = False
-        for name, source in self.files(rng):
+        for place, (name, source) in enumerate(self.files(rng)):
             if name not in self.skipped:
-                try:
-                    with errors.about(name) if isinstance(source, bytes) else contextlib.nullcontext():
-                        pixels = reading.read(source).rgb()
-                except errors.Error as error:
-                    self.skipped[name] = str(error)
-                else:
-                    usable = True
-                    yield pixels
+                yield place, File(name, source, self.sample_range)
+                usable = usable or name not in self.skipped
         if not usable:
             reason = next(iter(self.skipped.values()), "there are none")
             raise errors.Error(f"none of the {self.count} files is a usable image ({reason})")
+
+    def taken_in(self, read: Reading) -> list[np.ndarray]:
+        """Keeps a reading's notes or its failure, and returns its images."""
+        if read.failure is not None:
+            self.skipped[read.name] = read.failure
+        for note in read.notes:
+            self.notes.setdefault(note, f"{read.name}: {note}")
+        return read.images
+
+    def read(self, rng: np.random.Generator | None = None) -> Iterator[np.ndarray]:
+        """Each image's RGB pixels, once."""
+        for _, file in self.one_pass(rng):
+            yield from self.taken_in(file.read())
 
     def shuffled(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """The images without end, in a new order each time round."""

@@ -1,4 +1,4 @@
-"""From images to batches of patches, in bounded memory."""
+"""Patches of images, and the ways in which `--augment` varies them."""
 
 from __future__ import annotations
 
@@ -6,17 +6,14 @@ import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import tensorflow as tf
 from PIL import Image
 
-from tfrdc import errors
-from tfrdc.training.data import drawings, screens
+from tfrdc.training.data import captions, drawings, screens
 
-_SHUFFLE_BYTES, _SHUFFLE_PATCHES = 200 * 2**20, 2000
 # A large photo gives many patches for one decoding, but never so many that it fills the shuffle buffer.
 _MOST_PATCHES_PER_IMAGE = 128
 # How often `augment` does each thing.
-_SHRUNK, _RECOLOURED, _GREY, _DRAWN, _SCREEN = 0.3, 0.1, 0.03, 0.03, 0.2
+_SHRUNK, _RECOLOURED, _GREY, _CAPTIONED, _DRAWN, _SCREEN = 0.3, 0.1, 0.03, 0.08, 0.03, 0.2
 # A smooth patch costs as much time as a busy one, and teaches less. `augment` keeps it less often.
 _BUSY_ENOUGH, _FEWEST_KEPT = 1.1, 0.2
 
@@ -56,47 +53,17 @@ def crops(images: Iterable[np.ndarray], size: int, augment: bool, rng: np.random
     for image in images:
         count = min(max(image.shape[0] * image.shape[1] / size**2, 1), _MOST_PATCHES_PER_IMAGE)
         for _ in range(int(count + rng.random())):
-            patch = np.ascontiguousarray((_varied_crop if augment else _crop)(image, size, rng))
+            patch = (_varied_crop if augment else _crop)(image, size, rng).copy()  # A view would hold the whole image.
             if augment and rng.random() > max(_busyness(patch) / _BUSY_ENOUGH, _FEWEST_KEPT):
                 continue
-            yield patch
+            yield captions.draw(patch, rng) if augment and rng.random() < _CAPTIONED else patch
             if augment and rng.random() < _DRAWN:
                 yield drawings.draw(rng, size)
             if augment and rng.random() < _SCREEN:
                 yield screens.draw(rng, size)
 
 
-class Batches:
-    """Shuffled uint8 batches, which a background thread keeps ready."""
-
-    def __init__(self, source: Iterator[np.ndarray], patch_size: int, batch_size: int, seed: int) -> None:
-        self._failure: errors.Error | None = None
-        shape = (patch_size, patch_size, 3)
-        options = tf.data.Options()
-        options.autotune.enabled = False
-        dataset = tf.data.Dataset.from_generator(
-            lambda: self._until_failure(source), output_signature=tf.TensorSpec(shape, tf.uint8)
-        )
-        buffer = max(1, min(_SHUFFLE_BYTES // int(np.prod(shape)), _SHUFFLE_PATCHES))
-        self._batches = iter(
-            dataset.shuffle(buffer, seed).batch(batch_size, drop_remainder=True).prefetch(2).with_options(options)
-        )
-
-    def _until_failure(self, source: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-        try:
-            yield from source
-        except errors.Error as error:  # TensorFlow would bury it in a traceback.
-            self._failure = error
-
-    def take(self) -> tf.Tensor:
-        """The next batch."""
-        batch = next(self._batches, None)
-        if self._failure is not None:
-            raise self._failure
-        return batch
-
-
-def first_patches(images: Iterable[np.ndarray], size: int, count: int, rng: np.random.Generator) -> tf.Tensor:
+def first_patches(images: Iterable[np.ndarray], size: int, count: int, rng: np.random.Generator) -> np.ndarray:
     """A few plain crops of each of many images, on the 0-255 scale."""
     some = (_crop(image, size, rng) for image in images for _ in range(3))
-    return tf.constant(np.stack(list(itertools.islice(some, count))), tf.float32)
+    return np.stack(list(itertools.islice(some, count))).astype(np.float32)
