@@ -26,9 +26,9 @@ def settings_of(*arguments):
     return train._settings(parser, parser.parse(arguments))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-def test_any_editor_will_do(tmp_path, encoding, newline):
+def test_quotes_remarks_and_any_line_ending(tmp_path, encoding, newline):
     (tmp_path / "f").write_bytes(TEXT.replace("\n", newline).encode(encoding))
     assert expanded("x", "--flagfile", str(tmp_path / "f"), "--steps=2") == [
         "x",
@@ -43,7 +43,7 @@ def test_any_editor_will_do(tmp_path, encoding, newline):
 
 def test_a_file_includes_its_neighbour(tmp_path):
     (tmp_path / "a").write_text("--flagfile=b\n--steps=1")
-    (tmp_path / "b").write_bytes(b"# caf\xe9\n--seed=2")
+    (tmp_path / "b").write_bytes(b"--seed=2")
     assert expanded(f"--flagfile={tmp_path}/a") == ["--seed=2", "--steps=1"]
 
 
@@ -52,14 +52,20 @@ def test_a_file_includes_its_neighbour(tmp_path):
     [
         (b"--seed=1\nsteps: 3", "line 2 is not a flag"),
         (b"--flagfile=a", "includes itself"),
-        (b"--train_glob=caf\xe9", "line 1 is not in UTF-8"),
-        (b"\x89PNG\0", "not a text file"),
+        (b"--seed=1\n--train_glob=caf\xe9", "a: line 2 is not in UTF-8; save the file as UTF-8"),
+        ("--seed=1".encode("utf-16"), "line 1 is not in UTF-8"),
+        (b"--model_dir=a\0", "line 1 is not a flag"),
     ],
 )
 def test_a_bad_file_is_refused(tmp_path, content, words):
     (tmp_path / "a").write_bytes(content)
     with pytest.raises(tfrdc.Error, match=words):
         expanded(f"--flagfile={tmp_path}/a")
+
+
+@pytest.mark.parametrize(("added", "value"), [("", None), ("--jit_compile", True), ("--nojit_compile", False)])
+def test_jit_compile_is_on_off_or_left_to_the_device(added, value):
+    assert settings_of("--lmbda=1", *added.split()).jit_compile is value
 
 
 @pytest.mark.parametrize("architecture", ["bls2017", "mbt2018_mean"])

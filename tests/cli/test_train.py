@@ -4,6 +4,7 @@ import shlex
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +14,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import tfrdc
 from tests import support
 from tests.support import assert_refused, run
+from tests.training import small
+from tfrdc.metrics import ssimulacra2
 from tfrdc.storage import archives
-from tfrdc.training.settings import Settings
+from tfrdc.zoo import bundled
 
 
 @pytest.fixture(autouse=True)
@@ -28,38 +31,26 @@ def test_a_target_rate_fine_tunes_the_bundled_model_and_prints_a_command_that_wo
     result = run("tfrdc_train", "--target_rate=0.3", "--steps=3", "--patch_size=64")
     assert result.returncode == 0, result.stderr
     assert "--train_glob" in result.stdout and re.search(r"\d of 4 \(\d+%\) within ±15% of 0.3", result.stdout)
-    assert float(re.search(r"mean (\S+) bpp", result.stdout)[1]) == pytest.approx(0.3, 0.15)
+    spreads = re.findall(
+        r"  (rate now|at one fixed λ|before this run).*mean (\S+) bpp, standard deviation (\S+),", result.stdout
+    )
+    (now, spread), (fixed, fixed_spread), (before, _) = [map(float, each[1:]) for each in spreads]
+    assert [now, fixed, before] == pytest.approx([0.3] * 3, 0.15) and spread < fixed_spread / 3
     assert all(re.match(r"\d+%: step .*bpp, PSNR .* left", line) for line in result.stderr.strip().splitlines())
-    assert "Fine-tuning compact-v2-psnr" in result.stdout and "4 images that this run trained on" in result.stdout
-    assert "the default model, compact-v2" in result.stdout and "add --distortion=perceptual" in result.stdout
+    assert "trains on the" in result.stdout.splitlines()[0] and "4 images that this run trained on" in result.stdout
+    assert f"the rate head of {bundled.MODELS[0]} on 4 sample photos, with --distortion=perceptual" in result.stdout
+    unseen = support.page(192, 256) // 4 + support.photo(192, 256)[::-1] // 2
+    ours, default = (
+        ssimulacra2.score(unseen, tfrdc.decompress(tfrdc.compress(unseen, model=model, target_rate=0.6), model=model))
+        for model in ("tfrdc-0.3bpp", None)
+    )
+    assert ours == pytest.approx(default, abs=0.5)
+    assert sum(path.stat().st_size for path in Path("tfrdc-0.3bpp").rglob("*")) < 12e6
     used = run(*shlex.split(result.stdout.splitlines()[-1]))
     assert 0.297 <= float(re.search(r"(\S+) bpp", used.stdout)[1]) <= 0.3
     assert re.fullmatch("compact2-[0-9a-f]{8}", tfrdc.load_model("tfrdc-0.3bpp").name)
     tags = EventAccumulator("tfrdc-0.3bpp/logs").Reload().Tags()["tensors"]
     assert {"loss", "bpp", "psnr", "learning_rate", "original_and_reconstruction"} <= set(tags)
-
-
-@pytest.mark.parametrize(
-    ("flags", "name"),
-    [
-        ({}, "compact-v2-psnr"),
-        ({"distortion": "perceptual"}, "compact-v2"),
-        ({"distortion": "ms_ssim"}, "compact-v2"),
-        ({"distortion": "perceptual", "init_from": "compact-v1"}, "compact-v1"),
-    ],
-)
-def test_a_run_starts_from_the_bundled_model_for_its_distortion(flags, name):
-    assert tfrdc.load_model(Settings(target_rate=0.5, **flags).parent).name == name
-
-
-@pytest.mark.slow
-def test_a_run_that_began_before_its_flag_file_had_a_rate_error_resumes(here):
-    support.train("m", architecture="bls2017", num_filters=4, target_rate=0.5, steps=1)
-    (here / "flags").write_text("--rate_error=batch")
-    flags = "--architecture=bls2017 --num_filters=4 --target_rate=0.5 --patch_size=32 --batch_size=2 --model_dir=m"
-    assert_refused(run("tfrdc_train", *flags.split(), "--rate_error=batch"), "other settings")
-    result = run("tfrdc_train", *flags.split(), "--flagfile=flags", "--steps=2")
-    assert "began with --rate_error=image" in result.stdout and saved_step() == 2
 
 
 def saved_step():
@@ -73,8 +64,9 @@ def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
     Image.fromarray(photo[:9, :20, 0]).save("photos/small.png")
     (here / "photos/corrupt.png").write_bytes(support.encoded(photo)[:999])
     (here / "flags").write_text(
-        "--lmbda=0.01\n--architecture=bls2017\n--num_filters=4\n--patch_size=32\n"
-        "--train_glob=photos/*\n--model_dir=m\n--steps=100000\n"
+        f"--lmbda=0.01 {small.FLAGS} --patch_size=32 --train_glob=photos/* --model_dir=m --steps=100000".replace(
+            " ", "\n"
+        )
     )
 
     def start():
@@ -102,7 +94,8 @@ def test_a_run_survives_a_kill_and_ctrl_c_and_bad_files(here, photo):
     assert f"Resuming m from step {killed_at}." in output and saved_step() > killed_at
     assert "Skipped 1 of the 3 training files" in output and "corrupt.png" in output
     checkpoint = archives.read_arrays(here / "m/checkpoint.npz")
-    assert checkpoint["optimizer/steps"] == checkpoint["step"]
+    assert checkpoint["optimizer/steps"] == checkpoint["step"] == checkpoint["curves/step"][-1]
+    assert np.all(np.diff(checkpoint["curves/step"]) > 0)
     assert tfrdc.decompress(data, model="m").shape == photo.shape
 
     before = {path: path.read_bytes() for path in here.glob("m/*.*")}
@@ -134,6 +127,9 @@ MISTAKES = [
     ("--lmbda=1 --latent_gain=0 --init_from=compact-v1", "--latent_gain must be"),
     ("--lmbda=1 --latent_gain=0.5 --init_from=compact-v1 --architecture=compact2", "follows λ by itself"),
     ("--lmbda=1 --start=random --architecture=compact", "always starts as PCA"),
+    ("--lmbda=1 --trainable=rate_head --architecture=compact", "is for a trained model"),
+    ("--lmbda=1 --sample_range=5", "LOW,HIGH"),
+    ("--lmbda=1 --init_from=gone", "gone: no such folder"),
     ("--lmbda=1 --patch_size=100", "multiple of 16"),
     ("--lmbda=1 --train_glob a.png b.png", "put it in quotes"),
     ("--lmbda=1 --train_glob=*.png", "*.png: no file matches"),

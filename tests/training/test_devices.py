@@ -12,6 +12,7 @@ import pytest
 
 import tfrdc
 from tests import support
+from tests.training import small
 from tfrdc.training import cluster, recipe, settings
 
 # Runs tfrdc_train on a slow disk, and prints what the controller is shown at each step.
@@ -28,13 +29,16 @@ def spy(self, outcome, schedule):
 target_rate.RateAdaptation.observe = spy
 train.main()
 """
-FLAGS = "--architecture=bls2017 --num_filters=4 --patch_size=32 --batch_size=4 --target_rate=0.5 --model_dir=m"
+FLAGS = f"{small.FLAGS} --patch_size=32 --batch_size=4 --target_rate=0.5 --model_dir=m"
 
 TWO_DEVICES = """
 import sys, numpy as np, tensorflow as tf
 cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
 from tests import support
+from tests.training import small
+"""
+ONE_STEP = """
 from tfrdc.tensorflow_backend import keras_folder
 from tfrdc.models import weights
 from tfrdc.training import devices
@@ -60,13 +64,20 @@ rate_gradient = tape.gradient(expected.loss, alone.analysis.stages[0].bias_param
 assert np.allclose(train.optimizer.slots["analysis/stages/0/bias_parameter"].mean, 0.1 * rate_gradient, rtol=1e-2)
 first, second = model.synthesis.stages[-1].bias_parameter.values
 assert np.array_equal(first, second) and np.all(first.numpy() != 0)
-support.train(sys.argv[1], architecture="bls2017", num_filters=4, target_rate=0.5, steps=2)
 """
+RUN = "support.train(sys.argv[1], **small.MODEL, target_rate=0.5, steps=2, jit_compile=True)"
 
 
 @pytest.mark.slow
-def test_two_devices_make_the_step_of_the_whole_batch(tmp_path, photo):
-    result = support.run("python", "-c", TWO_DEVICES, tmp_path, cwd=support.ROOT)
+def test_two_devices_make_the_step_of_the_whole_batch():
+    pytest.importorskip("tensorflow_compression")
+    result = support.run("python", "-c", TWO_DEVICES + ONE_STEP, cwd=support.ROOT)
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.slow
+def test_two_devices_train_with_xla(tmp_path, photo):
+    result = support.run("python", "-c", TWO_DEVICES + RUN, tmp_path, cwd=support.ROOT)
     assert result.returncode == 0, result.stderr
     assert (
         tfrdc.decompress(tfrdc.compress(photo, model=tmp_path, single_pass=True), model=tmp_path).shape == photo.shape

@@ -17,7 +17,7 @@ def measure(tmp_path, photo):
     Image.fromarray(photo).save(tmp_path / "a.png")
 
     def measured(result, start, **flags):
-        flags = {"validation_glob": str(tmp_path / "a.png"), **flags}
+        flags = {"validation_glob": str(tmp_path / "a.png"), "distortion": "mse", **flags}
         settings = Settings(target_rate=0.5, model_dir=str(bundled.folder_for(result)), init_from=start, **flags)
         return improvement.measure(settings, sources.open_all(settings))
 
@@ -27,7 +27,7 @@ def measure(tmp_path, photo):
 def test_the_figures_are_those_of_real_files_of_equal_size(measure, photo):
     found = measure("compact-v2-psnr", "compact-v1")
     size = len(tfrdc.compress(photo, model="compact-v2-psnr", target_rate=0.5, single_pass=True))
-    for line, model in zip(found.lines[1:4], ("compact-v2-psnr", "compact-v1", "compact-v2")):
+    for line, model in zip(found.lines[1:4], ("compact-v2-psnr", "compact-v1", bundled.MODELS[0])):
         decoded = tfrdc.decompress(tfrdc.compress(photo, model=model, max_bytes=size))
         assert f"PSNR {support.psnr(photo, decoded):.2f} dB" in line and line.endswith(model)
     assert "did not train on" in found.lines[0] and found.lines[4].startswith("The result is better by")

@@ -7,10 +7,10 @@ from PIL import Image
 
 import tfrdc
 from tests import support
+from tests.training import small
 from tfrdc.storage import archives
 from tfrdc.training import loop
-
-TINY = {"architecture": "bls2017", "num_filters": 4}
+from tfrdc.zoo import bundled
 
 
 def test_a_baseline_learns(baseline, photo):
@@ -27,7 +27,7 @@ def test_compact_trains_from_nothing_for_all_rates(tmp_path, photo):
 
 @pytest.mark.slow
 def test_max_minutes_pauses_and_the_run_goes_on_from_there(tmp_path):
-    flags, watcher = {**TINY, "target_rate": 0.5, "steps": 4}, support.Watcher()
+    flags, watcher = {**small.MODEL, "target_rate": 0.5, "steps": 4}, support.Watcher()
     assert support.train(tmp_path, watcher, **flags, max_minutes=1e-9) is loop.Ending.OUT_OF_TIME
     paused = archives.read_arrays(tmp_path / "checkpoint.npz")
     assert paused["objective/parameter"] != 0.5
@@ -38,9 +38,20 @@ def test_max_minutes_pauses_and_the_run_goes_on_from_there(tmp_path):
     assert "already finished" in watcher.lines[-1] and tfrdc.load_model(tmp_path).name == name
 
 
+@pytest.mark.slow
+def test_the_rate_head_alone_is_trained_and_resumed(tmp_path):
+    flags = {"init_from": "compact-v1", "target_rate": 0.5}
+    support.train(tmp_path, **flags, steps=1)
+    support.train(tmp_path, **flags, steps=2)
+    old, new = (archives.read_arrays(folder / "weights.npz") for folder in (bundled.model("compact-v1"), tmp_path))
+    assert {name.partition("/")[0] for name in old if not np.array_equal(old[name], new[name])} == {"rate_head"}
+    assert archives.read_arrays(tmp_path / "checkpoint.npz")["optimizer/steps"] == 2
+    assert (tmp_path / "checkpoint.npz").stat().st_size < 100_000
+
+
 def test_a_loss_that_is_not_finite_reaches_no_file(tmp_path, photo):
     with pytest.raises(tfrdc.Error, match="not finite"):
-        support.train(tmp_path, **TINY, lmbda=0.01, steps=50, learning_rate=1e30)
+        support.train(tmp_path, architecture="bls2017", num_filters=4, lmbda=0.01, steps=50, learning_rate=1e30)
     checkpoint = archives.read_arrays(tmp_path / "checkpoint.npz")
     assert checkpoint["step"] == 0 and all(np.isfinite(array).all() for array in checkpoint.values())
     assert tfrdc.compress(photo, model=tmp_path)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
+from tfrdc.legacy_keras import keras
 from tfrdc.models import weights
 from tfrdc.training.optimizer import Optimizer
 
@@ -29,7 +30,7 @@ def descend(kernel, optimizer, steps):
 def test_without_rotation_it_is_adamw(decay):
     kernel, optimizer = make(rotate=False, decay=decay)
     descend(kernel, optimizer, 10)
-    other, adam = tf.Variable(tf.zeros((12, 6))), tf.keras.optimizers.AdamW(0.1, decay, epsilon=1e-9, jit_compile=False)
+    other, adam = tf.Variable(tf.zeros((12, 6))), keras.optimizers.AdamW(0.1, decay, epsilon=1e-9, jit_compile=False)
     for _ in range(10):
         adam.apply_gradients([(gradient(other), other)])
     assert np.allclose(kernel, other, atol=1e-4)
@@ -37,6 +38,16 @@ def test_without_rotation_it_is_adamw(decay):
 
 def test_rotation_helps_where_inputs_are_correlated():
     assert descend(*make(rotate=True), 100) < descend(*make(rotate=False), 100)
+
+
+def test_xla_makes_the_same_updates():
+    (kernel, optimizer), (other, compiled) = make(rotate=True, decay=0.5), make(rotate=True, decay=0.5)
+    descend(kernel, optimizer, 12)
+    other.assign(kernel)
+    weights.from_arrays(compiled, weights.to_arrays(optimizer))
+    compiled.use_xla(True)
+    assert descend(other, compiled, 8) == pytest.approx(descend(kernel, optimizer, 8), rel=1e-3)
+    assert np.allclose(kernel, other, atol=1e-4)
 
 
 def test_its_saved_state_is_all_that_it_needs():

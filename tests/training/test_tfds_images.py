@@ -7,6 +7,7 @@ import tensorflow_datasets as tfds
 
 import tfrdc
 from tests import support
+from tests.training import small
 from tfrdc.training.data import sources, tfds_images
 from tfrdc.training.settings import Settings
 
@@ -87,7 +88,7 @@ def test_a_sets_own_arguments_are_not_taken_for_other_sets():
 
 @pytest.mark.slow
 def test_the_command_trains_on_sets_and_validates_on_their_splits(data_dir, tmp_path):
-    flags = "--dataset=floats,photos --architecture=bls2017 --num_filters=4 --target_rate=1 --patch_size=32 --steps=2"
+    flags = f"--dataset=floats,photos {small.FLAGS} --target_rate=1 --patch_size=32 --steps=2"
     result = support.run("tfrdc_train", *flags.split(), f"--data_dir={data_dir}", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert "on 6 images of floats,photos" in result.stdout and "Coded 2 validation images" in result.stdout

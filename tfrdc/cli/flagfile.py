@@ -1,8 +1,7 @@
-"""`--flagfile`, for files as any editor saves them. absl's own reader knows only the locale's encoding."""
+"""`--flagfile`, in UTF-8. Unlike absl's own reader, it takes quotes and remarks, and keeps each flag's origin."""
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -11,13 +10,7 @@ from typing import NamedTuple
 
 from tfrdc import errors
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_LINE = re.compile(r"(--?[\w-]+)(?:(?:\s*=\s*|\s+)(.*))?")
+_LINE = re.compile(r"(--?[\w-]+)(?:(?:\s*=\s*|\s+)([^\x00-\x08\x0e-\x1f]*))?")
 _QUOTED = re.compile(r"""(["'])(.*)\1(?:\s+#.*)?""")
 
 
@@ -29,15 +22,11 @@ class Argument(NamedTuple):
 
 
 def _text(path: Path) -> str:
-    data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("utf-8", "replace")  # A legacy code page does no harm in a comment.
-    if "\0" in text:
-        raise errors.Error("not a text file; save it as UTF-8")
-    return text.removesuffix("\x1a")
+        return path.read_text(encoding="utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise errors.Error(f"line {line} is not in UTF-8; save the file as UTF-8") from None
 
 
 def _arguments(path: Path) -> Iterator[str]:
@@ -51,8 +40,6 @@ def _arguments(path: Path) -> Iterator[str]:
         if value is not None:
             quoted = _QUOTED.fullmatch(value)
             value = quoted[2] if quoted else re.split(r"(?:^|\s+)#\s", value + " ")[0].strip()
-            if "\ufffd" in value:
-                raise errors.Error(f"line {number} is not in UTF-8; save the file as UTF-8")
             value = os.fsdecode(value.encode())  # As if typed, so that a path works in an ASCII locale too.
         yield f"{flag}={value}" if value or "=" in line.split("#")[0] else flag
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
@@ -10,9 +11,9 @@ from typing import TypeVar
 import numpy as np
 import tensorflow as tf
 
-from tfrdc import errors
+from tfrdc import errors, threads
 from tfrdc.storage.archives import Arrays
-from tfrdc.training import cluster
+from tfrdc.training import cluster, gpu_driver
 
 T = TypeVar("T")
 
@@ -26,10 +27,16 @@ class Devices:
         strategy: Mirrors the variables that are made in its scope.
         replicas: The number of devices in all.
         local_replicas: Those of this process.
+        gpus: The GPUs of this process.
     """
 
     def __init__(self) -> None:
         self.rank, self.workers = cluster.place()
+        self.gpus = tf.config.get_visible_devices("GPU")
+        for gpu in self.gpus:
+            # TensorFlow would take nearly all of its memory at once. A host program may have settled that already.
+            with contextlib.suppress(RuntimeError, ValueError):
+                tf.config.experimental.set_memory_growth(gpu, True)
         if self.workers > 1:
             try:
                 self.strategy = tf.distribute.MultiWorkerMirroredStrategy()
@@ -46,6 +53,21 @@ class Devices:
     def is_chief(self) -> bool:
         """Whether this process owns the model folder."""
         return self.rank == 0
+
+    def description(self) -> list[str]:
+        """Names this process's devices, and says why if there is a driver for a GPU that is not among them."""
+        start = f"TensorFlow {tf.__version__} trains on"
+        if self.gpus:
+            names = (tf.config.experimental.get_device_details(gpu).get("device_name", gpu.name) for gpu in self.gpus)
+            listed = ", ".join(f"{count} × {name}" for name, count in collections.Counter(names).items())
+            return [f"{start} the GPU{'s' * (len(self.gpus) > 1)}: {listed}."]
+        lines = [f"{start} the CPU, with {threads.count()} core{'s' * (threads.count() > 1)}."]
+        if tf.config.list_physical_devices("GPU"):
+            return [*lines, "This program has hidden its GPUs, with tf.config.set_visible_devices."]
+        cuda_version = tf.sysconfig.get_build_info().get("cuda_version") if tf.test.is_built_with_cuda() else None
+        if (reason := gpu_driver.why_unseen(cuda_version)) is not None:
+            lines.append(f"NVIDIA's driver is installed, but TensorFlow sees no GPU: {reason}.")
+        return lines
 
     def run(self, function: Callable[[tf.Tensor], T], batch: tf.Tensor) -> T:
         """Gives each local device its part of a batch, and returns the first one's result."""
@@ -107,5 +129,5 @@ class Devices:
 
 @functools.cache
 def of_process() -> Devices:
-    """A process can have only one strategy. With several workers, call this before TensorFlow runs anything."""
+    """A process can have only one strategy. Call this before TensorFlow runs anything."""
     return Devices()

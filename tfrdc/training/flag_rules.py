@@ -2,25 +2,81 @@
 
 from __future__ import annotations
 
+import contextlib
+import difflib
 import math
-from typing import TYPE_CHECKING, Any
+import numbers
+import os
+from typing import Any
 
 from tfrdc import errors
 from tfrdc.codec.goal import check_positive
 from tfrdc.engine import BLOCK
+from tfrdc.images import sample_range
+from tfrdc.models.distortions import DISTORTIONS
+from tfrdc.rate_loss import table as rate_loss
 from tfrdc.training.objectives import table
 from tfrdc.training.objectives.table import OBJECTIVES, TARGETS
+from tfrdc.training.settings import (
+    FLAGS,
+    MODEL_FLAGS,
+    OPTIMIZERS,
+    RATE_CONTROLS,
+    RATE_HEAD,
+    STARTS,
+    TRAINABLE,
+    Settings,
+)
 from tfrdc.zoo.architectures import ARCHITECTURES
 
-if TYPE_CHECKING:
-    from tfrdc.training.settings import Settings
-
 _GDN = ("gdn_alpha", "gdn_epsilon")
-MODEL_FLAGS = ("num_filters", "latent_depth", *_GDN)
 PATHS = ("init_from", "train_glob", "validation_glob", "data_dir", "model_dir")
 _SIZES = ("steps", "max_minutes", "batch_size", "patch_size", "learning_rate")
 _FOR_LMBDA_RANGE = ("rate_control", "anchors")
 _FOR_BASELINES = ("latent_depth", "start", "latent_gain", *_FOR_LMBDA_RANGE)
+CHOICES = {
+    "objective": OBJECTIVES,
+    "rate_error": rate_loss.RATE_ERRORS,
+    "distortion": DISTORTIONS,
+    "rate_control": RATE_CONTROLS,
+    "architecture": ARCHITECTURES,
+    "start": STARTS,
+    "trainable": TRAINABLE,
+    "optimizer": OPTIMIZERS,
+}
+# What a caller may give for each type in `Settings`, what it is turned into, and how a refusal names it.
+_TYPES: dict[str, tuple[Any, Any, str]] = {
+    "float": (numbers.Real, float, "a number"),
+    "int": (numbers.Integral, int, "a whole number"),
+    "bool": (bool, bool, "True or False"),
+    "str": ((str, os.PathLike), os.fspath, "a string or a path"),
+}
+
+
+def parsed(**flags: Any) -> Settings:
+    """The settings for flags from a command line or a program. Refuses any that are wrong, alone or together."""
+    for name in sorted(flags.keys() - set(FLAGS)):
+        hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, FLAGS, 1))
+        raise errors.Error(f"training takes no {name}{hint}")
+    settings = Settings(**{name: _value(name, value) for name, value in flags.items() if value is not None})
+    _check(settings)
+    return settings
+
+
+def _value(name: str, value: Any) -> Any:
+    """A flag's value, in the plain type that is stored as JSON."""
+    if name == "sample_range":
+        return sample_range.parse(value)
+    if name == "lmbda_range":
+        with contextlib.suppress(TypeError, ValueError):
+            return tuple(map(float, value.split(",") if isinstance(value, str) else value))
+        return ()  # `_check_range` refuses it.
+    accepted, convert, wanted = _TYPES[Settings.__annotations__[name].removesuffix(" | None")]
+    if not isinstance(value, accepted) or (isinstance(value, bool) and accepted is not bool):
+        raise errors.Error(f"--{name} must be {wanted}, not {value!r}")
+    if name in CHOICES and value not in CHOICES[name]:
+        raise errors.Error(f"--{name} must be one of {', '.join(CHOICES[name])}, not {value!r}")
+    return convert(value)
 
 
 def rules_out(flag: str, value: Any, other: str, other_value: Any) -> bool:
@@ -42,22 +98,10 @@ def rules_out(flag: str, value: Any, other: str, other_value: Any) -> bool:
     )
 
 
-def check(settings: Settings) -> None:
-    """Refuses a value that is out of range, and flags that do not go together."""
+def _check(settings: Settings) -> None:
     if sum(getattr(settings, name) is not None for name in TARGETS) != 1:
         raise errors.Error("give exactly one of --target_rate, --lmbda and --lmbda_range")
-    for name in (
-        "target_rate",
-        "lmbda",
-        "rate_param",
-        "beta",
-        "beta_step",
-        "rate_spread",
-        "latent_gain",
-        *table.DECAY_FLAGS,
-        *MODEL_FLAGS,
-        *_SIZES,
-    ):
+    for name in ("lmbda", "latent_gain", *MODEL_FLAGS, *_SIZES):
         if getattr(settings, name) is not None:
             check_positive(f"--{name}", getattr(settings, name))
     for name in (*PATHS, "dataset"):
@@ -75,6 +119,8 @@ def check(settings: Settings) -> None:
         raise errors.Error(
             "--latent_gain takes a baseline to another rate: it needs --init_from, and no --rate_control"
         )
+    if settings.trainable == RATE_HEAD and not settings.fine_tunes:
+        raise errors.Error("--trainable=rate_head is for a trained model, and --architecture starts from nothing")
     _check_objective(settings)
     _check_range(settings)
     if settings.architecture or not settings.init_from:
@@ -95,14 +141,8 @@ def _check_objective(settings: Settings) -> None:
                 raise errors.Error(f"--{name} needs --{OBJECTIVES[users[0]].target}")
             chosen = settings.chosen_objective or "the default"
             raise errors.Error(f"--{name} is for --objective={'|'.join(users)}, not {chosen}")
-    if settings.decay_share is not None and settings.decay_share >= 1:
-        raise errors.Error(f"--decay_share must be below 1, not {settings.decay_share:g}")
-    if settings.decay_factor is not None and settings.decay_factor < 1:
-        raise errors.Error(f"--decay_factor must be at least 1, not {settings.decay_factor:g}")
-    if settings.decay_cap and settings.target_rate and settings.decay_cap < settings.target_rate:
-        raise errors.Error(f"--decay_cap must be at least --target_rate, not {settings.decay_cap:g}")
-    if settings.smoothing is not None and not 0 <= settings.smoothing < 1:
-        raise errors.Error(f"--smoothing must be at least 0 and below 1, not {settings.smoothing}")
+    if settings.target_rate is not None:
+        rate_loss.check(settings.target_rate, {name: getattr(settings, name) for name in table.flags_of()}, "--")
 
 
 def _check_range(settings: Settings) -> None:
@@ -125,6 +165,8 @@ def check_architecture(settings: Settings, architecture: str) -> None:
     if (settings.gdn_alpha or settings.gdn_epsilon) and not kind.choice_of_gdn:
         takers = (name for name, each in ARCHITECTURES.items() if each.choice_of_gdn)
         raise errors.Error(f"--gdn_alpha and --gdn_epsilon are for {', '.join(takers)}")
+    if settings.trainable == RATE_HEAD and not kind.all_rates:
+        raise errors.Error(f"--trainable=rate_head is for compact: {architecture} has no rate head")
     if settings.latent_depth and kind.all_rates:
         raise errors.Error(f"--latent_depth is for a baseline: --num_filters is the depth of {architecture}'s latent")
     if settings.start and kind.all_rates:

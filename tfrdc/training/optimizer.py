@@ -138,7 +138,11 @@ class Optimizer(tf.Module):
             (name, variable.ref(), share, decay)
             for (name, variable), share, decay in zip(variables.items(), shares, decays)
         )
-        self._traced_update = tf.function(self._update, autograph=False)
+        self.use_xla(False)
+
+    def use_xla(self, jit_compile: bool) -> None:
+        """Sets whether XLA compiles the update, which it can only if all the variables are on one device."""
+        self._traced_update = tf.function(self._update, autograph=False, jit_compile=jit_compile)
         self._traced_observe = tf.function(self._observe, autograph=False)
 
     def apply(self, gradients: Sequence[tf.Tensor], learning_rate: float) -> None:

@@ -5,11 +5,20 @@ from __future__ import annotations
 import bisect
 import contextlib
 import dataclasses
+import enum
 import itertools
 import time
 from collections.abc import Iterator
 
 _WARMUP_STEPS, _WARMUP_SHARE, _DECAY_SHARE = 60, 0.1, 0.7
+
+
+class Ending(enum.Enum):
+    """Why a run returned."""
+
+    FINISHED = enum.auto()
+    OUT_OF_TIME = enum.auto()
+    INTERRUPTED = enum.auto()
 
 
 @dataclasses.dataclass

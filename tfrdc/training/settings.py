@@ -7,19 +7,31 @@ import re
 from pathlib import Path
 from typing import Any
 
-from tfrdc.training import flag_rules
+from tfrdc.rate_loss.table import default_objective
 from tfrdc.training.objectives import table
-from tfrdc.zoo import bundled, tunes
+from tfrdc.zoo import bundled
 from tfrdc.zoo.architectures import ARCHITECTURES
 
 STARTS = ("random", "pca")
 OPTIMIZERS = ("adam", "soap")
 RATE_CONTROLS = ("interpolation", "modnet")
+ALL_WEIGHTS, RATE_HEAD = TRAINABLE = ("all", "rate_head")
+MODEL_FLAGS = ("num_filters", "latent_depth", "gdn_alpha", "gdn_epsilon")
+# A flag that is given one of these values is stored as not given.
+PLAIN_DEFAULTS = {"rate_error": "image", "start": "random"}
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The flags of `tfrdc_train`. None stands for a default that depends on the others."""
+    """The flags of `tfrdc_train`. None stands for a default that depends on the others.
+
+    `flag_rules.parsed` makes checked ones. The last two attributes are no flags: `recipe.with_defaults` sets them.
+
+    Attributes:
+        bundled_start: The bundled model that a fine-tuning without `init_from` starts from.
+        left_out: The flags that were not given, and have been filled in. A later release may have other defaults, and
+            a run that resumes keeps its own.
+    """
 
     target_rate: float | None = None
     lmbda: float | None = None
@@ -34,7 +46,7 @@ class Settings:
     decay_share: float | None = None
     decay_factor: float | None = None
     decay_cap: float | None = None
-    distortion: str = tunes.SQUARED_ERROR
+    distortion: str | None = None
     rate_control: str | None = None
     anchors: int | None = None
     architecture: str | None = None
@@ -45,10 +57,12 @@ class Settings:
     start: str | None = None
     init_from: str | None = None
     latent_gain: float | None = None
+    trainable: str | None = None
     train_glob: str | None = None
     validation_glob: str | None = None
     dataset: str | None = None
     data_dir: str | None = None
+    sample_range: tuple[float, float] | None = None
     augment: bool = False
     steps: int | None = None
     max_minutes: float | None = None
@@ -56,11 +70,11 @@ class Settings:
     patch_size: int | None = None
     learning_rate: float | None = None
     optimizer: str | None = None
+    jit_compile: bool | None = None
     seed: int = 0
     model_dir: str | None = None
-
-    def __post_init__(self) -> None:
-        flag_rules.check(self)
+    bundled_start: str | None = None
+    left_out: tuple[str, ...] = ()
 
     @property
     def target(self) -> str:
@@ -79,7 +93,7 @@ class Settings:
         """The name of the objective, if it has one. A P or a β that is given selects an objective that holds it."""
         if self.target_rate is None or self.objective is not None:
             return self.objective
-        return "fixed" if self.rate_param else "rate_adaptation" if self.beta else table.DEFAULT_OBJECTIVE
+        return default_objective(self.rate_param, self.beta)
 
     @property
     def datasets(self) -> list[str]:
@@ -89,7 +103,12 @@ class Settings:
     @property
     def config(self) -> dict[str, Any]:
         """The given flags that shape the model."""
-        return {name: getattr(self, name) for name in flag_rules.MODEL_FLAGS if getattr(self, name) is not None}
+        return {name: getattr(self, name) for name in MODEL_FLAGS if getattr(self, name) is not None}
+
+    @property
+    def has_own_images(self) -> bool:
+        """Whether it trains on anything but the samples."""
+        return bool(self.train_glob or self.dataset)
 
     @property
     def fine_tunes(self) -> bool:
@@ -103,10 +122,8 @@ class Settings:
 
     @property
     def parent(self) -> Path:
-        """The folder that a fine-tuning starts from. By default it is that of the bundled model for its distortion."""
-        if self.init_from is None:
-            return bundled.model(bundled.FOR_TUNE[tunes.of_distortion(self.distortion)])
-        return bundled.folder_for(self.init_from)
+        """The folder that a fine-tuning starts from."""
+        return bundled.model(self.bundled_start) if self.bundled_start else bundled.folder_for(self.init_from)
 
     @property
     def parent_name(self) -> str:
@@ -123,17 +140,13 @@ class Settings:
 
     def identity(self) -> dict[str, Any]:
         """What must stay the same for a run to resume, in JSON's types."""
-        free = {"steps", "max_minutes", "model_dir", "validation_glob", "data_dir"}
+        free = {"steps", "max_minutes", "model_dir", "validation_glob", "data_dir", "jit_compile"}
         if self.rate_control == "interpolation":  # The run's length says which anchor a step belongs to.
             free.remove("steps" if self.steps else "max_minutes")
-        # A flag that is given its default value is stored as not given.
-        settled = {
-            "objective": self.chosen_objective,
-            "rate_error": "batch" if self.rate_error == "batch" else None,
-            "start": "pca" if self.start == "pca" else None,
-        }
-        return {
-            name: list(value) if isinstance(value, tuple) else value
-            for name, value in {**dataclasses.asdict(self), **settled}.items()
-            if name not in free
-        }
+        values = {name: getattr(self, name) for name in FLAGS if name not in free}
+        values["objective"] = self.chosen_objective
+        values.update({name: None for name, default in PLAIN_DEFAULTS.items() if values[name] == default})
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+
+FLAGS = tuple(field.name for field in dataclasses.fields(Settings) if field.name not in ("bundled_start", "left_out"))

@@ -19,19 +19,17 @@ from tfrdc.training import flag_rules
 from tfrdc.training.objectives import table
 from tfrdc.training.objectives.objective import Objective
 from tfrdc.training.records import run_folder
+from tfrdc.training.records.curves import Curves
 from tfrdc.training.schedule import Schedule
-from tfrdc.training.settings import Settings
+from tfrdc.training.settings import RATE_HEAD, Settings
 from tfrdc.training.step import Step
 from tfrdc.zoo.architectures import ARCHITECTURES
 
 
 def _plain_model(settings: Settings, resuming: bool) -> tuple[base.Model, Arrays]:
     if resuming:
-        return (
-            keras_folder.load_plain(settings.folder)
-            if settings.rate_control
-            else (keras_folder.blank(settings.folder), {})
-        )
+        needs_folder = settings.rate_control or settings.trainable == RATE_HEAD  # For its tables, or its fixed weights.
+        return keras_folder.load_plain(settings.folder) if needs_folder else (keras_folder.blank(settings.folder), {})
     if not settings.fine_tunes:
         assert settings.architecture is not None
         return keras_folder.new_model(settings.architecture, **settings.config), {}
@@ -73,18 +71,20 @@ def make_objective(settings: Settings, model: base.Model) -> Objective:
 
 @dataclasses.dataclass
 class State:
-    """What a checkpoint holds."""
+    """What a checkpoint holds. With `head_only`, the model's other weights never change, and are left out of it."""
 
     model: base.Model
     objective: Objective
     step: Step
     schedule: Schedule
+    head_only: bool = False
+    curves: Curves = dataclasses.field(default_factory=Curves)
 
     def _modules(self) -> dict[str, tf.Module]:
         return {"model/": self.model, "objective/": self.objective, "optimizer/": self.step.optimizer}
 
     def to_arrays(self) -> Arrays:
-        """All of it."""
+        """All that the workers share, which is all but the curves."""
         arrays = {"step": np.array(self.schedule.step), "seconds": np.array(self.schedule.seconds)}
         for prefix, module in self._modules().items():
             arrays.update({prefix + name: array for name, array in weights.to_arrays(module).items()})
@@ -96,10 +96,14 @@ class State:
             weights.from_arrays(module, archives.under(prefix, arrays))
         self.schedule.step, self.schedule.seconds = int(arrays["step"]), float(arrays["seconds"])
 
+    def _is_fixed(self, name: str) -> bool:
+        return self.head_only and name.startswith("model/") and not name.startswith("model/rate_head/")
+
     def save(self, path: Path) -> None:
         """Replaces the checkpoint, unless a value is not finite."""
-        arrays = self.to_arrays()
+        arrays = {name: array for name, array in self.to_arrays().items() if not self._is_fixed(name)}
         model_folder.check_finite(arrays)
+        arrays.update({f"curves/{name}": column for name, column in self.curves.to_arrays().items()})
         archives.write_arrays(path, {"format": run_folder.FORMAT, **arrays})
 
     def restore(self, path: Path) -> None:
@@ -109,4 +113,6 @@ class State:
             if not {"format", "step", "seconds"} <= arrays.keys():
                 raise errors.Error("not a tfrdc checkpoint")
             archives.check_version(int(arrays["format"]), run_folder.FORMAT)
-            self.from_arrays(arrays)
+            fixed = {name: array for name, array in self.to_arrays().items() if self._is_fixed(name)}
+            self.from_arrays({**fixed, **arrays})
+        self.curves = Curves(archives.under("curves/", arrays))

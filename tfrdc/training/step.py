@@ -16,6 +16,7 @@ from tfrdc.models.distortions import squared
 from tfrdc.training import devices
 from tfrdc.training.objectives.objective import Objective, Outcome
 from tfrdc.training.optimizer import Optimizer
+from tfrdc.training.settings import ALL_WEIGHTS, RATE_HEAD
 
 _WEIGHT_DECAY = 0.07
 _LARGEST_GRADIENT = 2.0
@@ -61,22 +62,28 @@ def rounded_rates(model: base.Model, images: Iterable[np.ndarray], target: float
 @contextlib.contextmanager
 def without_grappler() -> Iterator[None]:
     """On a CPU, TensorFlow's graph optimizer takes longer than thirty steps and makes them no faster."""
-    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": not tf.config.list_physical_devices("GPU")})
+    before = tf.config.optimizer.get_experimental_options().get("disable_meta_optimizer", False)
+    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": not devices.of_process().gpus})
     try:
         yield
     finally:
-        tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": False})
+        tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": before})
 
 
 class Step:
     """Holds the optimizer, and takes one step for each call. The model must be of the devices' strategy."""
 
     def __init__(
-        self, model: base.Model, objective: Objective, distortion: str = "mse", optimizer: str = "adam"
+        self,
+        model: base.Model,
+        objective: Objective,
+        distortion: str = "mse",
+        optimizer: str = "adam",
+        trainable: str = ALL_WEIGHTS,
     ) -> None:
         self.evaluate = functools.partial(evaluate, model, objective, distortion=distortion)
         self._devices = devices.of_process()
-        learner = model.learner()
+        learner = model.rate_head if trainable == RATE_HEAD else model.learner()
         variables = {name: value for name, value in weights.named_variables(learner).items() if value.trainable}
         self._variables = list(variables.values())
         rotate = optimizer == "soap"
@@ -88,13 +95,25 @@ class Step:
         decaying = {variable.ref() for variable in model.decaying_weights()}
         decays = [_WEIGHT_DECAY if variable.ref() in decaying else 0.0 for variable in self._variables]
         self.optimizer = Optimizer(variables, shares, decays, rotate, model.longest_rotated_side)
+        self.use_xla(False)
+
+    def use_xla(self, jit_compile: bool) -> None:
+        """Sets whether XLA compiles each device's gradients, and on a single device the update too."""
+        self.jit_compile = jit_compile
+        self.gradients = self._gradients
+        if jit_compile:
+            self.gradients = tf.function(self._gradients, autograph=False, jit_compile=True)
+        self.optimizer.use_xla(jit_compile and self._devices.replicas == 1)
         self._traced = tf.function(self._run, autograph=False)
 
-    def _on_device(self, images: tf.Tensor) -> tuple[tuple[tf.Tensor, list[tf.Tensor]], Outcome]:
+    def _gradients(self, images: tf.Tensor) -> tuple[tf.Tensor, list[tf.Tensor], Outcome]:
         with tf.GradientTape(watch_accessed_variables=False) as tape:
             tape.watch(self._variables)
             loss, outcome, _ = self.evaluate(images, training=True)
-        gradients = [tf.convert_to_tensor(gradient) for gradient in tape.gradient(loss, self._variables)]
+        return loss, [tf.convert_to_tensor(gradient) for gradient in tape.gradient(loss, self._variables)], outcome
+
+    def _on_device(self, images: tf.Tensor) -> tuple[tuple[tf.Tensor, list[tf.Tensor]], Outcome]:
+        loss, gradients, outcome = self.gradients(images)
         return self._devices.mean((loss, gradients)), self._devices.joined(outcome)
 
     def _run(self, images: tf.Tensor) -> tuple[tf.Tensor, Outcome, list[tf.Tensor], tf.Tensor]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import collections
 import contextlib
 import itertools
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import numpy as np
 from tfrdc import errors
 from tfrdc.engine import BLOCK
 from tfrdc.images import reading
+from tfrdc.images.notes import OncePerKind
 
 
 class Reading(NamedTuple):
@@ -35,10 +37,26 @@ class File(NamedTuple):
         """Decodes it."""
         try:
             with errors.about(self.name) if isinstance(self.source, bytes) else contextlib.nullcontext():
-                picture = reading.read(self.source)
+                picture = reading.read(self.source, sample_range=self.sample_range)
         except errors.Error as error:
             return Reading(self.name, [], failure=str(error))
         return Reading(self.name, [picture.rgb()], picture.notes)
+
+
+class Reader:
+    """What the collections of a run share: its `--sample_range`, and the image reader's first note of each kind."""
+
+    def __init__(self, sample_range: tuple[float, float] | None = None) -> None:
+        self.sample_range, self._once = sample_range, OncePerKind()
+        self._lines: collections.deque[str] = collections.deque()
+
+    def keep_notes(self, read: Reading) -> None:
+        """Any thread may call it."""
+        self._lines.extend(self._once.new(read.name, read.notes))
+
+    def new_notes(self) -> list[str]:
+        """The lines that have not been taken yet."""
+        return [f"note: {self._lines.popleft()}" for _ in range(len(self._lines))]
 
 
 class Images(abc.ABC):
@@ -46,16 +64,14 @@ class Images(abc.ABC):
 
     Attributes:
         count: How many there are.
-        sample_range: The values that are to become black and white, in files of more than 8 bits.
+        reader: How they are read.
         skipped: Why each unreadable one was left out, of those met so far.
-        notes: For each kind of note that the reader has made so far, the first, after its file's name.
     """
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self.sample_range: tuple[float, float] | None = None
+        self.reader = Reader()
         self.skipped: dict[str, str] = {}
-        self.notes: dict[str, str] = {}
 
     @abc.abstractmethod
     def files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, str | bytes]]:
@@ -66,7 +82,7 @@ class Images(abc.ABC):
         usable = False
         for place, (name, source) in enumerate(self.files(rng)):
             if name not in self.skipped:
-                yield place, File(name, source, self.sample_range)
+                yield place, File(name, source, self.reader.sample_range)
                 usable = usable or name not in self.skipped
         if not usable:
             reason = next(iter(self.skipped.values()), "there are none")
@@ -76,8 +92,7 @@ class Images(abc.ABC):
         """Keeps a reading's notes or its failure, and returns its images."""
         if read.failure is not None:
             self.skipped[read.name] = read.failure
-        for note in read.notes:
-            self.notes.setdefault(note, f"{read.name}: {note}")
+        self.reader.keep_notes(read)
         return read.images
 
     def read(self, rng: np.random.Generator | None = None) -> Iterator[np.ndarray]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfrdc import errors
-from tfrdc.training.data.collection import Images
+from tfrdc.training.data.collection import Images, Reader
 from tfrdc.training.settings import Settings
 from tfrdc.zoo import bundled
 
@@ -44,7 +44,7 @@ class Joined(Images):
 
     def __init__(self, parts: Sequence[Images]) -> None:
         super().__init__(sum(part.count for part in parts))
-        self._parts = parts
+        self._parts, self.reader = parts, parts[0].reader
 
     def files(self, rng: np.random.Generator | None) -> Iterator[tuple[str, str | bytes]]:
         files = [part.files(rng) for part in self._parts]
@@ -76,27 +76,29 @@ class Sources(NamedTuple):
         return "validation images, which this run did not train on"
 
 
-def _usable(images: Images, name: str) -> Images:
-    with errors.about(name):
-        next(images.read())
-    return images
-
-
 def open_all(settings: Settings) -> Sources:
-    """Those that the flags name. With none named, the samples."""
-    training: Images
+    """Those that the flags name. With none named, the samples. All share one `Reader`."""
+    reader = Reader(settings.sample_range)
+
+    def usable(images: Images, name: str) -> Images:
+        images.reader = reader
+        with errors.about(name):
+            next(images.read())
+        return images
+
     validation = None
     if pattern := settings.validation_glob:
-        validation = _usable(Files(find(pattern)), pattern)
+        validation = usable(Files(find(pattern)), pattern)
     if settings.dataset:
         from tfrdc.training.data import tfds_images
 
         sets = {f"--dataset={name}": tfds_images.splits(name, settings.data_dir) for name in settings.datasets}
-        training = Joined([_usable(split, flag) for flag, (split, _) in sets.items()])
-        if validation is None and (held_out := [_usable(split, flag) for flag, (_, split) in sets.items() if split]):
+        training: Images = Joined([usable(split, flag) for flag, (split, _) in sets.items()])
+        if validation is None and (held_out := [usable(split, flag) for flag, (_, split) in sets.items() if split]):
             validation = Joined(held_out)
     elif pattern := settings.train_glob:
-        training = _usable(Files(find(pattern)), pattern)
+        training = usable(Files(find(pattern)), pattern)
     else:
         training = Files([str(path) for path in bundled.samples()])
+        training.reader = reader
     return Sources(training, validation)

@@ -23,7 +23,8 @@ from tfrdc import errors
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as workers; workers.serve()"
-_SPARE_ITEMS = 32
+# For each worker. One item can take far longer than the next few, and the other workers should go on meanwhile.
+_ITEMS_IN_HAND = 4
 
 
 def serve() -> None:
@@ -35,7 +36,7 @@ def serve() -> None:
         while True:
             function, item = pickle.load(sys.stdin.buffer)
             try:
-                answer = function(item), None
+                answer: tuple[object, Exception | None] = function(item), None
             except Exception as error:
                 answer = None, error
             pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
@@ -96,11 +97,10 @@ def mapped(function: Callable[[_Item], _Result], items: Iterable[_Item], count: 
             worker = _start()
             stack.callback(_stop, worker)
             idle.put(worker)
-        # Some items take a hundred times as long as others. With a few in hand, the other workers go on meanwhile.
         pending: collections.deque[futures.Future[_Result]] = collections.deque()
         for item in items:
             pending.append(pool.submit(call, item))
-            if len(pending) > 2 * count + _SPARE_ITEMS:
+            if len(pending) > _ITEMS_IN_HAND * count:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -5,15 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from tfrdc.rate_loss import table as rate_loss_table
-from tfrdc.rate_loss.controllers import DECAY_FLAGS as DECAY_FLAGS
-from tfrdc.rate_loss.controllers import DEFAULT_DECAY_CAP as DEFAULT_DECAY_CAP
-from tfrdc.rate_loss.controllers import DEFAULT_DECAY_FACTOR as DEFAULT_DECAY_FACTOR
-from tfrdc.rate_loss.controllers import DEFAULT_DECAY_SHARE as DEFAULT_DECAY_SHARE
-from tfrdc.rate_loss.controllers import DEFAULT_SMOOTHING as DEFAULT_SMOOTHING
-from tfrdc.rate_loss.controllers import DEFAULT_SPREAD as DEFAULT_SPREAD
 
 DEFAULT_ANCHORS = 5
-DEFAULT_OBJECTIVE, RATE_ERRORS = rate_loss_table.DEFAULT_OBJECTIVE, rate_loss_table.RATE_ERRORS
 # A run has exactly one of these flags, which says what it trains for.
 TARGETS = ("target_rate", "lmbda", "lmbda_range")
 

@@ -20,6 +20,7 @@ class Board:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._recent: collections.deque[dict[str, float]] = collections.deque(maxlen=_WINDOW)
+        self._rates: collections.deque[np.ndarray] = collections.deque(maxlen=_WINDOW)
 
     @functools.cached_property
     def _writer(self) -> tf.summary.SummaryWriter:
@@ -29,6 +30,7 @@ class Board:
     def add(self, loss: float, outcome: Outcome, **others: float) -> None:
         """Takes in one step."""
         psnr = 10 * np.log10(255**2 / np.maximum(outcome.squared_error, 1e-3))
+        self._rates.append(outcome.rounded_rate)
         self._recent.append(
             {
                 "loss": loss,
@@ -40,15 +42,16 @@ class Board:
             }
         )
 
-    def mean(self, name: str) -> float:
-        """A figure's recent mean."""
-        return float(np.mean([figures[name] for figures in self._recent]))
+    def means(self, steps: int = _WINDOW) -> dict[str, float]:
+        """Each figure's mean over the last steps, and the standard deviation of their patches' rates."""
+        recent = list(self._recent)[-steps:]
+        means = {name: float(sum(figures[name] for figures in recent) / len(recent)) for name in recent[-1]}
+        return {**means, "bpp_deviation": float(np.std(list(self._rates)[-steps:]))}
 
     def write_curves(self, step: int, **latest: float) -> None:
         """Writes the recent means, and `latest` as they are."""
-        means = {name: self.mean(name) for name in self._recent[-1]} if self._recent else {}
         with self._writer.as_default(step):
-            for name, value in {**means, **latest}.items():
+            for name, value in {**self.means(), **latest}.items():
                 tf.summary.scalar(name, value)
         self._writer.flush()
 

@@ -101,6 +101,6 @@ def measure(settings: Settings, sources: Sources) -> Gain:
     lines += found.lines
     if _DEFAULT in means and means[_DEFAULT][2] - means[_RESULT][2] >= _NOTABLE[SSIMULACRA2]:
         lines.append(
-            "This run trained on the squared error. For pictures that look better, add --distortion=perceptual."
+            "This run trained on the squared error. For pictures that look better, give --distortion=perceptual."
         )
     return Gain(lines, found.is_loss)
