@@ -17,8 +17,8 @@ LIGHT = [
     "matplotlib>=3.6",
     "numpy>=1.23.5",
     "onnxruntime>=1.19",
-    f'pi-heif>=1.1,<1.2; python_version < "3.10" and {WHERE_HEIC_RUNS}',
-    f'pi-heif>=1.1; python_version >= "3.10" and python_version < "3.15" and {WHERE_HEIC_RUNS}',
+    f'pillow-heif>=1.1,<1.2; python_version < "3.10" and {WHERE_HEIC_RUNS}',
+    f'pillow-heif>=1.8.1; python_version >= "3.10" and python_version < "3.16" and {WHERE_HEIC_RUNS}',
     # The reader and the plugin use a few of its private names, so each major version is tried first.
     "pillow>=11.3,<14",
     "reedsolo>=1.7,<3",
@@ -122,8 +122,7 @@ setup(
             "dask[distributed]",
             "hypothesis",
             "mypy<2.6",
-            # These two are under the GPL, so only the tests ask for them.
-            "pillow-heif",
+            # This one is under the GPL, so only the tests ask for it.
             "pillow-jxl-plugin; python_version >= '3.10'",
             "pillow-jxl-plugin<1.3.5; python_version < '3.10'",  # Later ones have no wheel for it, and need Rust.
             "pytest",
