@@ -9,7 +9,9 @@ from PIL import Image
 
 import tfrdc
 from tests import support
+from tests.pinned import runs
 from tests.support import PINNED, assert_alike
+from tfrdc.storage import archives
 from tfrdc.zoo import bundled
 
 
@@ -77,7 +79,7 @@ def test_a_pinned_file_gives_its_pinned_pixels(name):
     assert_alike(tfrdc.decompress((PINNED / f"{name}.tfci").read_bytes()), Image.open(PINNED / f"{name}.png"))
 
 
-@support.needs_tensorflow
+@support.needs_tfc
 def test_a_pinned_model_folder_codes_and_resumes(tmp_path):
     folder = shutil.copytree(PINNED / "bls2017" / "model", tmp_path / "model")
     flags, watcher = json.loads((folder / "training.json").read_text()), support.Watcher()
@@ -87,3 +89,31 @@ def test_a_pinned_model_folder_codes_and_resumes(tmp_path):
     for name in ("file", "lossy"):
         decoded = tfrdc.decompress((PINNED / "bls2017" / f"{name}.tfci").read_bytes(), model=folder)
         assert_alike(decoded, Image.open(PINNED / "bls2017" / f"{name}.png"))
+
+
+def assert_decodes_its_file(folder):
+    decoded = tfrdc.decompress(folder.with_suffix(".tfci").read_bytes(), model=folder)
+    assert_alike(decoded, Image.open(folder.with_suffix(".png")))
+
+
+@pytest.mark.parametrize("name", ["compact", "compact2"])
+def test_a_compact_folder_of_a_release_decodes_without_tensorflow(name, tmp_path):
+    assert_decodes_its_file(runs.unpack(name, tmp_path))
+
+
+@pytest.mark.slow
+@support.needs_tensorflow
+@pytest.mark.parametrize("name", runs.FLAGS)
+def test_a_run_that_a_release_began_codes_and_resumes(name, tmp_path):
+    folder, watcher, photo = runs.unpack(name, tmp_path), support.Watcher(), support.photo(45, 67)
+    assert_decodes_its_file(folder)
+    before = archives.read_arrays(folder / "weights.npz")
+    support.train(folder, watcher, **runs.FLAGS[name])
+    assert watcher.steps == list(range(runs.STOPPED_AT + 1, runs.STEPS + 1))
+
+    after = archives.read_arrays(folder / "weights.npz")
+    moves = [np.abs(after[key] - before[key]).mean() for key in before if before[key].dtype.kind == "f"]
+    assert 0 < max(moves) < 0.05
+    assert_decodes_its_file(folder)
+    data = tfrdc.compress(photo, model=folder, target_rate=0.5, single_pass=True)
+    assert tfrdc.decompress(data, model=folder).shape == photo.shape
