@@ -6,10 +6,13 @@ import abc
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
-from tfrdc.bitstream import container
+from tfrdc import errors
+from tfrdc.bitstream import container, script_files
 from tfrdc.engine import BLOCK
+from tfrdc.legacy_keras import keras
 from tfrdc.models.distortions import squared
 from tfrdc.storage.archives import Arrays
 
@@ -54,7 +57,7 @@ class Coder(tf.Module, abc.ABC):
         """The latent of `size` (rows, columns), and whether the stream ended as an encoder ends one."""
 
 
-class Model(tf.keras.Model, abc.ABC):
+class Model(keras.Model, abc.ABC):
     """An analysis transform, an entropy model and a synthesis transform.
 
     Images are float32, [batch, height, width, 3], on the 0-255 scale, with sides that are multiples of `BLOCK`.
@@ -125,6 +128,10 @@ class Model(tf.keras.Model, abc.ABC):
     def as_scored(self, images: tf.Tensor, reconstructions: tf.Tensor) -> tf.Tensor:
         """The reconstructions as training measures their distortion."""
         return reconstructions
+
+    def decode_script_file(self, file: script_files.ScriptFile) -> np.ndarray:
+        """The uint8 pixels of a file that one of tensorflow-compression's scripts wrote with this model."""
+        raise errors.Error(script_files.NEEDS_ITS_MODEL)
 
     def learner(self) -> tf.Module:
         """The part that training changes."""

@@ -13,30 +13,17 @@ from tfrdc.models.stored import StoredModel
 
 
 class RateControl(tf.Module, abc.ABC):
-    """A model with one integer setting, with which the rate rises.
+    """The work of an `engine.Engine`, on tensors. That class says what each method of the same name does.
 
-    It works on one window of an image at a time. A window reaches past the tile that it serves; `core` is the tile's
-    place in it, as [top, left, rows, columns] in blocks.
+    A `core` is [top, left, rows, columns]. `settings` is an int32 map, [rows, columns], which is 1×1 for one setting.
 
     Attributes:
-        method: Its number in a file's flags.
-        follows_target: Whether a single pass aims at the rate that it is given.
-        holds_rate: Whether the model was trained to give every picture one rate, and so may resist its setting.
-        takes_maps: Whether `encode`, `decode` and `synthesise` take a setting for each block, [rows, columns].
-        highest: The settings run from 0 to this.
-        high_quality: The setting that gives a good picture, for when no size is asked for.
-        per_octave: About how far the setting must move to double the rate.
-        prepared_channels: The channels of what `prepare` returns.
-        summary_shape: The shape of what `summarise` returns.
+        takes_maps: Whether that map may be larger.
+        prepared_channels: The channels of the first tensor that `prepare` returns.
+        summary_shape: The shape of the second.
     """
 
-    method: ClassVar[int]
-    follows_target: ClassVar[bool] = True
     takes_maps: ClassVar[bool] = False
-    holds_rate: bool = False
-    highest: int
-    high_quality: int
-    per_octave: float
     prepared_channels: int
     summary_shape: tuple[int, ...] = ()
 
@@ -45,19 +32,18 @@ class RateControl(tf.Module, abc.ABC):
         self.model, self.coder = stored.model, stored.coder
 
     @property
+    @abc.abstractmethod
     def setting_range(self) -> SettingRange:
-        """Its setting, as an engine states it."""
-        return SettingRange(
-            self.method, self.highest, self.high_quality, self.per_octave, self.follows_target, self.holds_rate
-        )
+        """The settings that it takes."""
+
+    @property
+    def highest(self) -> int:
+        """The last of them."""
+        return self.setting_range.highest
 
     @abc.abstractmethod
-    def prepare(self, window: tf.Tensor) -> tf.Tensor:
-        """Does the work that no setting changes, on a float image of shape [1, height, width, 3]."""
-
-    def summarise(self, prepared: tf.Tensor, core: tf.Tensor) -> tf.Tensor:
-        """What `guess` needs to know of a tile. An image's summary is the mean of its tiles', weighted by area."""
-        return tf.zeros([])
+    def prepare(self, window: tf.Tensor, core: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """Does the work that no setting changes, on uint8 pixels. Returns what `encode` and what `guess` take."""
 
     @abc.abstractmethod
     def guess(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
@@ -69,7 +55,7 @@ class RateControl(tf.Module, abc.ABC):
 
     def own_setting(self, lmbda: float) -> int:
         """The setting for the trade-off that the model was trained at."""
-        return self.high_quality
+        return self.setting_range.high_quality
 
     def setting_for(self, lmbda: float) -> int:
         """The setting that codes at a trade-off."""
@@ -79,21 +65,28 @@ class RateControl(tf.Module, abc.ABC):
         )
 
     @abc.abstractmethod
-    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, rounding_offset: tf.Tensor) -> tf.Tensor:
+    def encode(
+        self, prepared: tf.Tensor, core: tf.Tensor, settings: tf.Tensor, rounding_offset: tf.Tensor
+    ) -> tf.Tensor:
         """A tile's stream, as `Engine.encode` gives it."""
 
     def reads(self, method: tf.Tensor) -> tf.Tensor:
         """Whether it can decode a file of that method."""
-        return method == self.method
+        return method == self.setting_range.method
 
     def decoding_setting(self, method: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
         """What `decode` and `synthesise` are to be given for a file's setting."""
         return setting
 
     @abc.abstractmethod
-    def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    def decode(self, stream: tf.Tensor, size: tf.Tensor, settings: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """A tile's latent, and whether its stream was valid."""
 
     @abc.abstractmethod
-    def synthesise(self, latent: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
+    def synthesise(self, latent: tf.Tensor, settings: tf.Tensor) -> tf.Tensor:
         """The float image for a window of the latent."""
+
+
+def as_batch(window: tf.Tensor) -> tf.Tensor:
+    """A window's pixels, as a model takes them."""
+    return tf.cast(window, tf.float32)[None]

@@ -24,6 +24,7 @@ class FixedRateControl(control.RateControl):
     """
 
     centre: int
+    prepared_channels = 3
 
     def __init__(self, stored: StoredModel) -> None:
         super().__init__(stored)
@@ -37,10 +38,13 @@ class FixedRateControl(control.RateControl):
     def setting_of(self, lmbda: tf.Tensor) -> tf.Tensor:
         """The inverse of `lmbda_of`. The result is not rounded, and may be out of range."""
 
+    def prepare(self, window: tf.Tensor, core: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        return control.as_batch(window), tf.zeros([])
+
     def guess(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
         if self._rate_model is not None:
             return self.setting_of(RateModel(*self._rate_model).lmbda(rate))
-        return self.centre + self.per_octave * tf.math.log(rate / self._own_rate) / math.log(2)
+        return self.centre + self.setting_range.per_octave * tf.math.log(rate / self._own_rate) / math.log(2)
 
     def setting_for(self, lmbda: float) -> int:
         if self.model.plug_in is None:

@@ -20,19 +20,15 @@ def log_lmbda_of(setting: tf.Tensor) -> tf.Tensor:
 class Gain(control.RateControl):
     """The analysis runs once; each setting only quantizes and codes its latent."""
 
-    method = GAIN_SETTINGS.method
-    takes_maps = True
-    highest, high_quality, per_octave = GAIN_SETTINGS.highest, GAIN_SETTINGS.high_quality, GAIN_SETTINGS.per_octave
+    setting_range, takes_maps = GAIN_SETTINGS, True
 
     def __init__(self, stored: StoredModel) -> None:
         super().__init__(stored)
         self.prepared_channels, self.summary_shape = self.model.latent_channels, (1, *self.model.summary_shape)
 
-    def prepare(self, window: tf.Tensor) -> tf.Tensor:
-        return self.model.analyse(window)
-
-    def summarise(self, prepared: tf.Tensor, core: tf.Tensor) -> tf.Tensor:
-        return self.model.summarise(crop(prepared, core))
+    def prepare(self, window: tf.Tensor, core: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        latent = self.model.analyse(control.as_batch(window))
+        return latent, tf.reshape(self.model.summarise(crop(latent, core)), self.summary_shape)
 
     def guess(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
         return methods.setting_of(self.model.choose(summary, rate[None])[0])
@@ -43,11 +39,13 @@ class Gain(control.RateControl):
     def setting_for(self, lmbda: float) -> int:
         return methods.gain_for(lmbda)
 
-    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, rounding_offset: tf.Tensor) -> tf.Tensor:
-        return self.coder.encode(crop(prepared, core), log_lmbda_of(setting), rounding_offset)
+    def encode(
+        self, prepared: tf.Tensor, core: tf.Tensor, settings: tf.Tensor, rounding_offset: tf.Tensor
+    ) -> tf.Tensor:
+        return self.coder.encode(crop(prepared, core), log_lmbda_of(settings), rounding_offset)
 
-    def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        return self.coder.decode(stream, size, log_lmbda_of(setting))
+    def decode(self, stream: tf.Tensor, size: tf.Tensor, settings: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        return self.coder.decode(stream, size, log_lmbda_of(settings))
 
-    def synthesise(self, latent: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
-        return self.model.synthesise(latent, log_lmbda_of(setting))
+    def synthesise(self, latent: tf.Tensor, settings: tf.Tensor) -> tf.Tensor:
+        return self.model.synthesise(latent, log_lmbda_of(settings))

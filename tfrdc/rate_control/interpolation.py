@@ -14,6 +14,7 @@ import tensorflow as tf
 
 from tfrdc.bitstream import methods
 from tfrdc.bitstream.methods import INTERPOLATION
+from tfrdc.engine import SettingRange
 from tfrdc.models import base, weights
 from tfrdc.models.base import crop
 from tfrdc.models.stored import StoredModel
@@ -110,16 +111,16 @@ class Interpolation(FixedRateControl):
     which depends on the units of D. Both give the same mixtures, and differ only in which λ they call each one.
     """
 
-    method = INTERPOLATION
-    prepared_channels = 3
-
     def __init__(self, stored: StoredModel) -> None:
         super().__init__(stored)
         self._anchors: Anchors = self.model.plug_in
         self._tables, self._substitute = tuple(stored.tables.items()), weights.Substitution(self.model)
-        self.highest = self.high_quality = self._anchors.last_position
         self.centre = self.highest // 2
-        self.per_octave = 2.5 * self.highest / math.log2(self._anchors.high / self._anchors.low)
+
+    @property
+    def setting_range(self) -> SettingRange:
+        last, octaves = self._anchors.last_position, math.log2(self._anchors.high / self._anchors.low)
+        return SettingRange(INTERPOLATION, last, last, 2.5 * last / octaves)
 
     def lmbda_of(self, setting: int) -> float:
         lmbdas = self._anchors.lmbdas
@@ -131,20 +132,19 @@ class Interpolation(FixedRateControl):
         outside = tf.math.log(lmbda / tf.clip_by_value(lmbda, lmbdas[0], lmbdas[-1])) / math.log(lmbdas[1] / lmbdas[0])
         return (inside + outside) * STEPS
 
-    def _coder(self, setting: tf.Tensor) -> base.Coder:
-        return self.model.make_coder(tables_at(dict(self._tables), setting))
+    def _coder(self, settings: tf.Tensor) -> base.Coder:
+        return self.model.make_coder(tables_at(dict(self._tables), settings[0, 0]))
 
-    def prepare(self, window: tf.Tensor) -> tf.Tensor:
-        return window
+    def encode(
+        self, prepared: tf.Tensor, core: tf.Tensor, settings: tf.Tensor, rounding_offset: tf.Tensor
+    ) -> tf.Tensor:
+        with self._substitute(self._anchors.mix(settings[0, 0])):
+            return self._coder(settings).encode(crop(self.model.analyse(prepared), core), IGNORED, rounding_offset)
 
-    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, rounding_offset: tf.Tensor) -> tf.Tensor:
-        with self._substitute(self._anchors.mix(setting)):
-            return self._coder(setting).encode(crop(self.model.analyse(prepared), core), IGNORED, rounding_offset)
+    def decode(self, stream: tf.Tensor, size: tf.Tensor, settings: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        with self._substitute(self._anchors.mix(settings[0, 0])):
+            return self._coder(settings).decode(stream, size, IGNORED)
 
-    def decode(self, stream: tf.Tensor, size: tf.Tensor, setting: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        with self._substitute(self._anchors.mix(setting)):
-            return self._coder(setting).decode(stream, size, IGNORED)
-
-    def synthesise(self, latent: tf.Tensor, setting: tf.Tensor) -> tf.Tensor:
-        with self._substitute(self._anchors.mix(setting)):
+    def synthesise(self, latent: tf.Tensor, settings: tf.Tensor) -> tf.Tensor:
+        with self._substitute(self._anchors.mix(settings[0, 0])):
             return self.model.synthesise(latent, IGNORED)

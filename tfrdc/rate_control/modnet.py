@@ -12,6 +12,8 @@ from typing import Any
 import tensorflow as tf
 
 from tfrdc.bitstream.methods import MASKED
+from tfrdc.engine import SettingRange
+from tfrdc.legacy_keras import keras
 from tfrdc.models import base
 from tfrdc.models.base import crop
 from tfrdc.models.stored import StoredModel
@@ -30,11 +32,11 @@ _STEEPNESS = 3.0
 
 def _dense(inputs: int, outputs: int, activation: str | None = None, gain: float = 2.0, bias: float = 0.0) -> Any:
     """On a latent, this is a 1x1 convolution."""
-    layer = tf.keras.layers.Dense(
+    layer = keras.layers.Dense(
         outputs,
         activation,
-        kernel_initializer=tf.keras.initializers.VarianceScaling(gain),
-        bias_initializer=tf.keras.initializers.Constant(bias),
+        kernel_initializer=keras.initializers.VarianceScaling(gain),
+        bias_initializer=keras.initializers.Constant(bias),
     )
     layer.build([None, inputs])
     return layer
@@ -90,16 +92,18 @@ class ModNet(PlugIn):
 class Masking(input_scaling.InputScaling):
     """The analysis runs once. Decoding is the frozen model's, so this also reads that model's own files."""
 
-    method = MASKED
-    follows_target = True
-    high_quality, centre = input_scaling.LAST_SETTING, (_LOW + _HIGH) // 2
+    centre = (_LOW + _HIGH) // 2
 
     def __init__(self, stored: StoredModel) -> None:
         super().__init__(stored)
         self.prepared_channels = self.model.latent_channels
         self._log_low = math.log2(self.model.plug_in.low)
         self._per_lmbda_octave = (_HIGH - _LOW) / (math.log2(self.model.plug_in.high) - self._log_low)
-        self.per_octave = 3 * self._per_lmbda_octave
+
+    @property
+    def setting_range(self) -> SettingRange:
+        last = input_scaling.LAST_SETTING
+        return SettingRange(MASKED, last, last, 3 * self._per_lmbda_octave, holds_rate=self._holds_rate)
 
     def lmbda_of(self, setting: int) -> float:
         return float(2 ** (self._log_low + (setting - _LOW) / self._per_lmbda_octave))
@@ -107,15 +111,18 @@ class Masking(input_scaling.InputScaling):
     def setting_of(self, lmbda: tf.Tensor) -> tf.Tensor:
         return _LOW + (tf.math.log(lmbda) / math.log(2) - self._log_low) * self._per_lmbda_octave
 
-    def prepare(self, window: tf.Tensor) -> tf.Tensor:
-        return self.model.analyse(window)
+    def prepare(self, window: tf.Tensor, core: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        images, summary = super().prepare(window, core)
+        return self.model.analyse(images), summary
 
     def single_pass(self, summary: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
         """Below the trained λs the picture soon falls apart, which only a ceiling can justify."""
         return tf.maximum(self.guess(summary, rate), _LOW)
 
-    def encode(self, prepared: tf.Tensor, core: tf.Tensor, setting: tf.Tensor, rounding_offset: tf.Tensor) -> tf.Tensor:
-        latent, place = crop(prepared, core), tf.cast(setting, tf.float32)
+    def encode(
+        self, prepared: tf.Tensor, core: tf.Tensor, settings: tf.Tensor, rounding_offset: tf.Tensor
+    ) -> tf.Tensor:
+        latent, place = crop(prepared, core), tf.cast(settings[0, 0], tf.float32)
         log_lmbda = self._log_low + (tf.clip_by_value(place, _LOW, _HIGH) - _LOW) / self._per_lmbda_octave
         beyond = tf.nn.relu(1 - place / _LOW) - tf.nn.relu((place - _HIGH) / (self.highest - _HIGH))
         threshold = _STEEPNESS * beyond / (1 - tf.abs(beyond) + 1e-9)

@@ -15,7 +15,6 @@ from tfrdc.engine import Rectangle, Setting
 from tfrdc.models.stored import StoredModel
 from tfrdc.rate_control import registry
 from tfrdc.tensorflow_backend.traced import Traced
-from tfrdc.tfc_import.imported import Imported
 
 
 def _as_map(setting: Setting) -> tf.Tensor:
@@ -23,21 +22,18 @@ def _as_map(setting: Setting) -> tf.Tensor:
 
 
 class TensorFlowEngine(engine.Engine):
-    """Runs the rate control that the model was trained for.
+    """Runs the rate control that the model was trained for. It only turns arrays into tensors, and back.
 
     Attributes:
+        stored: The model.
         control: That rate control.
     """
 
     def __init__(self, stored: StoredModel) -> None:
-        self.control = control = registry.control_for(stored)
-        self.name, self.purpose, self.setting_range, self.reach = (
-            stored.name,
-            stored.purpose,
-            control.setting_range,
-            stored.model.reach,
-        )
-        self.takes_maps, self._traced = control.takes_maps, Traced(control)
+        self.stored, self.control = stored, registry.control_for(stored)
+        self.name, self.purpose, self.reach = stored.name, stored.purpose, stored.model.reach
+        self.setting_range, self.takes_maps = self.control.setting_range, self.control.takes_maps
+        self._traced = Traced(self.control)
 
     @contextlib.contextmanager
     def _running(self) -> Iterator[None]:
@@ -88,7 +84,5 @@ class TensorFlowEngine(engine.Engine):
             return core.times(engine.BLOCK).of(self._traced.synthesise(window[None], _as_map(setting)).numpy()[0])
 
     def decode_script_file(self, file: ScriptFile) -> np.ndarray:
-        if not isinstance(self.control.model, Imported):
-            return super().decode_script_file(file)
         with self._running():
             return self.control.model.decode_script_file(file)
