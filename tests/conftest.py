@@ -15,11 +15,16 @@ import pytest  # noqa: E402
 
 import tfrdc  # noqa: E402
 from tests import support  # noqa: E402
+from tfrdc import tensorflow_gate  # noqa: E402
 from tfrdc.zoo import bundled  # noqa: E402
 
+collect_ignore = []
+if not support.HAS_TFC:
+    collect_ignore += ["rate_control", "tfc_import"]
+    collect_ignore += [f"models/test_{name}.py" for name in ("baseline", "latent_gain", "layers", "pca_start")]
 if not support.HAS_TENSORFLOW:
-    collect_ignore = ["models", "onnx_export", "rate_control", "saved_model", "tensorflow_backend", "tfc_import"]
-    collect_ignore += ["training", "cli/test_train.py", "test_tf_bytes.py"]
+    collect_ignore += ["models", "onnx_export", "saved_model", "tensorflow_backend", "training"]
+    collect_ignore += ["cli/test_train.py", "test_tf_bytes.py"]
 gc.set_threshold(200_000, 20, 20)
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -34,6 +39,20 @@ def pytest_collection_modifyitems(config, items):
         slow = [item for item in items if item.get_closest_marker("slow")]
         config.hook.pytest_deselected(items=slow)
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Without tensorflow-compression, a test is skipped where it comes to need a baseline."""
+    try:
+        return (yield)
+    except tensorflow_gate.MissingError as error:
+        if error.needs == "tfc" and not support.HAS_TFC:
+            pytest.skip("needs tensorflow-compression")
+        raise
+
+
+pytest_runtest_setup = pytest_runtest_call
 
 
 @pytest.fixture(scope="session")
@@ -68,14 +87,13 @@ def photo():
 def trained_once(tmp_path_factory):
     """Gives the folder of a named run, which only one of the suite's processes trains."""
     pytest.importorskip("tensorflow")
-    import fcntl
+    import filelock
 
     own = tmp_path_factory.getbasetemp()
     shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
 
     def folder_of(name, **flags):
-        with (shared / f"{name}.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with filelock.FileLock(shared / f"{name}.lock"):
             if not (shared / name).exists():
                 support.train(shared / name, patch_size=64, **flags)
         return shared / name

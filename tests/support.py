@@ -23,6 +23,8 @@ ROOT = Path(__file__).resolve().parents[1]
 SCRIPTS = Path(sys.executable).parent
 PINNED = ROOT / "tests" / "pinned"
 HAS_TENSORFLOW = importlib.util.find_spec("tensorflow") is not None
+HAS_TFC = importlib.util.find_spec("tensorflow_compression") is not None
+needs_tfc = pytest.mark.skipif(not HAS_TFC, reason="needs tensorflow-compression")
 needs_tensorflow = pytest.mark.skipif(not HAS_TENSORFLOW, reason="needs TensorFlow")
 # The start of a script that trains, with its first checkpoint after a second in place of ten.
 SAVING_OFTEN = """

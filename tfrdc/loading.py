@@ -1,7 +1,4 @@
-"""Loads a model by its name or its folder, on ONNX Runtime if it can run there, and otherwise on TensorFlow.
-
-Pickled models name this module's `load`, `_Bundled` and `_Folder`, so those must keep their names and their module.
-"""
+"""Loads a model by its name or its folder, on ONNX Runtime if it can run there, and otherwise on TensorFlow."""
 
 from __future__ import annotations
 
@@ -14,7 +11,7 @@ from typing import Any
 from tfrdc import errors, tensorflow_gate
 from tfrdc.codec.codec import Codec
 from tfrdc.codec.goal import Goal
-from tfrdc.engine import Engine, Refiner
+from tfrdc.engine import Engine
 from tfrdc.runtime import graphs
 from tfrdc.runtime.onnx_engine import RuntimeEngine
 from tfrdc.storage import model_folder
@@ -25,6 +22,8 @@ from tfrdc.zoo.architectures import ARCHITECTURES
 
 def _on_tensorflow(source: Contents | Path, what: str) -> Engine:
     """The engine for a folder's weights, or for a SavedModel."""
+    if isinstance(source, Path) or ARCHITECTURES[source.description.architecture].needs_tfc:
+        tensorflow_gate.require_tfc(what)
     tensorflow_gate.enter(what)
     from tfrdc.tensorflow_backend import keras_folder
     from tfrdc.tensorflow_backend.tensorflow_engine import TensorFlowEngine
@@ -32,27 +31,10 @@ def _on_tensorflow(source: Contents | Path, what: str) -> Engine:
     return TensorFlowEngine(keras_folder.load(source) if isinstance(source, Path) else keras_folder.build(source))
 
 
-def _converted_for_refining(contents: Contents) -> Refiner | None:
-    """An earlier release wrote no graphs for that. They are made in memory, and the folder is left alone."""
-    tensorflow_gate.enter(f"{contents.folder}: until tfrdc convert has renewed this folder, a higher effort")
-    from tfrdc.tensorflow_backend import keras_folder
-
-    try:
-        return RuntimeEngine(contents, keras_folder.exported(contents)).refiner()
-    except keras_folder.ExportError:
-        return None
-
-
 def _engine(contents: Contents) -> Engine:
-    path, architecture = contents.folder / model_folder.CONVERSION, contents.description.architecture
-    converted = graphs.read(path) if path.exists() else None
-    if converted is None:
-        engine = _on_tensorflow(contents, f"{contents.folder}: this {architecture} model")
-    else:
-        engine = RuntimeEngine(contents, converted)
-    if ARCHITECTURES[architecture].all_rates and (converted is None or converted.version < graphs.FORMAT):
-        engine.refiner = functools.cache(functools.partial(_converted_for_refining, contents))
-    return engine
+    if (path := contents.folder / model_folder.CONVERSION).exists():
+        return RuntimeEngine(contents, graphs.read(path))
+    return _on_tensorflow(contents, f"{contents.folder}: this {contents.description.architecture} model")
 
 
 class _Bundled:

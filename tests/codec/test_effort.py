@@ -84,7 +84,7 @@ def test_a_blank_picture_is_no_worse():
 
 @pytest.mark.slow
 def test_a_baseline_says_that_it_has_no_higher_effort(baseline):
-    with pytest.warns(UserWarning, match="only a compact model"):
+    with pytest.warns(UserWarning, match="the default's file"):
         default, refined = both(PHOTO, model=baseline)
     assert refined == default
 
@@ -137,15 +137,12 @@ def test_a_quality_is_reached_in_fewer_bytes():
     assert ssimulacra2.score(photo, tfrdc.decompress(refined)) >= 65 and len(refined) < 0.95 * len(default)
 
 
-@pytest.mark.slow
-def test_a_folder_without_the_graphs_for_refining_is_converted_in_memory(tmp_path):
-    pytest.importorskip("tensorflow")
+def test_a_folder_without_the_graphs_for_refining_gives_the_defaults_file(tmp_path):
     folder = shutil.copytree(bundled.model("compact-v1"), tmp_path / "model")
-    (folder / "runtime.npz").unlink()
-    before = sorted(path.name for path in folder.iterdir())
-    default, refined = both(PHOTO, None, max_bytes=2200, model=folder)
-    assert quality(refined) > quality(default) + 0.2
-    assert sorted(path.name for path in folder.iterdir()) == before
+    shutil.copy(support.PINNED / "runtime-0.2.0.npz", folder / "runtime.npz")
+    with pytest.warns(UserWarning, match="the default's file"):
+        default, refined = both(PHOTO, None, max_bytes=2200, model=folder)
+    assert refined == default
 
 
 def test_a_model_that_was_trained_on_ms_ssim_gains_by_it(tmp_path):

@@ -1,5 +1,6 @@
 """The runtime runs what Keras defines."""
 
+import dataclasses
 import shutil
 
 import numpy as np
@@ -8,9 +9,12 @@ import tensorflow as tf
 
 import tfrdc
 from tests import support
+from tests.pinned import runs
 from tfrdc.engine import Rectangle
-from tfrdc.models.compact import transforms
-from tfrdc.onnx_export import exporter
+from tfrdc.legacy_keras import keras
+from tfrdc.models.compact import convolution, transforms
+from tfrdc.onnx_export import agreement, exporter, onnx_ops
+from tfrdc.runtime import graphs
 from tfrdc.runtime.onnx_engine import RuntimeEngine
 from tfrdc.storage.model_folder import Purpose
 from tfrdc.tensorflow_backend import keras_folder
@@ -46,7 +50,7 @@ def test_a_bundled_conversion_agrees_with_keras(name, eagerly):
 
 @pytest.mark.slow
 def test_a_new_model_of_another_width_does(tmp_path, request):
-    tf.keras.utils.set_random_seed(0)
+    keras.utils.set_random_seed(0)
     model = keras_folder.new_model("compact2", num_filters=75)
     model.start_as_pca(tf.constant(support.photo(400, 592)[None], tf.float32), 0.01)
     for variable in model.trainable_variables:  # Zero-initialised layers would hide a mistake.
@@ -59,7 +63,7 @@ def test_a_new_model_of_another_width_does(tmp_path, request):
 @pytest.mark.slow
 def test_other_weights_of_a_bundled_build_do_with_its_graphs(tmp_path, monkeypatch, eagerly):
     monkeypatch.setattr(exporter, "export", pytest.fail)
-    tf.keras.utils.set_random_seed(0)
+    keras.utils.set_random_seed(0)
     model = keras_folder.load(bundled.model()).model
     for variable in model.trainable_variables:
         variable.assign(variable * tf.random.uniform(variable.shape, 0.98, 1.02))
@@ -71,7 +75,6 @@ def change_the_synthesis(monkeypatch, change):
     """As a researcher who edits the code."""
     call = transforms.Synthesis.call
     monkeypatch.setattr(transforms.Synthesis, "call", lambda self, x, level, part: change(call(self, x, level, part)))
-    monkeypatch.setattr(keras_folder, "_GRAPHS", {})
     return keras_folder.load(bundled.model("compact-v1")).model
 
 
@@ -86,9 +89,57 @@ def test_a_changed_network_does_not_get_the_bundled_graphs(tmp_path, monkeypatch
 @pytest.mark.slow
 def test_a_network_that_cannot_be_exported_leaves_no_stale_graphs(tmp_path, monkeypatch):
     folder = shutil.copytree(bundled.model("compact-v1"), tmp_path / "model")
+    model = change_the_synthesis(monkeypatch, tf.math.erf)
+    model.spread.assign(model.spread * 1.01)
     with pytest.raises(tfrdc.Error, match=r"no translation for the op Erf.*TensorFlow only"):
-        keras_folder.save(folder, change_the_synthesis(monkeypatch, tf.math.erf), Purpose())
+        keras_folder.save(folder, model, Purpose())
     assert isinstance(tfrdc.load_model(folder).engine, TensorFlowEngine)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["in the export", "in the check"])
+def test_a_failure_leaves_graphs_that_are_right(tmp_path, monkeypatch, fault):
+    folder = shutil.copytree(bundled.model("compact-v1"), tmp_path / "model")
+    conversion = graphs.read(folder / "runtime.npz")
+    if fault == "in the export":  # And the graphs were last checked with other weights.
+        graphs.write(folder / "runtime.npz", dataclasses.replace(conversion, self_tests={}))
+        monkeypatch.delitem(onnx_ops._SAME_INPUTS, "Softsign")
+    else:
+        monkeypatch.setattr(exporter, "export", lambda stored: conversion)
+        monkeypatch.setattr(agreement, "_differ", lambda ours, theirs: True)
+    before = (folder / "runtime.npz").read_bytes()
+    with pytest.raises(tfrdc.Error, match="left as it was"):
+        keras_folder.convert(folder)
+    assert (folder / "runtime.npz").read_bytes() == before
+
+
+@pytest.mark.slow
+def test_a_gpus_narrow_products_do_not_fail_the_check(tmp_path, monkeypatch):
+    """As on a GPU, the convolutions that are not placed on the CPU round their inputs to TensorFloat-32's ten bits."""
+    from tensorflow.python.eager import context
+
+    def narrowed(x):
+        on_cpu = "CPU" in context.context().device_name
+        return x if on_cpu else tf.bitcast((tf.bitcast(tf.convert_to_tensor(x), tf.int32) + 4096) & -8192, tf.float32)
+
+    correlate = convolution.correlate
+    monkeypatch.setattr(convolution, "correlate", lambda x, y, *rest: correlate(narrowed(x), narrowed(y), *rest))
+    monkeypatch.setattr(exporter, "export", pytest.fail)
+    stored = keras_folder.load(bundled.model())
+    with pytest.raises(tfrdc.Error, match="does not give Keras's results"):
+        agreement.check(tfrdc.load_model().engine, stored)
+    keras_folder.save(tmp_path, stored.model, stored.purpose)
+    assert isinstance(tfrdc.load_model(tmp_path).engine, RuntimeEngine)
+
+
+@pytest.mark.slow
+def test_a_folders_own_graphs_serve_its_next_save(tmp_path, monkeypatch):
+    folder = runs.unpack("compact", tmp_path)
+    monkeypatch.setattr(exporter, "export", pytest.fail)
+    model = keras_folder.load(folder).model
+    model.spread.assign(model.spread * 1.01)
+    keras_folder.save(folder, model, Purpose())
+    assert list(graphs.read(folder / "runtime.npz").self_tests) == [tfrdc.load_model(folder).name]
 
 
 @pytest.mark.slow

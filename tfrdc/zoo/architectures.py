@@ -22,6 +22,11 @@ class Architecture(NamedTuple):
     factorized: bool = False
     grows_from: str | None = None
 
+    @property
+    def needs_tfc(self) -> bool:
+        """Whether it is one of the baselines, which are made of tensorflow-compression's layers."""
+        return not self.all_rates
+
 
 ARCHITECTURES = {
     "compact": Architecture("tfrdc.models.compact.model:Compact", all_rates=True),

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.legacy_keras import keras
 from tfrdc.models import bfloat16
 from tfrdc.models.compact import winograd
 
@@ -64,7 +65,7 @@ def _with_bfloat16_gradient(x: tf.Tensor, kernel: tf.Tensor, stride: int, paddin
     return forward(x, tf.convert_to_tensor(kernel))
 
 
-class Conv(tf.keras.layers.Layer):
+class Conv(keras.layers.Layer):
     """A convolution whose weights exist from the start.
 
     Args:

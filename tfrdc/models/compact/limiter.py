@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.legacy_keras import keras
 from tfrdc.models.compact.convolution import Conv, correlate
 
 _CELL, _NEIGHBOURHOOD = 4, 5
@@ -13,7 +14,7 @@ _SHIFT_SCALE = 0.1
 _TO_CELL = np.tile(np.eye(3, dtype=np.float32), _CELL**2)[None, None]
 
 
-class Limiter(tf.keras.layers.Layer):
+class Limiter(keras.layers.Layer):
     """Pulls pixels back into the range of the mean colours of the 4×4 cells around them.
 
     The synthesis's features, one vector for each cell, shift the two ends of the range and set how strongly each end

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.legacy_keras import keras
 from tfrdc.models import base
 from tfrdc.models.compact.convolution import Conv
 
@@ -49,7 +50,7 @@ def summarise(scaled: tf.Tensor) -> tf.Tensor:
     return base.bits_per_pixel(bits, scaled)
 
 
-class RateHead(tf.keras.layers.Layer):
+class RateHead(keras.layers.Layer):
     """Reads λ off the summary's rough rate curve, and corrects it by what it has learned."""
 
     def __init__(self) -> None:

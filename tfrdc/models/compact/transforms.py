@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.legacy_keras import keras
 from tfrdc.models import pca
 from tfrdc.models.base import crop
 from tfrdc.models.compact import lmbda_maps
-from tfrdc.models.compact.convolution import Conv, correlate, extend, extend_by_one
+from tfrdc.models.compact.convolution import Conv, extend, extend_by_one
+from tfrdc.models.compact.gdn import GDN
 from tfrdc.models.compact.limiter import Limiter
-from tfrdc.models.layers import GDN
 
-_LARGEST_IGDN_GAIN = 2.5  # Photos seldom pass 2.
 _FINE_PER_BLOCK = 4
 
 
@@ -64,7 +64,7 @@ def _add_to_first(x: tf.Tensor, part: tf.Tensor) -> tf.Tensor:
     return x + tf.pad(part, [[0, 0], [0, 0], [0, 0], [0, x.shape[-1] - part.shape[-1]]])
 
 
-class Resampler(tf.keras.layers.Layer):
+class Resampler(keras.layers.Layer):
     """The linear step of a stage, downwards or upwards."""
 
     def __init__(self, stage: Stage, upwards: bool) -> None:
@@ -102,7 +102,7 @@ class Resampler(tf.keras.layers.Layer):
         return lapped if stage.all_lapped else _add_to_first(tf.nn.depth_to_space(self.within(x), s), lapped)
 
 
-class Block(tf.keras.layers.Layer):
+class Block(keras.layers.Layer):
     """A gated residual block. Its last layer is zero-initialised, so that it starts as the identity.
 
     Args:
@@ -137,25 +137,7 @@ class Block(tf.keras.layers.Layer):
         return x + (self.out.product(u, 0.1 * self.out.kernel, training) + 0.1 * self.out.bias)
 
 
-class _BoundedIGDN(GDN):
-    """Inverse GDN grows with the square of its input, so a pattern unlike any in training could make it run away."""
-
-    def call(self, x: tf.Tensor, training: bool = False) -> tf.Tensor:
-        return x * tf.minimum(correlate(tf.abs(x), self.gamma[None, None]) + self.beta, _LARGEST_IGDN_GAIN)
-
-
-def _gdn(channels: int, inverse: bool) -> GDN:
-    """GDN that starts near the identity."""
-    layer = (_BoundedIGDN if inverse else GDN)(
-        inverse=inverse,
-        beta_parameter=np.ones(channels, np.float32),
-        gamma_initializer=tf.keras.initializers.Constant(4e-4),
-    )
-    layer.build(tf.TensorShape([None, None, None, channels]))
-    return layer
-
-
-class Analysis(tf.keras.layers.Layer):
+class Analysis(keras.layers.Layer):
     """Pixels on the -0.5 to 0.5 scale to the latent. It does not depend on λ, so a search runs it once.
 
     `deep` adds a second block at the finer resolution, and two at the coarser.
@@ -165,7 +147,7 @@ class Analysis(tf.keras.layers.Layer):
         super().__init__()
         fine, middle, _ = layout
         self.resamplers = [Resampler(stage, upwards=False) for stage in layout]
-        self.gdns = [_gdn(fine.coarse, False), _gdn(middle.coarse, False)]
+        self.gdns = [GDN(stage.coarse, inverse=False) for stage in (fine, middle)]
         self.block = Block(fine.coarse, 24)
         self.more_blocks = (
             [[Block(fine.coarse, 24)], [Block(middle.coarse, 64) for _ in range(2)]] if deep else [[], []]
@@ -179,14 +161,14 @@ class Analysis(tf.keras.layers.Layer):
         return self.resamplers[2](x)
 
 
-class Synthesis(tf.keras.layers.Layer):
+class Synthesis(keras.layers.Layer):
     """The decoded latent to pixels on the -0.5 to 0.5 scale. Its lists run from fine to coarse, like the analysis's."""
 
     def __init__(self, layout: Sequence[Stage], scaled: bool = False, limited: bool = False) -> None:
         super().__init__()
         fine, middle, _ = layout
         self.resamplers = [Resampler(stage, upwards=True) for stage in layout]
-        self.gdns = [_gdn(fine.coarse, True), _gdn(middle.coarse, True)]
+        self.gdns = [GDN(stage.coarse, inverse=True) for stage in (fine, middle)]
         self.blocks = [
             [Block(fine.coarse, 32, True, scaled) for _ in range(4)],
             [Block(middle.coarse, 64, True, scaled) for _ in range(3)],

@@ -22,11 +22,12 @@ from typing import NamedTuple
 
 import numpy as np
 import tensorflow as tf
-import tensorflow_compression as tfc
 
+from tfrdc.legacy_keras import keras
 from tfrdc.models.compact import lmbda_maps
 from tfrdc.models.compact.convolution import Conv
 from tfrdc.models.compact.entropy import distribution
+from tfrdc.models.compact.gradients import round_straight_through
 
 _HYPER_HIDDEN, _SIGNED_TO_SIDE = 96, 8
 SIDE_CHANNELS = 32
@@ -135,7 +136,7 @@ class Source(NamedTuple):
     side: tf.Tensor
 
 
-class Step(tf.keras.layers.Layer):
+class Step(keras.layers.Layer):
     """One batch of symbols: a run of the channels of the latent, or of the side information.
 
     Attributes:
@@ -159,7 +160,7 @@ class Step(tf.keras.layers.Layer):
 Code = Callable[[Step, Prediction], tf.Tensor]
 
 
-class EntropyModel(tf.keras.layers.Layer, abc.ABC):
+class EntropyModel(keras.layers.Layer, abc.ABC):
     """Works on a latent whose channels have about unit spread. `state` is the number of channels of the state."""
 
     def __init__(self, channels: int, state: int) -> None:
@@ -214,7 +215,8 @@ class EntropyModel(tf.keras.layers.Layer, abc.ABC):
 
         def quantize(step: Step, prediction: Prediction) -> tf.Tensor:
             residual = step.residual(source, prediction)
-            symbols, noisy = tfc.round_st(residual), residual + tf.random.uniform(tf.shape(residual), -0.5, 0.5)
+            symbols = round_straight_through(residual)
+            noisy = residual + tf.random.uniform(tf.shape(residual), -0.5, 0.5)
             noisy_bits.append(total_bits(noisy, prediction))
             rounded_bits.append(total_bits(symbols, prediction))
             return masked(symbols, prediction)

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfrdc.legacy_keras import keras
 from tfrdc.models.compact import lmbda_maps
 from tfrdc.models.compact.convolution import Conv, extend
 from tfrdc.models.compact.entropy import context_model
@@ -137,7 +138,7 @@ def _phases(size: tf.Tensor) -> tf.Tensor:
     return rows % 2 + 2 * ((rows + columns) % 2)
 
 
-class _ContextModel(tf.keras.layers.Layer):
+class _ContextModel(keras.layers.Layer):
     """The steps that code the latent, or those that code the side information."""
 
     def __init__(self, plan: _Plan, is_side: bool) -> None:

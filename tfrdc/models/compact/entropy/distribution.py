@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 
 import tensorflow as tf
-import tensorflow_compression as tfc
+
+from tfrdc.models.compact.gradients import lower_bound, upper_bound
 
 # The scale is SMALLEST_SCALE + 2**log_scale, in quantization steps.
 SMALLEST_SCALE, LOG_SCALE_LIMIT = 0.04, 8.0
@@ -19,11 +20,11 @@ SHAPE_UNIT, SHAPES = 0.25, 7
 
 def bits(values: tf.Tensor, log_scale: tf.Tensor, shape: tf.Tensor | None = None) -> tf.Tensor:
     """The cost of the unit interval around each value, in a form that stays finite far into the tails."""
-    inverse = 1 / (SMALLEST_SCALE + tf.exp(tfc.upper_bound(log_scale, LOG_SCALE_LIMIT) * math.log(2)))
+    inverse = 1 / (SMALLEST_SCALE + tf.exp(upper_bound(log_scale, LOG_SCALE_LIMIT) * math.log(2)))
     distance = tf.abs(values)
     near, far, width = (distance - 0.5) * inverse, (distance + 0.5) * inverse, inverse
     if shape is not None:
-        power = tfc.lower_bound(tfc.upper_bound(shape, SHAPES * SHAPE_UNIT), SHAPE_UNIT)
+        power = lower_bound(upper_bound(shape, SHAPES * SHAPE_UNIT), SHAPE_UNIT)
 
         def bent(x: tf.Tensor) -> tf.Tensor:
             return (tf.exp(power * tf.math.log(1 + x)) - 1) / power
