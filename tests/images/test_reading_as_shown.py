@@ -13,7 +13,6 @@ from tests import support
 from tests.images import made_files
 from tests.support import encoded
 from tfrdc.images import reading, writing
-from tfrdc.images.reading.formats import heic
 
 PHOTO = support.photo(64, 96)
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -102,16 +101,13 @@ def test_adobe_rgb_in_exif_alone_is_converted_once(read, tags, shown):
     support.assert_alike(reading.read(writing.encode(found, "JPEG")[0]).pixels, found.pixels)
 
 
-@pytest.mark.parametrize("package", [heic.MAINTAINED, heic.DISCONTINUED])
-def test_grey_heic_in_video_range(package, monkeypatch):
-    pillow_heif, _ = pytest.importorskip("pillow_heif"), pytest.importorskip(package)
+def test_grey_heic_in_video_range():
+    pillow_heif = pytest.importorskip("pillow_heif")
     buffer, grey = io.BytesIO(), np.repeat(np.uint8([[16, 235]] * 64), 32, 1)
     options = {"quality": -1, "save_nclx_profile": True, "matrix_coefficients": 6, "full_range_flag": 1}
     pillow_heif.from_pillow(Image.fromarray(grey)).save(buffer, **options)
     data = bytearray(buffer.getvalue())
-    if package == heic.DISCONTINUED:
-        monkeypatch.setitem(sys.modules, heic.MAINTAINED, None)
-    assert heic.decoder() == package and reading.read(bytes(data)).pixels[0, [0, -1], 0].tolist() == [16, 235]
+    assert reading.read(bytes(data)).pixels[0, [0, -1], 0].tolist() == [16, 235]
     data[data.index(b"nclx") + 10] = 0
     assert reading.read(bytes(data)).pixels[0, [0, -1], 0].tolist() == [0, 255]
 

@@ -48,8 +48,7 @@ def test_what_is_left_out_is_named(name, tmp_path):
 
 
 def test_a_heics_video_is_named():
-    import pillow_heif
-
+    pillow_heif = pytest.importorskip("pillow_heif")
     pillow_heif.from_pillow(Image.fromarray(PHOTO)).save(file := io.BytesIO())
     assert reading.read(file.getvalue()).notes == ()
     assert "video" in reading.read(file.getvalue() + box(b"mpvd", FILM)).notes[0]

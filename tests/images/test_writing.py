@@ -98,3 +98,13 @@ def test_the_resolution_turns_with_the_picture(photo):
 def test_no_resolution_is_made_up(photo, file_format):
     picture = reading.read(support.encoded(photo, file_format, exif=support.exif().tobytes()), keep_metadata=True)
     assert "dpi" not in exif.pillow_info(b"", picture.exif)
+
+
+@pytest.mark.parametrize(("name", "longest"), [("JPEG", 65500), ("GIF", 65535), ("AVIF", 32768), ("WEBP", 16383)])
+def test_a_side_that_is_too_long_for_a_format_is_named(name, longest, capfd):
+    line = np.zeros((longest + 1, 1, 3), np.uint8)
+    assert reading.read(writing.encode(Picture(line[1:]), name)[0]).pixels.shape[:2] == (longest, 1)
+    for pixels, word in ((line, "tall"), (line.swapaxes(0, 1), "wide")):
+        with pytest.raises(tfrdc.Error, match=f"too {word} for {name}, whose limit is {longest} pixels"):
+            writing.encode(Picture(pixels), name)
+    assert capfd.readouterr().err == ""

@@ -30,6 +30,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _WITH_METADATA = ("PNG", "JPEG", "WEBP", "AVIF", "TIFF")
 _WITH_ALPHA = ("PNG", "WEBP", "AVIF", "TIFF", "JPEG2000", "J2K", "TGA", "QOI", "DDS", "SGI", "IM")
 _WITH_RESOLUTION_ONLY = ("BMP", "DIB", "MPO", "PDF")
+# AVIF can state twice as many, but libavif, which most programs read it with, then refuses the file.
+_LONGEST_SIDES = {
+    **dict.fromkeys(("JPEG", "MPO", "PDF"), 65500),
+    **dict.fromkeys(("GIF", "TGA", "PCX", "SGI"), 65535),
+    **{"AVIF": 32768, "WEBP": 16383},
+}
 _ICONS = ("ICO", "ICNS")  # These resize what they are given.
 
 
@@ -49,10 +55,21 @@ def to_pillow(picture: Picture) -> Image.Image:
     return Image.fromarray(picture.array())
 
 
+def check_sides(width: int, height: int, file_format: str) -> None:
+    """Refuses a picture that is too wide or too tall for a format."""
+    if max(width, height) > (longest := _LONGEST_SIDES.get(file_format, limits.NONE)):
+        raise errors.Error(
+            f"{width}x{height} pixels is too {'wide' if width > height else 'tall'} for {file_format}, "
+            f"whose limit is {longest} pixels on a side; use .png"
+        )
+
+
 def encode(picture: Picture, file_format: str) -> tuple[bytes, list[str]]:
     """The image file's bytes, and notes on what the format could not hold."""
     if file_format == "PNG":
         return png_writer.encode(picture), []
+    height, width, _ = picture.pixels.shape
+    check_sides(width, height, file_format)
     if picture.has_alpha and file_format not in _WITH_ALPHA:
         if picture.pixels[..., -1].min() < 255:
             raise errors.Error(f"{file_format} cannot hold the picture's transparency; use .png")

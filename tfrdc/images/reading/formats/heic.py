@@ -1,14 +1,8 @@
-"""HEIC files, through pillow-heif where it is installed, and otherwise through pi-heif.
-
-The two are the same library. pi-heif is discontinued, but pillow-heif's wheels are under the GPL, so tfrdc cannot
-depend on it. Neither is registered with Pillow, which would change the host's `Image.open`.
-"""
+"""HEIC files, through pillow-heif. It is not registered with Pillow, which would change the host's `Image.open`."""
 
 from __future__ import annotations
 
 import dataclasses
-import importlib
-import importlib.util
 import io
 
 import numpy as np
@@ -20,20 +14,15 @@ from tfrdc.images.reading.decoded import Decoded
 from tfrdc.images.reading.formats import boxes
 from tfrdc.images.reading.limit import Limit
 
-MAINTAINED, DISCONTINUED = "pillow_heif", "pi_heif"
-
-
-def decoder() -> str | None:
-    """The name of the package that reads HEIC here, if there is one."""
-    return next(filter(importlib.util.find_spec, (MAINTAINED, DISCONTINUED)), None)
-
 
 def read(data: bytes, limit: Limit) -> Decoded:
     """Reads the main picture. A profile comes before the colour tags."""
-    if (package := decoder()) is None:
-        raise errors.Error("a HEIC image, which needs the package pillow-heif; install it, or convert to PNG")
+    try:
+        import pillow_heif
+    except ImportError:  # It is a dependency only where it has wheels.
+        raise errors.Error("a HEIC image, which needs the package pillow-heif; install it, or convert to PNG") from None
     meta = boxes.Meta(data)
-    file = importlib.import_module(package).open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    file = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     image = file[file.primary_index]
     channels = len(image.mode.partition(";")[0])
     limit.check(image.size[0], image.size[1], channels * -(-image.info["bit_depth"] // 8))
@@ -61,6 +50,6 @@ def read(data: bytes, limit: Limit) -> Decoded:
 
 
 def code_points(info: dict) -> tuple[int, int] | None:
-    """The primaries and the transfer function in the `info` of a pi-heif or pillow-heif image."""
+    """The primaries and the transfer function in the `info` of a pillow-heif image."""
     found = info.get("nclx_profile")
     return (found["color_primaries"], found["transfer_characteristics"]) if found else None
