@@ -6,7 +6,8 @@ from PIL import Image
 
 import tfrdc
 from tests import support
-from tfrdc.bitstream import container
+from tests.codec.test_palettes import SCREEN
+from tfrdc.bitstream import container, methods
 
 NAMES = ("astronaut.png", "rocket.jpg", "coffee.png", "chelsea.png")
 PHOTOS = [support.photo(128, 160 + 16 * number, name) for number, name in enumerate(NAMES)]
@@ -25,6 +26,15 @@ def test_what_a_cap_or_an_exact_file_leaves_goes_to_the_others(place):
     files = tfrdc.compress_all(images, total_bytes=10_000, max_bytes=2700)
     assert 9900 <= sum(map(len, files)) <= 10_000 and max(map(len, files)) <= 2700
     assert np.array_equal(tfrdc.decompress(files[place]), images[place])
+
+
+def test_what_a_palette_leaves_is_shared_whatever_the_order():
+    images = [SCREEN, *PHOTOS[:3]]
+    files = tfrdc.compress_all(images, total_bytes=14_000)
+    assert tfrdc.compress_all(images[::-1], total_bytes=14_000) == files[::-1]
+    headers = [container.read(data)[0] for data in files]
+    assert headers[0].method == methods.PALETTE and 13_860 <= sum(map(len, files)) <= 14_000
+    assert np.ptp([header.setting for header in headers[1:]]) < 2048
 
 
 def test_a_refusal_names_a_total_that_works():

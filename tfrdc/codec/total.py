@@ -1,12 +1,14 @@
 """One budget for many pictures, shared so that all are coded at about one λ, which gives the least mean distortion.
 
 A first pass predicts each picture's size at every λ, and keeps only that curve. The pictures are then coded in rounds,
-each to a ceiling of its own, and what one round leaves unused goes to the later ones.
+each to a ceiling of its own, and what one round leaves unused goes to the later ones. Their order comes from their
+curves, so the order in which they are given makes no difference.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 from tfrdc import errors, threads
 from tfrdc.bitstream import methods
 from tfrdc.codec import encoding
-from tfrdc.codec.fitting import budget, sizes
+from tfrdc.codec.fitting import budget, palettes, sizes
 from tfrdc.codec.fitting.draft import Draft
 from tfrdc.codec.goal import Goal
 from tfrdc.engine import Engine
@@ -34,12 +36,14 @@ class Curve:
         log_sizes: The logarithm of the bytes at each.
         least: The size of its smallest file.
         most: The most that it may take, or can use.
+        is_uncertain: Whether it may take far less than it is allowed, as a file with a palette does.
     """
 
     settings: np.ndarray
     log_sizes: np.ndarray
     least: int
     most: int
+    is_uncertain: bool = False
 
     def size(self, setting: float) -> float:
         """Beyond the predicted points, it runs on to `least` and to `most`."""
@@ -68,7 +72,8 @@ def predict(engine: Engine, picture: Picture, goal: Goal, equal_share: int) -> C
     totals = draft.overhead + _RATES * np.prod(original.size(halvings)) / 8
     # A pixel of a halved picture stands for four, so the same trade-off has four times the λ there.
     settings = np.array(list(map(draft.guess, totals))) - 2 * halvings * methods.STEPS_PER_OCTAVE
-    return Curve(np.maximum.accumulate(settings) + np.arange(len(settings)), np.log(totals), smallest, most)
+    rising = np.maximum.accumulate(settings) + np.arange(len(settings))
+    return Curve(rising, np.log(totals), smallest, most, palettes.may_suit(original))
 
 
 def _shares(curves: Sequence[Curve], total: int) -> list[int]:
@@ -76,7 +81,7 @@ def _shares(curves: Sequence[Curve], total: int) -> list[int]:
     low, high = -8.0 * methods.HIGHEST_GAIN, 8.0 * methods.HIGHEST_GAIN
     for _ in range(30):
         middle = (low + high) / 2
-        low, high = (middle, high) if sum(curve.size(middle) for curve in curves) <= total else (low, middle)
+        low, high = (middle, high) if math.fsum(curve.size(middle) for curve in curves) <= total else (low, middle)
     return [int(curve.size(low)) for curve in curves]
 
 
@@ -96,7 +101,7 @@ class Total:
     def __init__(self, goal: Goal, total: int, count: int, curve_of: Callable[[int, int], Curve]) -> None:
         if goal.single_pass:
             raise errors.Error("single_pass skips the search that total_bytes needs")
-        self._goal, self._left, self._count = goal, total, count
+        self._goal, self._left = goal, total
         self.failures: dict[int, str] = {}
         self._curves: dict[int, Curve] = {}
         self._ceilings: dict[int, int] = {}
@@ -115,16 +120,29 @@ class Total:
                 f"a total of {total} bytes is too small: the smallest files for these images take {least} bytes"
             )
 
-    def rounds(self) -> Iterator[range]:
-        """The numbers of the pictures to code next. Rounds get shorter, so that the last leaves little unused."""
-        start = 0
-        while start < self._count:
-            waiting = {number: self._curves[number] for number in range(start, self._count) if number in self._curves}
-            self._ceilings = dict(zip(waiting, _shares(list(waiting.values()), self._left)))
-            left = self._count - start
-            end = start + max(left * 3 // 4, 1)
-            yield range(start, end)
-            start = end
+    def _share_out(self, numbers: Sequence[int]) -> None:
+        self._ceilings = dict(zip(numbers, _shares([self._curves[number] for number in numbers], self._left)))
+
+    def _place(self, number: int) -> tuple[object, ...]:
+        """The pictures that can use more come last, and the largest of them, which a remainder changes least."""
+        curve, ceiling = self._curves[number], self._ceilings[number]
+        return not curve.is_uncertain, ceiling < curve.most, ceiling, curve.settings.tolist()
+
+    def rounds(self) -> Iterator[Sequence[int]]:
+        """The numbers of the pictures to code next. Rounds get shorter, so that the last leaves little unused.
+
+        The uncertain pictures have the first rounds to themselves, so that all the others share what those leave.
+        """
+        if self.failures:
+            yield sorted(self.failures)
+        self._share_out(list(self._curves))
+        waiting = sorted(self._curves, key=self._place)
+        while waiting:
+            self._share_out(waiting)
+            uncertain = sum(self._curves[number].is_uncertain for number in waiting)
+            count = max(uncertain // 2 if uncertain else len(waiting) * 3 // 4, 1)
+            yield sorted(waiting[:count])
+            waiting = waiting[count:]
 
     def goal(self, number: int) -> Goal:
         """For a picture of the current round. Refuses one that failed the first pass."""
