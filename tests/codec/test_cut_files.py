@@ -57,8 +57,8 @@ def test_a_progressive_file_loses_detail_everywhere_and_a_plain_one_its_lower_pa
     )
 
 
-def test_one_stream_needs_no_flag_so_earlier_releases_read_it():
-    assert tfrdc.compress(PHOTO, max_bytes=300, progressive=True) == tfrdc.compress(PHOTO, max_bytes=300)
+def test_a_file_of_one_stream_is_progressive_too():
+    assert inspection.inspect(tfrdc.compress(PHOTO, max_bytes=300, progressive=True)).progressive
 
 
 @pytest.mark.parametrize("picture", [PHOTO, support.page(200, 300)[:, :, 0] ^ np.uint8(np.arange(200) % 3)[:, None]])

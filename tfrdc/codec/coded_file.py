@@ -80,7 +80,6 @@ def length_notes(data: bytes) -> list[str]:
     """What to say of a file that is shorter or longer than it states."""
     size = container.stated_size(data)
     if len(data) < size:
-        return [
-            f"only {len(data)} of its {size} bytes arrived ({100 * len(data) // size}%), and they could not be checked"
-        ]
+        arrived = f"only {len(data)} of its {size} bytes arrived ({100 * len(data) // size}%)"
+        return [f"{arrived}, and they could not be checked; the picture is right only if what is missing is its end"]
     return [f"the {len(data) - size} bytes after its end were passed over"] if len(data) > size else []

@@ -38,7 +38,7 @@ def byte_count(size: Any, name: str = "max_bytes") -> Any:
         power = "kmg".index(prefix.lower()) + 1 if prefix else 0
         return math.floor(fractions.Fraction(number) * (1024 if binary else 1000) ** power)
     try:
-        return int(size, 0 if size.startswith(("0x", "0o")) else 10)
+        return int(size)
     except ValueError:
         raise errors.Error(f"{name} must be a size such as 20000, 100kB, 1.5MB or 64KiB, not {size!r}") from None
 

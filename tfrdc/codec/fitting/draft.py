@@ -5,7 +5,7 @@ from __future__ import annotations
 from tfrdc.bitstream import container, protobuf
 from tfrdc.codec.coded_file import CodedFile, Sections
 from tfrdc.codec.fitting.original import Original
-from tfrdc.codec.planes import alpha, regions, resizing, tiles
+from tfrdc.codec.planes import alpha, regions, resizing
 from tfrdc.codec.planes.lossy_plane import LossyPlane, Progress, no_progress
 from tfrdc.engine import Engine
 
@@ -61,11 +61,7 @@ class Draft:
                 header = header._replace(alpha=container.LOSSY_ALPHA)
                 self._lossy_alpha = LossyPlane(engine, resizing.shrink(plane, halvings), progress)
                 self.alpha_cap = min(self.alpha_cap, self._whole(self._lossy_alpha.guess(room * alpha.LOSSY_SHARE)))
-        # One stream alone is progressive as it is, and without the flag earlier releases can read it.
-        several = original.has_transparency or tiles.count(*original.size(halvings)) > 1
-        self.header = header._replace(
-            halvings=halvings, regions=cells is not None, progressive=original.progressive and several
-        )
+        self.header = header._replace(halvings=halvings, regions=cells is not None, progressive=original.progressive)
 
     def _whole(self, setting: float) -> int:
         return round(min(max(setting, 0), self.engine.setting_range.highest))
