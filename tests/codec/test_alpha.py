@@ -5,6 +5,7 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tfrdc.codec import inspection
+from tfrdc.metrics import ssimulacra2
 
 ROWS, COLUMNS = np.indices((240, 320))
 DISC = np.uint8(np.clip(100.5 - np.hypot(ROWS - 120, COLUMNS - 160), 0, 1) * 255)
@@ -79,9 +80,37 @@ def test_a_cut_out_spends_its_bytes_on_what_is_seen():
     assert support.psnr(decoded[~seen], PHOTO[~seen]) < 15
 
 
-def test_a_psnr_is_that_of_the_visible_pixels():
-    decoded = tfrdc.decompress(tfrdc.compress(np.dstack([PHOTO, DISC]), target_psnr=33))
-    assert 33 <= support.psnr(decoded[DISC > 0, :3], PHOTO[DISC > 0]) < 33.1
+def on(pixels, background):
+    image = Image.fromarray(pixels).convert("RGBA")
+    return np.asarray(Image.alpha_composite(Image.new("RGBA", image.size, background), image))[..., :3]
+
+
+SMALL = support.photo(96, 96)
+RAGGED = np.uint8(np.random.default_rng(0).random((96, 96)) < np.linspace(-0.5, 1.5, 96)) * 255
+SEEN = {
+    "ragged": np.dstack([SMALL, RAGGED]),
+    "grey": np.dstack([SMALL[..., 0], RAGGED]),
+    "veil": np.dstack([SMALL, support.photo(96, 96, "astronaut.png")[..., 1] | 1]),
+}
+
+
+@pytest.mark.parametrize("name", SEEN)
+def test_a_floor_holds_for_what_is_seen_on_white_and_on_black(name):
+    pixels = SEEN[name]
+
+    def worst(score, **goal):
+        data = tfrdc.compress(pixels, **goal)
+        assert inspection.inspect(data).alpha == ("lossy" if name == "veil" else "exact")
+        return min(score(on(pixels, each), on(tfrdc.decompress(data), each)) for each in ("white", "black"))
+
+    assert 80 <= worst(ssimulacra2.score, target_quality=80) < 81
+    clear_margin = -10 * np.log10(np.mean(pixels[..., -1] > 0))
+    assert 33 <= worst(support.psnr, target_psnr=33) - clear_margin < 33.2
+
+
+def test_a_side_that_is_too_long_for_alpha_is_refused_for_that():
+    with pytest.raises(tfrdc.Error, match="over 1000000 pixels cannot have transparency"):
+        tfrdc.compress(np.full((1, 1_000_001, 2), 9, np.uint8), max_bytes=1000)
 
 
 def test_a_wholly_clear_picture_is_tiny():

@@ -11,12 +11,13 @@ from tfrdc import errors
 from tfrdc.bitstream import container, methods
 from tfrdc.codec import decoding
 from tfrdc.codec.coded_file import CodedFile
-from tfrdc.codec.fitting import budget, palettes, sizes
+from tfrdc.codec.fitting import budget, palettes, search, sizes
 from tfrdc.codec.fitting.draft import Draft
 from tfrdc.codec.fitting.effort import Effort
 from tfrdc.codec.fitting.floors import Floor
 from tfrdc.codec.fitting.original import Original
 from tfrdc.codec.goal import REFINING_STEPS, Goal
+from tfrdc.codec.planes import alpha, exact_plane
 from tfrdc.codec.planes.lossy_plane import Progress
 from tfrdc.engine import BLOCK, Engine
 from tfrdc.images.picture import Picture
@@ -76,8 +77,10 @@ def ceiling(goal: Goal, picture: Picture) -> int | None:
 
 
 def original_for(engine: Engine, picture: Picture, goal: Goal) -> Original:
-    """Refuses regions that the model cannot give."""
+    """Refuses regions that the model cannot give, and transparency that a file cannot hold."""
     original = Original.for_goal(picture, goal)
+    if original.has_transparency and max(original.size()) > exact_plane.LONGEST_SIDE:
+        raise errors.Error(exact_plane.TOO_LONG_FOR_ALPHA)
     if original.importance is not None and not engine.takes_maps:
         raise errors.Error(decoding.NO_REGIONS.format(engine.name))
     return original
@@ -181,10 +184,16 @@ class _Encoder:
     def _ceiling_wins(coded: Coded, most: int, wanted: str) -> Coded:
         return dataclasses.replace(coded, notes=(f"{wanted} needs more than the {most} bytes allowed", *coded.notes))
 
-    def _draft(self, most: int | None = None) -> Draft:
+    def _draft(self, most: int | None = None, exact_alpha: bool | None = None) -> Draft:
         if most is None:
             most = max(budget.for_rate(_NOMINAL_RATE, self.picture), _NOMINAL_BYTES) + len(self.original.metadata)
-        return Draft(self.engine, self.original, most, self.progress)
+        return Draft(self.engine, self.original, most, self.progress, exact_alpha)
+
+    def _uncapped_draft(self, exact_alpha: bool | None = None) -> Draft:
+        """With no budget, a lossy alpha needs no cap, and has the colour's setting."""
+        draft = self._draft(exact_alpha=exact_alpha)
+        draft.alpha_cap = self.engine.setting_range.high_quality
+        return draft
 
     def _refined(self, file: CodedFile, most: int | None = None) -> CodedFile:
         return (
@@ -192,9 +201,7 @@ class _Encoder:
         )
 
     def _at(self, setting: int) -> CodedFile:
-        draft = self._draft()
-        draft.alpha_cap = self.engine.setting_range.high_quality  # With no budget, alpha needs no cap.
-        return draft.write(setting)
+        return self._uncapped_draft().write(setting)
 
     def _single_pass(self, most: int) -> Coded:
         draft = self._draft(most)
@@ -235,7 +242,7 @@ class _Encoder:
         if not floor.metric.fits(self.picture):
             note = f"the image is too small to have a score of {floor.metric.name}, so it is kept exactly"
             return Coded(self.original.exact_file(self.engine.name), (note,))
-        found = floor.smallest(self._draft())
+        found = self._smallest_for(floor)
         if not found.meets_bound:
             note = f"the model cannot reach {floor}, so the exact picture is kept"
             return Coded(self.original.exact_file(self.engine.name), (note,), found.probes)
@@ -243,6 +250,22 @@ class _Encoder:
         if exact is not None and exact.size <= found.file.size:
             return Coded(exact, ("the exact picture is the smaller file, so it is kept",), found.probes)
         return Coded(self.effort.smaller(floor, found.file) if self.effort else found.file, probes=found.probes)
+
+    def _smallest_for(self, floor: Floor) -> search.Found:
+        """With an exact alpha; or with a lossy one, if the exact one is costly and that file is the smaller."""
+        found = floor.smallest(self._draft(exact_alpha=True))
+        if not self.original.has_transparency or not found.meets_bound:
+            return found
+        if len(self.original.exact_alpha) <= alpha.NEGLIGIBLE_SHARE * found.file.size:
+            return found
+        draft = self._uncapped_draft(exact_alpha=False)
+        best, as_large = found, budget.fill(draft, found.file.size)  # A quick search, as it decodes nothing.
+        probes = found.probes + as_large.probes
+        if as_large.meets_bound and floor.is_reached_by(as_large.file):
+            lossy = floor.smallest(draft)
+            best = lossy if lossy.meets_bound and lossy.file.size < found.file.size else found
+            probes += lossy.probes
+        return best._replace(probes=probes)
 
     def _reach_within(self, floor: Floor, most: int) -> Coded:
         """The file at the ceiling is made first. If even that falls short of the floor, no search for it is needed."""

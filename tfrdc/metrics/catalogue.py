@@ -6,8 +6,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from tfrdc.images.picture import Picture
-from tfrdc.metrics import squared_error, ssim, ssimulacra2
+from tfrdc.metrics import backgrounds, squared_error, ssim, ssimulacra2
 
 
 class Metric(NamedTuple):
@@ -41,13 +43,17 @@ def _decibels(similarity: float) -> float:
     return -10 * math.log10(1 - similarity) if similarity < 1 else math.inf
 
 
+def _as_seen(score: Callable[[np.ndarray, np.ndarray], float]) -> Callable[[Picture, Picture], float]:
+    return lambda original, decoded: min(score(*pair) for pair in backgrounds.as_seen(original, decoded))
+
+
 PSNR = Metric("psnr", "PSNR", squared_error.psnr, unit="dB")
-SSIM = Metric("ssim", "SSIM", lambda a, b: ssim.ssim(a.colour(), b.colour()), 4, _decibels, "dB")
-MS_SSIM = Metric("ms_ssim", "MS-SSIM", lambda a, b: ssim.ms_ssim(a.colour(), b.colour()), 4, _decibels, "dB")
+SSIM = Metric("ssim", "SSIM", _as_seen(ssim.ssim), 4, _decibels, "dB")
+MS_SSIM = Metric("ms_ssim", "MS-SSIM", _as_seen(ssim.ms_ssim), 4, _decibels, "dB")
 SSIMULACRA2 = Metric(
     "ssimulacra2",
     "SSIMULACRA 2",
-    lambda a, b: ssimulacra2.score(a.colour(), b.colour()),
+    _as_seen(ssimulacra2.score),
     digits=1,
     smallest_side=ssimulacra2.SMALLEST_SIDE,
 )

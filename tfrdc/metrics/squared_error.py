@@ -8,6 +8,7 @@ import numpy as np
 
 from tfrdc.images import strips
 from tfrdc.images.picture import Picture
+from tfrdc.metrics import backgrounds
 
 
 def mean_squared_error(original: Picture, decoded: Picture) -> float:
@@ -22,7 +23,15 @@ def mean_squared_error(original: Picture, decoded: Picture) -> float:
     return error / max(count, 1)
 
 
+def _error_as_seen(original: Picture, decoded: Picture) -> float:
+    """On the worse background. It is a mean over the original's visible pixels, so a clear margin does not lower it."""
+    error = max(mean_squared_error(*map(Picture, pair)) for pair in backgrounds.as_seen(original, decoded))
+    alpha = original.pixels[..., -1]
+    return error * alpha.size / max(int(np.count_nonzero(alpha)), 1)
+
+
 def psnr(original: Picture, decoded: Picture) -> float:
-    """In dB, for `mean_squared_error`. Infinite if the two look the same."""
-    error = mean_squared_error(original, decoded)
+    """In dB. Infinite if the two look the same."""
+    measure = _error_as_seen if backgrounds.have_transparency(original, decoded) else mean_squared_error
+    error = measure(original, decoded)
     return 10 * math.log10(255**2 / error) if error else math.inf

@@ -20,7 +20,7 @@ from tfrdc.codec.fitting import budget, search
 from tfrdc.codec.fitting.draft import Draft
 from tfrdc.codec.fitting.judge import Judge, Verdict, mosaic
 from tfrdc.codec.fitting.original import Original
-from tfrdc.codec.planes import resizing
+from tfrdc.codec.planes import alpha, resizing
 from tfrdc.codec.planes.lossy_plane import Progress
 from tfrdc.engine import BLOCK, Engine, Rectangle
 from tfrdc.images.picture import Picture
@@ -40,8 +40,6 @@ _SMOOTH = 0.07
 # That loss is taken from a grid of crops, without their margins.
 _CROPS, _CROP_SIDE, _CROP_MARGIN = 5, 32, 6
 _TRIAL_SIDE = 224  # Of each of the four crops on which a large size is tried first.
-# The shares of a budget under which an exact alpha is simply kept, and over which it is not tried.
-_NEGLIGIBLE_ALPHA, _HOPELESS_ALPHA = 0.05, 0.7
 
 
 def last_halvings(original: Original) -> int:
@@ -101,9 +99,9 @@ class Fitter:
         size = len(self._original.exact_alpha) if self._original.has_transparency else 0
         return (
             (False,)
-            if size > _HOPELESS_ALPHA * room
+            if size > alpha.HOPELESS_SHARE * room
             else (True,)
-            if size <= _NEGLIGIBLE_ALPHA * room
+            if size <= alpha.NEGLIGIBLE_SHARE * room
             else (True, False)
         )
 
@@ -148,8 +146,8 @@ class Fitter:
     def _loss(self, halvings: int, with_alpha: bool = False) -> float:
         """The squared error that shrinking that far causes by itself."""
         picture = self._original.picture
-        alpha = resizing.shrink(picture.pixels[..., -1:], halvings) if with_alpha else None
-        verdict = self._judge.verdict(decoding.Planes(resizing.shrink(picture.colour(), halvings), alpha))
+        plane = resizing.shrink(picture.pixels[..., -1:], halvings) if with_alpha else None
+        verdict = self._judge.verdict(decoding.Planes(resizing.shrink(picture.colour(), halvings), plane))
         return verdict.colour_error + verdict.alpha_error
 
     def _share(self, halvings: int, found: search.Found) -> float:

@@ -12,6 +12,8 @@ from tfrdc.images.picture import Picture
 # The most of a budget that alpha may take: exact, exact when it is a mask, and lossy.
 EXACT_SHARE, MASK_SHARE, LOSSY_SHARE = 0.25, 0.6, 1 / 3
 MASK_EXTREMES = 0.9
+# The shares of a file under which an exact alpha is simply kept, and over which it is not tried.
+NEGLIGIBLE_SHARE, HOPELESS_SHARE = 0.05, 0.7
 # Lossy values this close to an end are taken for it, so that what was clear or solid stays so.
 SNAP = 6
 _SOLID_UNLESS_CLEAR = [0] + [255] * 255

@@ -11,7 +11,7 @@ from tfrdc.saved_model.checks import checked
 
 def encode(plane: tf.Tensor) -> tf.Tensor:
     """The section for uint8 pixels of one channel."""
-    plane = checked(plane, tf.reduce_max(tf.shape(plane)) <= plain.LONGEST_SIDE, plain.TOO_LONG)
+    plane = checked(plane, tf.reduce_max(tf.shape(plane)) <= plain.LONGEST_SIDE, plain.TOO_LONG_FOR_ALPHA)
     png = tf.io.encode_png(plane, compression=7)
     return tf.strings.substr(png, plain.KNOWN_BYTES, tf.strings.length(png) - plain.KNOWN_BYTES - len(plain.END))
 
