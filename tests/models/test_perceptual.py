@@ -9,6 +9,7 @@ import tfrdc
 from tests import support
 from tfrdc.metrics import ssimulacra2
 from tfrdc.models.distortions import perceptual, squared
+from tfrdc.models.distortions import ssimulacra2 as differentiable
 
 PHOTO = support.photo(256, 320, "astronaut.png")
 
@@ -18,7 +19,7 @@ def test_it_is_close_to_the_metrics_own_sum(quality):
     """It leaves out the smallest terms, and does not let the border hide errors."""
     photo = support.photo(512, 512, "astronaut.png")
     decoded = np.asarray(Image.open(io.BytesIO(support.encoded(photo, "JPEG", quality=quality))))
-    found = perceptual.weighted_error(*(tf.constant(each[None], tf.float32) for each in (photo, decoded)))
+    found = differentiable.weighted_error(*(tf.constant(each[None], tf.float32) for each in (photo, decoded)))
     assert float(found) == pytest.approx(ssimulacra2.weighted_error(photo, decoded), rel=0.2)
 
 
