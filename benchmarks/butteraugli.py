@@ -33,7 +33,8 @@ from tfrdc.metrics.catalogue import Metric
 _PROGRAM = "butteraugli_main"
 
 
-def _three_norm(original: Picture, decoded: Picture) -> float:
+def three_norm(original: Picture, decoded: Picture) -> float:
+    """Lower is better."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, name) for name in ("original.ppm", "decoded.ppm")]
         for path, picture in zip(paths, (original, decoded)):
@@ -49,7 +50,7 @@ def _three_norm(original: Picture, decoded: Picture) -> float:
 BUTTERAUGLI = Metric(
     "butteraugli",
     "Butteraugli 3-norm",
-    _three_norm,
+    three_norm,
     3,
     lambda norm: -math.log(norm) if norm else math.inf,
     smallest_side=8,
@@ -69,7 +70,7 @@ def _scored(row: Row, folder: Path, decode: Callable[[bytes], Picture]) -> Row:
         with errors.about(folder / name):
             data = (folder / name).read_bytes()
             files.append((len(data), -BUTTERAUGLI.measure(original, decode(data))))  # Negated, higher is better.
-    budget = for_rate(row.target_rate, original)
+    budget = for_rate(row.target, original)
     return dataclasses.replace(row, at_target={BUTTERAUGLI.key: -results.score_at_budget(budget, files)})
 
 

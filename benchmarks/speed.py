@@ -1,6 +1,4 @@
-"""Speed and memory beside AVIF, and optionally beside another install of tfrdc:
-
-    python benchmarks/speed.py kodak [--other=release-venv/bin]
+"""Speed and memory beside AVIF: python benchmarks/speed.py kodak
 
 tfrdc compresses with its default model at 0.5 bpp, and decompresses its own files. AVIF has Pillow's defaults, and
 encodes once, at a quality that gives Kodak about that rate; meeting a size would take it several encodes. The codecs
@@ -66,10 +64,6 @@ class Contender(NamedTuple):
     warm: Sequence[object]
 
 
-def _tfrdc(name: str, install: Path) -> Contender:
-    return Contender(name, [install / "tfrdc"], [install / "python", "-I", "-c", _WARM.format(_TFRDC_CALLS)])
-
-
 def _mosaic(photos: list[Path], path: Path) -> None:
     cells, image = itertools.cycle(photos), Image.new("RGB", _LARGE)
     for corner in itertools.product(*(range(0, side, 500) for side in _LARGE)):
@@ -100,13 +94,13 @@ def main() -> None:
     """Prints a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("photos", type=Path, help="a folder of PNG photos")
-    parser.add_argument("--other", type=Path, help="the folder of another install's commands")
     parser.add_argument("--rounds", type=int, default=3, help="the figures are medians of this many")
     options = parser.parse_args()
     photos, python = sorted(options.photos.absolute().glob("*.png")), [sys.executable, "-c"]
-    codecs = [_tfrdc("tfrdc", Path(sys.executable).parent)]
-    codecs.append(Contender("AVIF", [*python, _AVIF_COMMAND], [*python, _WARM.format(_AVIF_CALLS)]))
-    codecs += [_tfrdc("The other", options.other.absolute())] if options.other else []
+    codecs = [
+        Contender("tfrdc", [Path(sys.executable).with_name("tfrdc")], [*python, _WARM.format(_TFRDC_CALLS)]),
+        Contender("AVIF", [*python, _AVIF_COMMAND], [*python, _WARM.format(_AVIF_CALLS)]),
+    ]
     print(f"| | {' | '.join(codec.name for codec in codecs)} |\n" + "|---" * (len(codecs) + 1) + "|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
