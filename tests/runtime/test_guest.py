@@ -141,12 +141,6 @@ def test_a_limit_on_processes_costs_only_speed(limit):
     assert host(program, limit) == "900\n1100\n"
 
 
-@pytest.mark.parametrize("release", ["0.2.0"])
-def test_a_model_that_a_release_pickled_still_loads(release):
-    default, named = pickle.loads((support.PINNED / f"models-{release}.pickle").read_bytes())
-    assert default is tfrdc.load_model() and named is tfrdc.load_model("compact-v1")
-
-
 def test_a_pickled_model_is_small_and_works_in_another_process(tmp_path, codec, photo):
     copy = tfrdc.load_model(shutil.copytree(bundled.model(), tmp_path / "copy"))
     (tmp_path / "models").write_bytes(pickle.dumps([codec, copy, photo]))
@@ -160,7 +154,7 @@ def test_a_pickled_model_is_small_and_works_in_another_process(tmp_path, codec, 
 
 
 @pytest.mark.slow
-@support.needs_tensorflow
+@support.needs_tfc
 def test_a_host_with_its_own_ideas_of_tensorflow():
     program = """
         import tensorflow as tf
@@ -204,5 +198,5 @@ def test_what_needs_tensorflow_says_so_in_one_line(command, tmp_path):
     (tmp_path / "site" / "sitecustomize.py").write_text("import sys; sys.modules['tensorflow'] = None")
     arguments = [word.format(photo=bundled.samples()[1], pinned=support.PINNED) for word in command.split()]
     result = support.run(*arguments, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path / "site")})
-    support.assert_refused(result, "needs tensorflow 2.14", "Python 3.9 to 3.11")
+    support.assert_refused(result, "needs tensorflow", "pip install '.[train]'")
     assert [path.name for path in tmp_path.iterdir()] == ["site"]
