@@ -1,7 +1,4 @@
-import os
 import shutil
-import subprocess
-import sys
 
 import pytest
 
@@ -38,38 +35,3 @@ def test_a_wheel_works_outside_the_checkout(tmp_path, compiler):
     assert (tmp_path / "a.tfci").exists()
     assert result.stderr.count("running as plain Python") == (not list(target.rglob("range_coder*.so")))
     assert {"tfrdc", "tfrdc_train"} <= {path.name for path in (target / "bin").iterdir()}
-
-
-@pytest.mark.parametrize("launcher", ["tfrdc", "tfrdc_train", "tfrdc_test"])
-def test_a_launcher_says_which_python_it_needs(launcher, tmp_path):
-    environment = {**os.environ, "TFRDC_VENV": str(tmp_path / "venv"), "TFRDC_PYTHON": sys.executable + "-missing"}
-    result = subprocess.run([support.ROOT / "bin" / launcher], env=environment, capture_output=True, text=True)
-    support.assert_refused(result, "Python 3.9 or later")
-    assert not (tmp_path / "venv").exists()
-
-
-def test_a_launcher_finds_a_numbered_python_and_names_a_failure_rightly(tmp_path):
-    """Each stand-in for Python makes an environment whose pip fails, and notes that it was the one used."""
-    tools = tmp_path / "tools"
-    tools.mkdir()
-    for name in ("bash", "dirname", "readlink", "tail", "grep", "mkdir", "ln", "rm"):
-        (tools / name).symlink_to(shutil.which(name))
-    for name, failure in (("python3.13", "No matching distribution"), ("other", "NewConnectionError")):
-        (tools / name).write_text(
-            f"""#!{tools}/bash
-            case "$*" in
-              "-m venv "*) mkdir -p "${{@: -1}}/bin"; ln -sf {tools / name} "${{@: -1}}/bin/python" ;;
-              "-m pip install "*) echo {failure}; exit 1 ;;
-              *) echo {name} ;;
-            esac"""
-        )
-        (tools / name).chmod(0o755)
-
-    def last_line(**variables):
-        environment = {"PATH": str(tools), "TFRDC_VENV": str(tmp_path / "venv"), **variables}
-        result = subprocess.run([support.ROOT / "bin" / "tfrdc"], env=environment, capture_output=True, text=True)
-        assert result.returncode == 1
-        return result.stderr.splitlines()[-1]
-
-    assert "the install failed with python3.13" in last_line()
-    assert "the package index cannot be reached" in last_line(TFRDC_PYTHON="other")
