@@ -10,7 +10,7 @@ import tfrdc
 from tfrdc.cli import console, parsing
 
 # Each is a module of `cli`, which is imported only when it is called.
-_COMMANDS = ("compress", "decompress", "info", "evaluate", "serve", "export", "convert")
+_COMMANDS = ("compress", "decompress", "info", "inspect", "evaluate", "serve", "export", "convert")
 _USAGE = """\
 Usage: tfrdc COMMAND ...
 
@@ -19,6 +19,7 @@ A learned image codec that hits the size you ask for.
   compress IN [OUT]     Code an image, as with --max_bytes=20000 or --target_rate=0.5
   decompress IN [OUT]   Decode a .tfci file
   info FILE             Check a .tfci file and print its header
+  inspect IN OUT.png    Draw where a picture's bytes go
   evaluate FILES...     Compare it with JPEG, WebP, JPEG 2000 and AVIF on your images
   serve                 Compress and decompress over HTTP
   export DIR            Write a SavedModel to serve, or models for the browser

@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 from typing import NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
 from tfrdc.models import base
@@ -20,6 +21,14 @@ class Quantized(NamedTuple):
 
     values: tf.Tensor
     bits: tf.Tensor
+
+
+class BaselineCoder(base.Coder):
+    """A coder on tfc's range coder."""
+
+    @abc.abstractmethod
+    def bits(self, stream: bytes, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What each value of the latent costs, and each of the side information, given what the stream decodes to."""
 
 
 class Bottleneck(tf.keras.layers.Layer, abc.ABC):
@@ -46,7 +55,7 @@ class Bottleneck(tf.keras.layers.Layer, abc.ABC):
         """For `make_coder`."""
 
     @abc.abstractmethod
-    def make_coder(self, tables: Arrays) -> base.Coder:
+    def make_coder(self, tables: Arrays) -> BaselineCoder:
         """A coder for the weights as they are now."""
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
 import tensorflow as tf
 import tensorflow_compression as tfc
 
 from tfrdc.models import base
-from tfrdc.models.baselines.baseline import Bottleneck, Quantized
+from tfrdc.models.baselines import table_bits
+from tfrdc.models.baselines.baseline import BaselineCoder, Bottleneck, Quantized
 from tfrdc.storage.archives import Arrays
 
 _FURTHEST_TAIL = 1024.0
@@ -68,11 +70,11 @@ class Factorized(Bottleneck):
     def make_tables(self) -> Arrays:
         return {name: table.numpy() for name, table in self._traced_tables().items()}
 
-    def make_coder(self, tables: Arrays) -> base.Coder:
+    def make_coder(self, tables: Arrays) -> BaselineCoder:
         return _FactorizedCoder(tables)
 
 
-class _FactorizedCoder(base.Coder):
+class _FactorizedCoder(BaselineCoder):
     """Codes by stored tables alone, so its files decode on any machine."""
 
     def __init__(self, tables: Arrays) -> None:
@@ -97,3 +99,8 @@ class _FactorizedCoder(base.Coder):
         handle, symbols = tfc.entropy_decode_channel(handle, [size[0], size[1], offsets.shape[0]], tf.int32)
         latent = tf.ensure_shape(tf.cast(symbols + offsets, tf.float32), [1, None, None, offsets.shape[0]])
         return latent, tfc.entropy_decode_finalize(handle)[0]
+
+    def bits(self, stream: bytes, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cdf, offsets = np.asarray(self._entropy_model.cdf), np.asarray(self._entropy_model.cdf_offset)
+        bits = table_bits.of(cdf, np.arange(len(offsets)), latent.astype(np.int32) - offsets)
+        return bits, bits[..., :0]

@@ -11,8 +11,8 @@ import tensorflow_compression as tfc
 
 from tfrdc import tf_bytes
 from tfrdc.models import base
-from tfrdc.models.baselines import hyperprior_start
-from tfrdc.models.baselines.baseline import Bottleneck, Quantized
+from tfrdc.models.baselines import hyperprior_start, table_bits
+from tfrdc.models.baselines.baseline import BaselineCoder, Bottleneck, Quantized
 from tfrdc.models.baselines.factorized import Factorized
 from tfrdc.models.layers import Chain, down, up
 from tfrdc.storage import archives
@@ -127,7 +127,7 @@ class Hyperprior(Bottleneck):
         side = {_SIDE + name: table for name, table in self.side.make_tables().items()}
         return {**_gaussian_tables(), **side}
 
-    def make_coder(self, tables: Arrays) -> base.Coder:
+    def make_coder(self, tables: Arrays) -> BaselineCoder:
         return _HyperpriorCoder(self, tables)
 
 
@@ -136,7 +136,15 @@ def _fingerprint(index: tf.Tensor) -> tf.Tensor:
     return tf_bytes.from_values(tf.cast(digest, tf.int32))
 
 
-class _HyperpriorCoder(base.Coder):
+def _parts(stream: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor, tf.Tensor]:
+    """The fingerprint, the side stream and the main one, and whether the side stream's length could be read."""
+    lengths, rest, whole = tf_bytes.read_varints(stream, 1)
+    fingerprint, rest = tf_bytes.cut(rest, _FINGERPRINT_BYTES)
+    side_stream, rest = tf_bytes.cut(rest, tf.cast(lengths[0], tf.int32))
+    return fingerprint, side_stream, rest, whole
+
+
+class _HyperpriorCoder(BaselineCoder):
     """A stream is the side stream's length, a fingerprint of the scales' indexes, the side stream and the main one.
 
     The indexes come from float arithmetic, and one that differs at the decoder would turn the rest into garbage.
@@ -167,9 +175,7 @@ class _HyperpriorCoder(base.Coder):
         return tf.strings.join([length, _fingerprint(index), side_stream, stream])
 
     def decode(self, stream: tf.Tensor, size: tf.Tensor, log_lmbda: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        lengths, rest, whole = tf_bytes.read_varints(stream, 1)
-        fingerprint, rest = tf_bytes.cut(rest, _FINGERPRINT_BYTES)
-        side_stream, rest = tf_bytes.cut(rest, tf.cast(lengths[0], tf.int32))
+        fingerprint, side_stream, rest, whole = _parts(stream)
         side, side_valid = self._side.decode(side_stream, (size - 1) // _STRIDE + 1, log_lmbda)
         mean, index = self._predict(side, size)
 
@@ -182,3 +188,14 @@ class _HyperpriorCoder(base.Coder):
         # Under the wrong tables, tfc's escape code might never return.
         agreed = whole & side_valid & tf.equal(fingerprint, _fingerprint(index))
         return tf.cond(agreed, decode_latent, lambda: (mean, tf.constant(False)))
+
+    def bits(self, stream: bytes, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The length and the fingerprint count as side information, and are shared evenly among its values."""
+        _, side_stream, rest, _ = (part.numpy() for part in _parts(tf.constant(stream)))
+        size = tf.constant(latent.shape[:2])
+        side = self._side.decode(tf.constant(side_stream), (size - 1) // _STRIDE + 1, 0.0)[0]
+        side_bits = self._side.bits(side_stream, side.numpy()[0])[0]
+        side_bits += 8 * (len(stream) - len(side_stream) - len(rest)) / side_bits.size
+        mean, index = (each.numpy()[0] for each in self._predict(side, size))
+        symbols = np.rint(latent - mean).astype(np.int32) - self._offsets.numpy()[index]
+        return table_bits.of(self._cdf.numpy(), index, symbols), side_bits
