@@ -82,4 +82,4 @@ def test_a_curve_at_half_the_rates_has_that_bd_rate(tmp_path):
     found = Results(rows, {"mine": None}, False, published=read(tmp_path, {"a.txt": TEXT.format(f"PSNR{RGB}", 30, 33)}))
     assert tables.means(found, PSNR) == [["PSNR", "λ = 0.01", "λ = 0.02"], ["mine", "30.00 at 0.100", "33.00 at 0.200"]]
     assert tables.bd_rates(found, [PSNR, MS_SSIM])[0][1] == ["Müller 2020", "-50.0%", "n/a", "2/2"]
-    assert "which the files give as kodak" in tables.bd_note(found)
+    assert "the files say: kodak" in tables.bd_note(found)

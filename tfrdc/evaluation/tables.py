@@ -12,8 +12,9 @@ from tfrdc.metrics.catalogue import METRICS, PSNR, SSIMULACRA2, Metric
 
 Table = list[list[str]]
 _BD_NOTE = (
-    "BD-rate: the change in bits at an equal score, so below zero the model is better. 'Images' counts those that the "
-    "two are compared on, where one of them missed a rate. 'n/a' needs two rates from each, with scores that overlap."
+    "BD-rate: the change in bits at an equal score, so below zero the model is better. 'Images' counts those that were "
+    "compared: one on which a codec missed a rate may be left out. 'n/a' means that a curve has fewer than two points, "
+    "or that the two curves' scores do not overlap."
 )
 _MOST_NAMED = 3
 
@@ -70,9 +71,8 @@ def bd_note(results: Results) -> str:
     if not results.published:
         return _BD_NOTE
     stated = ", ".join(dict.fromkeys(curve.images for curve in results.published if curve.images))
-    return f"{_BD_NOTE} One against a curve from a file holds only if that was measured on the same images" + (
-        f", which the files give as {stated}." if stated else "."
-    )
+    caution = "A published curve can be compared only if it was measured on the same images"
+    return f"{_BD_NOTE} {caution}{f' (the files say: {stated})' if stated else ''}."
 
 
 def bd_rates(results: Results, metrics: Sequence[Metric] = METRICS) -> list[Table]:
