@@ -18,7 +18,9 @@ from tfrdc.server.child import Child
 from tfrdc.server.policy import Policy
 
 Work = Callable[[int, Progress], Answer]  # It takes the limit on pixels, and can be pickled.
-_IDLE_SECONDS = 60  # After this long without work, the child process ends and its memory is free again.
+# The child process keeps much of the memory that it has used, and takes a second or two to start. So it is ended after
+# a request that took far longer than that, and when it has had no work for a while.
+_LONG_SECONDS, _IDLE_SECONDS = 10, 60
 
 
 def busy(cause: str) -> HTTPException:
@@ -113,7 +115,10 @@ class Workers:
                 self._idle_timer.cancel()
             if self._child is None or not self._child.is_alive():
                 self._child = Child()
+            start = loop.time()
             try:
                 return await _result(loop.run_in_executor(None, self._child.do, job), self.end_child)
             finally:
+                if loop.time() - start > _LONG_SECONDS:
+                    self.end_child()
                 self._idle_timer = loop.call_later(_IDLE_SECONDS, self.end_child)
