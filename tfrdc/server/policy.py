@@ -9,7 +9,7 @@ MOST_DEFAULT_WORKERS = 4  # Each holds a tile in memory.
 
 @dataclasses.dataclass(frozen=True)
 class Policy:
-    """The flags of `tfrdc serve` that bound a request. With the defaults, memory stays under 2 GB.
+    """The flags of `tfrdc serve` that bound a request. With the defaults, memory peaks at about 2 GB.
 
     Attributes:
         workers: How many small requests are worked on at once, and how many cores a large one uses.
