@@ -11,7 +11,6 @@ from tfrdc import errors
 from tfrdc.bitstream import methods
 from tfrdc.engine import Engine, Setting
 from tfrdc.models import weights
-from tfrdc.models.baselines.baseline import BaselineCoder
 from tfrdc.models.compact.entropy.coder import CompactCoder
 from tfrdc.rate_control import interpolation
 from tfrdc.research import tile_bits
@@ -31,6 +30,8 @@ def of_tile(engine: Engine, stream: bytes, size: tuple[int, int], setting: Setti
                 return compact.reconstruct(lambda indexes: tf.constant(read(indexes.numpy())), *given).numpy()[0]
 
         return tile_bits.of_compact(tables, stream, reconstruct)
+    from tfrdc.models.baselines.baseline import BaselineCoder  # Only the baselines need tensorflow-compression.
+
     latent = engine.decode(stream, *size, setting)
     with contextlib.ExitStack() as stack:
         if engine.setting_range.method == methods.INTERPOLATION:
