@@ -5,6 +5,7 @@ import tensorflow as tf
 import tfrdc
 from tests import support
 from tfrdc.codec import coded_file, decoding
+from tfrdc.legacy_keras import keras
 from tfrdc.storage.model_folder import Purpose
 from tfrdc.tensorflow_backend import keras_folder
 from tfrdc.tensorflow_backend.tensorflow_engine import TensorFlowEngine
@@ -28,7 +29,7 @@ def folders(tmp_path_factory):
 def trained(request, folders):
     path = folders / request.param
     if not path.exists():  # A moment's training on the very image is enough for the entropy model to fit it.
-        tf.keras.utils.set_random_seed(0)
+        keras.utils.set_random_seed(0)
         thesis = {"gdn_alpha": 2, "gdn_epsilon": 0.5} if "mean" in request.param else {}
         model = keras_folder.new_model(request.param, num_filters=8, latent_depth=12, **thesis)
         train = step.Step(model, rate_distortion.RateDistortion(0.01))

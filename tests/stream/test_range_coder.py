@@ -47,7 +47,7 @@ def test_symbols_come_back(tables, data):
         assert not decode(form, tables, stream + b"\1" * 5, choices)[1]
 
 
-@support.needs_tensorflow
+@support.needs_tfc
 @settings(max_examples=200)
 @given(TABLES, st.binary(max_size=12), st.data())
 def test_the_bytes_are_tfcs(tables, stream, data):

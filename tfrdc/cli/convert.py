@@ -13,7 +13,7 @@ _USAGE = """
 
     Adds runtime.npz to the folder of a compact model, so that it codes without TensorFlow.
     Training does this by itself. A folder that tfrdc 0.1 wrote needs it once, and so does
-    one of 0.2 for regions, for a higher effort without TensorFlow, and for the web.
+    one of 0.2 for regions, for a higher effort, and for the web.
 """
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from tfrdc import errors, tensorflow_gate
 from tfrdc.cli import console, parsing
 from tfrdc.zoo import bundled
+from tfrdc.zoo.architectures import ARCHITECTURES
 
 _USAGE = """
     Usage: tfrdc export DIR [flags]
@@ -42,11 +43,16 @@ def _examples(folders: Sequence[Path], max_pixels: int) -> tuple[bytes, list[byt
 
 
 def _saved_model(model: str | None, target: Path, shown: str, max_pixels: int) -> str:
+    from tfrdc.storage import model_folder
+
+    folders = bundled.with_relatives(model)
+    first = folders[0]
+    if model_folder.is_saved_model(first) or ARCHITECTURES[model_folder.read_description(first).architecture].needs_tfc:
+        tensorflow_gate.require_tfc(f"{first}: this model")
     tensorflow_gate.enter("export")
     from tfrdc.saved_model import signatures
     from tfrdc.tensorflow_backend import keras_folder
 
-    folders = bundled.with_relatives(model)
     models = [keras_folder.load(path) for path in folders]
     with errors.about(shown):
         signatures.export(models, target, max_pixels, *_examples(folders, max_pixels))

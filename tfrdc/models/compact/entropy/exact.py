@@ -1,6 +1,6 @@
 """Arithmetic that gives the same bits on every machine, for all that lies between a file and the next symbol's table.
 
-Layers have the weights of `runtime.exact_weights`. Curves are looked up in tables that are stored with the weights.
+Layers have the weights of `stream.exact_weights`. Curves are looked up in tables that are stored with the weights.
 """
 
 from __future__ import annotations
