@@ -5,13 +5,18 @@ from __future__ import annotations
 import importlib
 import importlib.util
 import os
+import re
 import sys
+import tempfile
+import threading
 from typing import Any
 
 from tfrdc import errors
 
 _ONEDNN = "TF_ENABLE_ONEDNN_OPTS"
 _INSTALL = "pip install '.[train]' in tfrdc's folder installs it"
+_EARLY_LOG = re.compile(rb"[IWE]0000 |WARNING: All log messages before absl::InitializeLog")
+_IMPORTING = threading.Lock()
 _first_process: int | None = None
 forced_onednn = False
 
@@ -52,16 +57,34 @@ def keras_2(what: str) -> Any:
     return importlib.import_module(package)
 
 
+def _import_quietly() -> None:
+    """The first import, at which TensorFlow reads its variables: no log noise, and oneDNN's faster kernels.
+
+    Recent versions log a few lines before they have read the level, straight to the process's standard error. So that
+    is held back meanwhile, and all else in it is passed on.
+    """
+    os.environ.setdefault(_ONEDNN, "1")
+    if os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3") == "0" or sys.__stderr__ is None:
+        return
+    with tempfile.TemporaryFile() as held, os.fdopen(os.dup(2), "wb") as standard_error:
+        os.dup2(held.fileno(), 2)
+        try:
+            import tensorflow  # noqa: F401
+        finally:
+            os.dup2(standard_error.fileno(), 2)
+            held.seek(0)
+            standard_error.writelines(line for line in held if not _EARLY_LOG.match(line))
+
+
 def enter(what: str) -> None:
     """Imports TensorFlow, or says in one line why `what` cannot run here."""
     global _first_process, forced_onednn
     if _first_process is None:
         _require("tensorflow", what)
-        if "tensorflow" not in sys.modules:
-            # TensorFlow reads these when it is imported: no log noise, and oneDNN's faster kernels on every x86 CPU.
-            forced_onednn = _ONEDNN not in os.environ
-            os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-            os.environ.setdefault(_ONEDNN, "1")
+        with _IMPORTING:
+            if "tensorflow" not in sys.modules:
+                forced_onednn = _ONEDNN not in os.environ
+                _import_quietly()
         _first_process = os.getpid()
     if _first_process != os.getpid():
         raise errors.Error(f"{what} runs on TensorFlow, which hangs after a fork; start workers with 'spawn' instead")

@@ -38,6 +38,10 @@ def test_compact_needs_no_tfc_and_leaves_its_hosts_keras_alone():
     assert "this bls2017 model needs tensorflow 2.14 and tensorflow-compression" in refusal
 
 
+def test_a_refusal_is_one_line_among_no_logs_of_tensorflows(tmp_path):
+    support.assert_refused(support.run("tfrdc", "convert", tmp_path), "not a model folder")
+
+
 @pytest.mark.skipif(not NEWEST_TENSORFLOW, reason="TFRDC_TEST_NEWEST_TENSORFLOW names no interpreter")
 def test_a_run_goes_to_the_newest_tensorflow_and_back(tmp_path):
     folder, flags, watcher = runs.unpack("compact", tmp_path), runs.FLAGS["compact"], support.Watcher()
