@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from tfrdc import errors
@@ -18,6 +18,7 @@ CONTROLLERS: dict[str, type[controllers.Controller]] = {
     "straight_through": controllers.StraightThrough,
     "adaptive_beta": controllers.AdaptiveBeta,
 }
+FLAGS = frozenset(flag for controller in CONTROLLERS.values() for flag in controller.flags)
 DEFAULT_OBJECTIVE = "adaptive_beta"
 # Whether the loss squares the error of each image's rate, or that of the batch's mean rate.
 RATE_ERRORS = ("image", "batch")
@@ -30,7 +31,7 @@ def default_objective(rate_param: float | None, beta: float | None) -> str:
 
 def check(target_rate: float, flags: Mapping[str, Any], prefix: str = "") -> None:
     """Refuses a value that is out of range. None stands for a flag not given. Messages put `prefix` before names."""
-    ranges = {
+    ranges: dict[str, tuple[Callable[[Any], bool], str]] = {
         "smoothing": (lambda value: 0 <= value < 1, "at least 0 and below 1"),
         "decay_share": (lambda value: 0 < value < 1, "above 0 and below 1"),
         "decay_factor": (lambda value: value >= 1, "at least 1"),
