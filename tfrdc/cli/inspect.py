@@ -60,7 +60,7 @@ def _summary(found: Inspection) -> list[str]:
     return [
         f"{size} bytes, {8 * size / (height * width):.4f} bpp, {width}x{height} pixels{shrunk}",
         f"Latent: {found.stream_bytes - side} bytes. Side information: {side}. "
-        f"Header and other sections: {size - found.stream_bytes}.",
+        f"Header and any alpha, regions or metadata: {size - found.stream_bytes}.",
     ]
 
 
