@@ -1,8 +1,8 @@
 """The quickest model to train that this TensorFlow can run, so that the same tests run on each."""
 
-import importlib.util
+from tests import support
 
-if importlib.util.find_spec("tensorflow_compression"):
+if support.HAS_TFC:
     MODEL = {"architecture": "bls2017", "num_filters": 4}
 else:
     MODEL = {"architecture": "compact", "num_filters": 32}

@@ -69,8 +69,8 @@ RUN = "support.train(sys.argv[1], **small.MODEL, target_rate=0.5, steps=2, jit_c
 
 
 @pytest.mark.slow
+@support.needs_tfc
 def test_two_devices_make_the_step_of_the_whole_batch():
-    pytest.importorskip("tensorflow_compression")
     result = support.run("python", "-c", TWO_DEVICES + ONE_STEP, cwd=support.ROOT)
     assert result.returncode == 0, result.stderr
 

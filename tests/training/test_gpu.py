@@ -88,8 +88,6 @@ def same_noise(shape, minval=0.0, maxval=1.0, dtype=tf.float32, **_):
     ],
 )
 def test_xla_gives_the_same_gradients(flags, monkeypatch):
-    if "architecture" in flags:
-        pytest.importorskip("tensorflow_compression")
     # A GPU takes neither of the CPU's shortcuts.
     monkeypatch.setattr(bfloat16, "is_fast", lambda: False)
     monkeypatch.setattr(winograd, "suits", lambda *_: False)

@@ -184,7 +184,7 @@ class Run:
         rng = np.random.default_rng([self.settings.seed, self._state.schedule.step, self._devices.rank])
         tf.random.set_seed(int(rng.integers(2**31)))
         size, count = self._recipe.patch_size, self._recipe.batch_size // self._devices.workers
-        return batches.of(self._sources.training, size, count, self.settings.augment, int(rng.integers(2**63)))
+        return batches.of(self._sources.training, size, count, self._recipe.augment, int(rng.integers(2**63)))
 
     def _first_step(self, images: tf.Tensor, learning_rate: float) -> tuple[float, Outcome] | None:
         """Goes on without XLA if that fails, unless XLA was asked for or other workers are waiting."""

@@ -26,6 +26,7 @@ class Recipe:
     patch_size: int
     learning_rate: float
     optimizer: str = "soap"
+    augment: bool = False
 
 
 def _start_distortion(settings: Settings) -> str:
@@ -70,8 +71,10 @@ def for_run(settings: Settings, architecture: str, filters: int, devices: int = 
         usual = Recipe(1_000_000, 8, 256, baseline_rate, baseline_optimizer)  # With Adam, tensorflow-compression's.
     elif not settings.fine_tunes:
         usual = Recipe(100_000, 6, 160, 2e-3)
-    elif settings.trainable == RATE_HEAD:
-        usual = Recipe(1000 if settings.has_own_images else 60, 4, 256, 1e-3, "adam")
+    elif settings.trainable == RATE_HEAD and settings.has_own_images:
+        usual = Recipe(1000, 4, 256, 1e-3, "adam")
+    elif settings.trainable == RATE_HEAD:  # Plain patches of four photos would make it worse on all others.
+        usual = Recipe(40, 4, 256, 1e-3, "adam", augment=True)
     elif settings.has_own_images:
         usual = Recipe(2000, 3, 256, 4e-4)
     else:  # Four photos can teach little, and must not spoil what the model knows.
@@ -82,4 +85,5 @@ def for_run(settings: Settings, architecture: str, filters: int, devices: int = 
         settings.patch_size or usual.patch_size,
         settings.learning_rate or usual.learning_rate,
         settings.optimizer or usual.optimizer,
+        settings.augment or usual.augment,
     )

@@ -78,7 +78,7 @@ def carry_out(settings: Settings, watcher: Watcher) -> Result:
     place = cluster.place()
     if place.rank == 0:
         settings = run_folder.settled(settings)
-        if not ARCHITECTURES[architecture := run_folder.architecture(settings)].all_rates:
+        if ARCHITECTURES[architecture := run_folder.architecture(settings)].needs_tfc:
             tensorflow_gate.require_tfc(f"training a {architecture} model")
     # A data set starts TensorFlow, and the devices must be set up before that.
     images = None if settings.dataset else sources.open_all(settings)
