@@ -5,5 +5,5 @@ from tests import support
 if support.HAS_TFC:
     MODEL = {"architecture": "bls2017", "num_filters": 4}
 else:
-    MODEL = {"architecture": "compact", "num_filters": 32}
+    MODEL = {"init_from": "compact-v1", "trainable": "rate_head"}  # A new compact model would have to be exported.
 FLAGS = " ".join(f"--{name}={value}" for name, value in MODEL.items())

@@ -25,7 +25,7 @@ state.State.save = lambda *arguments: (time.sleep(1.5), save(*arguments))
 observe = target_rate.RateAdaptation.observe
 def spy(self, outcome, schedule):
     observe(self, outcome, schedule)
-    print("seen", json.dumps([schedule.step, outcome.squared_error.tolist(), float(self.parameter)]), flush=True)
+    print("seen", json.dumps([schedule.step, outcome.squared_error.tolist(), float(self.parameter.numpy())]), flush=True)
 target_rate.RateAdaptation.observe = spy
 train.main()
 """
@@ -92,6 +92,7 @@ def free_ports(count):
 @contextlib.contextmanager
 def workers(folder, *flags):
     """Each has a working folder of its own, as if on another machine."""
+    (folder / "small.png").write_bytes(support.encoded(support.photo(96, 128)))
     addresses, processes = [f"127.0.0.1:{port}" for port in free_ports(2)], []
     try:
         for index in range(2):
@@ -105,6 +106,7 @@ def workers(folder, *flags):
                     support.SAVING_OFTEN + SPY,
                     *FLAGS.split(),
                     "--objective=rate_adaptation",
+                    f"--validation_glob={folder / 'small.png'}",
                     *flags,
                 ]
                 options = {"cwd": place, "env": {**os.environ, "TF_CONFIG": config}, "stdout": log, "stderr": log}

@@ -58,7 +58,9 @@ def test_it_trains_on_any_thread_and_resumes_after_ctrl_c(tmp_path, deep_photos,
     flags = {**small.MODEL, "target_rate": np.float32(1), "patch_size": 32, "batch_size": np.int64(2)}
     flags.update(train_glob=deep_photos, validation_glob=deep_photos, model_dir=tmp_path / "m")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(watcher.Lines, "progress", lambda *_: signal.raise_signal(signal.SIGINT))
+        patch.setattr(
+            watcher.Lines, "progress", lambda _, now, *__: now.step == 1 and signal.raise_signal(signal.SIGINT)
+        )
         run.train(**flags, steps=5)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     capsys.readouterr()
