@@ -25,7 +25,8 @@ state.State.save = lambda *arguments: (time.sleep(1.5), save(*arguments))
 observe = target_rate.RateAdaptation.observe
 def spy(self, outcome, schedule):
     observe(self, outcome, schedule)
-    print("seen", json.dumps([schedule.step, outcome.squared_error.tolist(), float(self.parameter.numpy())]), flush=True)
+    parameter = float(self.parameter.numpy())
+    print("seen", json.dumps([schedule.step, outcome.squared_error.tolist(), parameter]), flush=True)
 target_rate.RateAdaptation.observe = spy
 train.main()
 """
