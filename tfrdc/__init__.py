@@ -7,10 +7,10 @@ The names in `__all__` are the public interface. Importing tfrdc also teaches Pi
 """
 
 from tfrdc import pillow_plugin
-from tfrdc.api import compress, compress_all, decompress, load_model
+from tfrdc.api import compress, compress_all, compress_packets, decompress, join_packets, load_model
 from tfrdc.errors import Error
 
-__all__ = ["Error", "compress", "compress_all", "decompress", "load_model"]
+__all__ = ["Error", "compress", "compress_all", "compress_packets", "decompress", "join_packets", "load_model"]
 __version__ = "0.3.0"
 
 pillow_plugin.register()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Union, runtime_checkable
 from tfrdc import errors, limits, threads
 from tfrdc.codec.goal import Goal, box, byte_count, check_positive
 from tfrdc.images import sample_range as sample_ranges
+from tfrdc.packets.link import DEFAULT_LOSS, Link
 
 if TYPE_CHECKING:
     import numpy as np
@@ -31,6 +32,7 @@ class InMemoryModel(Protocol):
 
 
 Model = Union["Codec", InMemoryModel, str, "os.PathLike[str]", None]
+_BYTES = (bytes, bytearray, memoryview)
 
 
 def load_model(path: Model = None) -> Codec:
@@ -71,6 +73,11 @@ def _is_path(image: Source) -> bool:
     return isinstance(image, (str, os.PathLike))
 
 
+def _about(image: Source) -> contextlib.AbstractContextManager[None]:
+    """Puts the image's name before a refusal, if it has one."""
+    return errors.about(image) if _is_path(image) else contextlib.nullcontext()
+
+
 class _Request:
     """The keywords of `compress`, checked, with the model that they call for."""
 
@@ -89,7 +96,7 @@ class _Request:
 
     def encode(self, image: Source, goal: Goal) -> Coded:
         picture = self.read(image)
-        with errors.about(image) if _is_path(image) else contextlib.nullcontext():
+        with _about(image):
             return self.codec.encode(picture, goal).compared_with(image)
 
 
@@ -150,6 +157,14 @@ def compress(
     return coded.data
 
 
+def _with_defaults(function: str, options: dict[str, Any]) -> dict[str, Any]:
+    """All keywords of `compress`, for a function that passes them on."""
+    defaults = compress.__kwdefaults__ or {}
+    if unknown := options.keys() - defaults.keys():
+        raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}")
+    return {**defaults, **options}
+
+
 def compress_all(images: Iterable[Source], *, total_bytes: int | str, **options: Any) -> list[bytes]:
     """Returns the .tfci files for several images, in their order, which together fill one budget and never exceed it.
 
@@ -166,13 +181,11 @@ def compress_all(images: Iterable[Source], *, total_bytes: int | str, **options:
     """
     from tfrdc.codec.total import Curve, Total
 
-    defaults = compress.__kwdefaults__ or {}
-    if unknown := options.keys() - defaults.keys():
-        raise TypeError(f"compress_all() got an unexpected keyword argument {min(unknown)!r}")
+    options = _with_defaults("compress_all", options)
     if isinstance(images, (str, bytes)) or not isinstance(images, Iterable):
         raise errors.Error(f"images must be a list of images, not {type(images).__name__}")
     check_positive("total_bytes", most := byte_count(total_bytes, "total_bytes"), whole=True)
-    request, sources = _Request({**defaults, **options}), list(images)
+    request, sources = _Request(options), list(images)
 
     def name_of(number: int) -> object:
         return sources[number] if _is_path(sources[number]) else f"image {number}"
@@ -193,6 +206,68 @@ def compress_all(images: Iterable[Source], *, total_bytes: int | str, **options:
             total.spend(len(each.data))
             files[number] = each.data
     return files
+
+
+def compress_packets(
+    image: Source, *, packets: int, packet_size: int | str, loss: float = DEFAULT_LOSS, **options: Any
+) -> list[bytes]:
+    """Returns an image as packets, for a link that loses some. `join_packets` makes a .tfci file of those that arrive.
+
+    The picture depends on how many arrive, and never on which. The first four bytes of each are the picture's id.
+
+    Args:
+        image: What `compress` takes.
+        packets: How many to make, from 1 to 255.
+        packet_size: The bytes in each, from 32 to 65535. Its header of 12 bytes is included.
+        loss: The share of them that you expect to lose, from 0 to under 1. The larger it is, the more of the bytes go
+            to the erasure code. From 0.05 on, any half of a photo's packets give a whole, soft picture.
+        **options: The keywords of `compress`, but for `target_rate`, `max_bytes` and `single_pass`.
+
+    Raises:
+        Error: The packets are past the limits or too small for any file, or as for `compress`.
+    """
+    from tfrdc.packets import sending
+
+    request = _Request(_with_defaults("compress_packets", options))
+    link, picture = Link.parsed(packets, packet_size, loss, request.goal), request.read(image)
+    with _about(image):
+        sent = sending.send(request.codec, picture, request.goal, link)
+    _warn(sent.coded.notes)
+    return sent.packets
+
+
+def join_packets(arrived: Iterable[bytes]) -> bytes:
+    """Returns the .tfci file that the packets of `compress_packets` give. Decode it with `partial=True`.
+
+    The file is cut if too few arrived for all of it. A `UserWarning` then says how many more would complete it, and
+    another counts what was passed over.
+
+    Args:
+        arrived: Packets, in any order. Duplicates, padding after a packet, damaged packets and other messages do no
+            harm. Of several pictures, the one with the most packets here is joined; to get each, group the packets by
+            their first four bytes.
+
+    Raises:
+        Error: No picture has enough packets; the message says how many more are needed.
+    """
+    from tfrdc.packets.receiving import Inbox
+
+    if isinstance(arrived, (str, *_BYTES)) or not isinstance(arrived, Iterable):
+        raise errors.Error(f"expected a list of packets, not {type(arrived).__name__}")
+    inbox = Inbox()
+    for message in arrived:
+        if not isinstance(message, _BYTES):
+            raise errors.Error(f"expected the bytes of a packet, not {type(message).__name__}")
+        inbox.add(bytes(message))
+    notes, arrivals = inbox.notes(), inbox.arrivals()
+    if not arrivals:
+        raise errors.Error("; ".join(["no packet was found", *notes]))
+    best = max(arrivals, key=lambda each: (not each.missing_for_first, len(each.payloads)))
+    data = best.join().data
+    if others := sum(len(each.payloads) for each in arrivals if each is not best):
+        notes.append(f"passed over {others} of the messages (packets of other pictures)")
+    _warn([*notes, f"the file is cut: {best}"] if best.missing else notes)
+    return data
 
 
 def decompress(
@@ -216,7 +291,7 @@ def decompress(
     Raises:
         Error: The file is damaged, too large or of another model; the message says which.
     """
-    if not isinstance(data, (bytes, bytearray, memoryview)):
+    if not isinstance(data, _BYTES):
         raise errors.Error(f"expected the bytes of a .tfci file, not {type(data).__name__}")
     check_positive("max_pixels", max_pixels, whole=True)
     codec = load_model(model)

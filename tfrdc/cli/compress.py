@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import math
 import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from tfrdc import errors
-from tfrdc.cli import goal_flags, parsing
+from tfrdc.cli import goal_flags, packet_files, parsing
 from tfrdc.cli.batch import files, pairs, replacing
 from tfrdc.cli.batch.reporting import Progress
 from tfrdc.codec.goal import Goal, byte_count, check_positive
@@ -18,8 +19,10 @@ from tfrdc.images import sample_range
 
 if TYPE_CHECKING:
     from tfrdc.codec.codec import Codec
+    from tfrdc.codec.encoding import Coded
     from tfrdc.codec.total import Curve
     from tfrdc.images.picture import Picture
+    from tfrdc.packets.link import Link
 
 _USAGE = """
     Usage: tfrdc compress IN [OUT] [flags]
@@ -29,6 +32,7 @@ _USAGE = """
     OUT is IN with the suffix .tfci unless given; - is standard input or output.
     A folder as IN stands for the pictures in it and below it.
     With no target, the model's own applies: 0.5 bpp for a bundled model.
+    With --packets, it writes STEM-000.tfcp and so on, which tfrdc join takes.
 """
 
 
@@ -36,6 +40,7 @@ def _parser() -> parsing.Parser:
     parser = parsing.Parser("tfrdc compress", _USAGE)
     goal_flags.add(parser)
     parser.add("total_bytes=N", "A ceiling on all the files together, which share it so that a busy picture gets more.")
+    packet_files.add_flags(parser)
     parser.add_model()
     parser.add_batch(".tfci", "a file that is not a .tfci file")
     parser.add("keep_metadata", "Carry the colour profile and the EXIF data, location included.", bool)
@@ -81,19 +86,37 @@ class _Compressor:
             options = self.options
             return reading.read(source, options.max_pixels, options.keep_metadata, options.sample_range), source
 
-    def compress(self, pair: pairs.Pair, progress: Progress, goal: Goal | None = None) -> files.Output:
+    def _measured(self, original: Picture, coded: Coded, progress: Progress) -> files.Output:
         from tfrdc.metrics import squared_error
 
-        original, source = self._read(pair)
-        with errors.about(pair.name):
-            coded = self.codec.encode(original, goal or self.goal, progress).compared_with(source)
-            original = coded.picture or original
-            psnr = squared_error.psnr(original, self.codec.decode(coded.data, self.options.max_pixels, progress))
+        original = coded.picture or original
+        psnr = squared_error.psnr(original, self.codec.decode(coded.data, self.options.max_pixels, progress))
         height, width, _ = original.pixels.shape
         bpp = 8 * len(coded.data) / (height * width)
         facts = {"width": width, "height": height, "bpp": bpp, "psnr": psnr if math.isfinite(psnr) else None}
         summary = f"{len(coded.data)} bytes, {bpp:.4f} bpp, PSNR {psnr:.2f} dB"
         return files.Output(coded.data, summary, {**facts, "model": self.codec.name}, coded.notes)
+
+    def compress(self, pair: pairs.Pair, progress: Progress, goal: Goal | None = None) -> files.Output:
+        original, source = self._read(pair)
+        with errors.about(pair.name):
+            coded = self.codec.encode(original, goal or self.goal, progress).compared_with(source)
+            return self._measured(original, coded, progress)
+
+    def send(self, link: Link, pair: pairs.Pair, progress: Progress) -> files.Output:
+        """Makes packets. The rate and the PSNR are those of the file that they hold."""
+        from tfrdc.packets import header, sending
+
+        original, _ = self._read(pair)
+        with errors.about(pair.name):
+            packets, coded, layout = sending.send(self.codec, original, self.goal, link, progress)
+            file = self._measured(original, coded, progress)
+        summary = f"{link.count} x {link.size} bytes; any {layout.for_whole} give the file ({file.summary})"
+        if layout.has_two_parts:
+            summary += f", and any {layout.for_first} a softer picture"
+        facts = {"picture": packets[0][: header.ID_BYTES].hex(), "packets": link.count, "packet_size": link.size}
+        facts |= {"needed": layout.for_whole, "needed_for_picture": layout.for_first, "file_bytes": len(file.data)}
+        return files.Output(b"".join(packets), summary, {**facts, **file.facts}, file.notes)
 
     def share(self, batch: files.Batch, jobs: Sequence[pairs.Pair], most: int) -> int:
         """Runs a batch within a total. The files that --skip_existing passes over count towards it."""
@@ -133,15 +156,21 @@ def main(arguments: Sequence[str]) -> int:
         sample_range.parse(options.sample_range)
         if total is not None:
             check_positive("total_bytes", total := byte_count(total, "total_bytes"), whole=True)
-        jobs = pairs.from_arguments(names, options.output_dir, ".tfci", reading.looks_like_picture)
+        link = packet_files.link_of(options, goal)
+        if link and options.output_dir is None and (len(names) == 2 or pairs.STANDARD in names):
+            raise errors.Error("packets are named after their input file; say where they go with --output_dir")
+        suffix = packet_files.ending(0) if link else ".tfci"
+        jobs = pairs.from_arguments(names, options.output_dir, suffix, reading.looks_like_picture)
         # A glob that matches two photos must not turn the second into the output.
         if not jobs[0].target.endswith(".tfci") and reading.looks_like_picture(jobs[0].target):
             raise errors.Error(
                 f"{jobs[0].target}: an image's name cannot be the output; use .tfci, or --output_dir for several inputs"
             )
-    batch = files.Batch(jobs, options, _CodedFiles(goal))
+    batch = files.Batch(jobs, options, packet_files.PacketFiles(link) if link else _CodedFiles(goal))
     model = batch.load_model(options.model)
     with parser.checking():
         codec = model.for_goal(goal)
     compressor = _Compressor(codec, goal.with_mask_read(options.max_pixels), options)
+    if link:
+        return batch.run(functools.partial(compressor.send, link))
     return batch.run(compressor.compress) if total is None else compressor.share(batch, jobs, total)

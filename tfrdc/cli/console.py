@@ -96,10 +96,10 @@ def _prepare_process() -> None:
         ctypes.CDLL(_imaging.__file__).TIFFSetErrorHandler(None)
 
 
-def _relaunch_with_tensorflow() -> None:
-    """If a launcher of `bin` started this process, has it install TensorFlow and run the command again."""
-    if launcher := os.environ.get("TFRDC_LAUNCHER"):
-        os.execve(launcher, [launcher, *sys.argv[1:]], {**os.environ, "TFRDC_NEEDS": "tensorflow"})
+def _relaunch(needs: str) -> None:
+    """If a launcher of `bin` started this process, has it install what is missing and run the command again."""
+    if (launcher := os.environ.get("TFRDC_LAUNCHER")) and needs != os.environ.get("TFRDC_NEEDS"):
+        os.execve(launcher, [launcher, *sys.argv[1:]], {**os.environ, "TFRDC_NEEDS": needs})
 
 
 def run(program: str, command: Callable[[Sequence[str]], int]) -> NoReturn:
@@ -119,7 +119,7 @@ def run(program: str, command: Callable[[Sequence[str]], int]) -> NoReturn:
             raise errors.Error(f"standard output: {errors.cause(_OUTPUT_FAILURES[0])}, so not every line was printed")
     except BaseException as error:
         if isinstance(error, tensorflow_gate.MissingError):
-            _relaunch_with_tensorflow()
+            _relaunch(error.needs)
         if signals:  # Within an import, an interruption can come out as another exception.
             warn(f"{program}: interrupted")
             status = INTERRUPTED

@@ -10,7 +10,7 @@ import tfrdc
 from tfrdc.cli import console, parsing
 
 # Each is a module of `cli`, which is imported only when it is called.
-_COMMANDS = ("compress", "decompress", "info", "inspect", "evaluate", "serve", "export", "convert")
+_COMMANDS = ("compress", "decompress", "join", "info", "inspect", "evaluate", "serve", "export", "convert")
 _USAGE = """\
 Usage: tfrdc COMMAND ...
 
@@ -18,6 +18,7 @@ A learned image codec that hits the size you ask for.
 
   compress IN [OUT]     Code an image, as with --max_bytes=20000 or --target_rate=0.5
   decompress IN [OUT]   Decode a .tfci file
+  join DIR              Make .tfci files from the packets that arrived
   info FILE             Check a .tfci file and print its header
   inspect IN OUT.png    Draw where a picture's bytes go
   evaluate FILES...     Compare it with JPEG, WebP, JPEG 2000 and AVIF on your images

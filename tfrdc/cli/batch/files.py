@@ -1,4 +1,4 @@
-"""Reading inputs and writing outputs, for one file or a batch: what `compress` and `decompress` share."""
+"""Reading inputs and writing outputs, for one file or a batch: what the commands share."""
 
 from __future__ import annotations
 
@@ -40,11 +40,14 @@ def _standard_input() -> bytes:
     return sys.stdin.buffer.read()
 
 
-def read(source: str) -> bytes:
-    """The bytes of a file or of standard input."""
+def read(source: str, most: int = -1) -> bytes:
+    """The bytes of standard input, or of a file up to the `most` that are of use."""
     pairs.check_source(source)
     with errors.about(pairs.describe(source)):
-        return _standard_input() if source == STANDARD else Path(source).read_bytes()
+        if source == STANDARD:
+            return _standard_input()
+        with open(source, "rb") as file:
+            return file.read(most)
 
 
 def _size(name: str) -> int:
@@ -74,6 +77,18 @@ class Kind(abc.ABC):
     def check(self, pair: Pair, data: bytes | None) -> None:
         """Refuses to replace what only --overwrite may. Is called before the work, with no `data`, and after it."""
 
+    def contents(self, pair: Pair, data: bytes) -> dict[str, bytes]:
+        """The files that an output is written to, and the bytes of each."""
+        return {pair.target: data}
+
+    def outdated(self, pair: Pair) -> list[str]:
+        """The files of an earlier output that the new one replaces without writing over them."""
+        return []
+
+    def label(self, pair: Pair) -> str:
+        """An output, for messages."""
+        return pair.target
+
 
 class Batch:
     """One command's files. They are coded on several threads and written in order, and a bad one stops no other.
@@ -94,7 +109,7 @@ class Batch:
         spares_older = kind.may_be_original and not options.overwrite
         self.finished = {pair for pair in there if spares_older or not _is_older(pair)}
         self._sizes: list[tuple[int, int]] = []
-        self._replaced = self._skipped = self._failed = 0
+        self._written = self._replaced = self._skipped = self._failed = 0
 
     def load_model(self, name: str | None) -> Codec:
         """As `tfrdc.load_model`, in a process that is tfrdc's own."""
@@ -168,13 +183,14 @@ class Batch:
             self.reporter.failure(facts, error, aside)
             return 0
         self._taken[pairs.identity(pair.target)] = f"that of {pair.source}"
+        label = self._kind.label(pair)
         if output is None:
             self._skipped += 1
             notes = [f"{pair.target} is older than it; --overwrite makes it again"] if _is_older(pair) else []
-            self.reporter.result({**facts, "status": "skipped"}, [f"{pair.target}: it is there already"], notes)
+            self.reporter.result({**facts, "status": "skipped"}, [f"{label}: it is there already"], notes)
         else:
             written = {**facts, "status": "written", "bytes": len(output.data), **output.facts, "replaced": replaced}
-            line = f"{pair.target}: {output.summary}{'; replaced the file that was there' * replaced}"
+            line = f"{label}: {output.summary}{'; replaced the file that was there' * replaced}"
             self.reporter.result(written, [line], output.notes, aside)
         return _size(pair.target) if output is None else len(output.data)
 
@@ -185,26 +201,32 @@ class Batch:
                 sys.stdout.buffer.write(data)
                 sys.stdout.buffer.flush()
             return False
-        if replacing.holds(pair.target, data):
-            replaces = False
-            with contextlib.suppress(OSError):  # Its date tells --skip_existing that it is up to date.
-                os.utime(pair.target)
-        else:
-            replaces = replacing.has_contents(pair.target)
-            if not self._overwrites:
-                self._kind.check(pair, data)
-            atomic.write(Path(pair.target), data)
-        if self._keeps_dates and _size(pair.source) and os.path.isfile(pair.target):
-            with errors.about(pair.target):
-                status = os.stat(pair.source)
-                os.utime(pair.target, ns=(status.st_atime_ns, status.st_mtime_ns))
-        self._replaced += replaces
+        contents = self._kind.contents(pair, data)
+        changed = [name for name, part in contents.items() if not replacing.holds(name, part)]
+        replaced = sum(map(replacing.has_contents, changed))
+        if changed and not self._overwrites:
+            self._kind.check(pair, data)
+        for name, part in contents.items():
+            if name in changed:
+                atomic.write(Path(name), part)
+            else:
+                with contextlib.suppress(OSError):  # Its date tells --skip_existing that it is up to date.
+                    os.utime(name)
+            if self._keeps_dates and _size(pair.source) and os.path.isfile(name):
+                with errors.about(name):
+                    status = os.stat(pair.source)
+                    os.utime(name, ns=(status.st_atime_ns, status.st_mtime_ns))
+        for name in self._kind.outdated(pair):
+            with errors.about(name):
+                os.remove(name)
+        self._written += len(contents)
+        self._replaced += replaced
         self._sizes.append((_size(pair.source), len(data)))
-        return replaces
+        return replaced > 0
 
     def _sum_up(self) -> None:
         read, written = (sum(sizes[place] for sizes in self._sizes) for place in (0, 1))
-        line = f"Wrote {_files(len(self._sizes))}: {written} bytes, from {read}"
+        line = f"Wrote {_files(self._written)}: {written} bytes, from {read}"
         if self._replaced:
             line += f"; replaced {_files(self._replaced)}"
         if self._skipped:

@@ -87,8 +87,8 @@ def _refuse(error: OSError) -> None:
     raise errors.Error(f"{error.filename}: {errors.cause(error)}")
 
 
-def files_in(folder: str, wanted: Callable[[str], bool], *outputs: str) -> Iterator[str]:
-    """The `wanted` files in a folder and below it. Passes over hidden files and folders, and the output folders."""
+def files_in(folder: str, wanted: Callable[[str], bool], *outputs: str, hidden_files: bool = False) -> Iterator[str]:
+    """The `wanted` files in a folder and below it. Passes over hidden folders and the output folders."""
     passed_over = set(map(identity, outputs))
     for place, folders, names in os.walk(folder, onerror=_refuse):
         folders[:] = sorted(
@@ -98,7 +98,8 @@ def files_in(folder: str, wanted: Callable[[str], bool], *outputs: str) -> Itera
             and name != "lost+found"
             and identity(os.path.join(place, name)) not in passed_over
         )
-        yield from (os.path.join(place, name) for name in sorted(names) if not name.startswith(".") and wanted(name))
+        visible = (name for name in sorted(names) if hidden_files or not name.startswith("."))
+        yield from (os.path.join(place, name) for name in visible if wanted(name))
 
 
 def _in_folder(folder: str, output_dir: str, suffix: str, wanted: Callable[[str], bool]) -> Iterator[Pair]:

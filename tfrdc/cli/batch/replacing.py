@@ -41,12 +41,17 @@ def _is_picture(name: str) -> bool:
         return False
 
 
+def may_be_damaged(name: str, suffix: str) -> bool:
+    """Whether a file has a suffix of tfrdc's own and is no picture, as a damaged output would."""
+    return os.path.realpath(name).lower().endswith(suffix) and not _is_picture(name)
+
+
 def is_tfci(name: str) -> bool:
-    """Whether a file begins as a .tfci file does, or has that suffix and is no picture, as a damaged one would."""
+    """Whether a file is a .tfci file, by any name, or a damaged one."""
     with contextlib.suppress(OSError, errors.Error), open(name, "rb") as file:
         container.stated_size(file.read(_LONGEST_START))
         return True
-    return os.path.realpath(name).lower().endswith(".tfci") and not _is_picture(name)
+    return may_be_damaged(name, ".tfci")
 
 
 def refusal(name: str, reason: str) -> errors.Error:
