@@ -163,5 +163,6 @@ def test_every_link_has_a_layout_and_every_smaller_file_fits(count, size, loss, 
 
 def test_more_loss_buys_more_protection():
     plans = [Link(24, 340, loss).plan(0.3) for loss in (0, 0.01, 0.1, 0.3, 0.6)]
-    assert plans[0].capacity == 24 * 328 - 6 and plans[2][2:4] == (12, 18) and plans[4].for_first < 9
+    assert plans[0].capacity == 24 * 328 - 6 and plans[4].for_first < 9
+    assert (plans[2].for_first, plans[2].for_whole) == (12, 18)
     assert all(more.for_whole < less.for_whole for less, more in zip(plans, plans[1:]))

@@ -18,7 +18,7 @@ from tfrdc.engine import Engine
 # Pictures are compared by the means of this many cells a side, so that lost detail does not count.
 _CELLS = 8
 # The root mean square errors, in levels of 255, that a row of those means may have: in all, and apart from their
-# brightness. The worst row counts, since a stream fills the picture from the top, and a cut leaves a band at the bottom.
+# brightness. The worst row counts, since a stream fills the picture from the top and a cut leaves a band below.
 _ERROR, _COLOUR_ERROR = 7.0, 2.5
 _HALVINGS = 6
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import struct
 import zlib
 from typing import NamedTuple
@@ -22,7 +23,8 @@ class LaterVersionError(errors.Error):
     """A packet is sound, but of a format that this release does not know."""
 
 
-class Series(NamedTuple):
+@dataclasses.dataclass(frozen=True, order=True)
+class Series:
     """What all packets of one picture have in common.
 
     Attributes:
@@ -55,8 +57,8 @@ def _checksum(data: bytes, version: int = VERSION) -> int:
 
 def write(packet: Packet) -> bytes:
     """The packet's bytes."""
-    picture, count, for_first, for_whole, _ = packet.series
-    fields = picture + bytes([packet.number, count, for_first, for_whole])
+    series = packet.series
+    fields = series.picture + bytes([packet.number, series.count, series.for_first, series.for_whole])
     return fields + _checksum(fields + packet.payload).to_bytes(4, "big") + packet.payload
 
 

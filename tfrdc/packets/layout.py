@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import dataclasses
 
 SPLIT_BYTES, DIGEST_BYTES = 2, 6
 
 
-class Layout(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Layout:
     """The payloads are the rows of a table. Its first columns hold the file's first part, and the others the rest.
 
     A file in one part has `for_first == for_whole` and `split == width`.
