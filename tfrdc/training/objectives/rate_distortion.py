@@ -69,7 +69,7 @@ class AnchorChain(Objective):
         model.plug_in.hold(len(self._lmbdas) - 1 - schedule.stage)
 
     def curves(self) -> dict[str, float]:
-        return {"lmbda": float(self.lmbda)}
+        return {"lmbda": float(self.lmbda.numpy())}
 
 
 def balanced_loss(outcome: Outcome, log_lmbda: tf.Tensor) -> tf.Tensor:

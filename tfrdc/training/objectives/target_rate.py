@@ -112,7 +112,7 @@ class TargetRate(Objective):
         return rate_distortion.balanced_loss(outcome, log_lmbda) + self.loss(of_head, log_lmbda) / self.beta, of_head
 
     def curves(self) -> dict[str, float]:
-        return {"rate_param": float(self.parameter), "beta": float(self.beta)}
+        return {"rate_param": float(self.parameter.numpy()), "beta": float(self.beta.numpy())}
 
     def observe(self, outcome: Outcome, schedule: Schedule) -> None:
         with self._controlling() as controller:
