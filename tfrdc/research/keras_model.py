@@ -61,6 +61,7 @@ class Autoencoder(keras.Model):
         super().__init__(name="autoencoder")
         self.network, self.built = network, True
         self.loss: Any = None
+        self.distribute_reduction_method = "first"  # Every replica returns the whole batch's figures.
         self._coding, self._has_checked_scale = Coding(network), False
 
     def call(self, images: tf.Tensor, training: bool = False) -> base.Estimate:
