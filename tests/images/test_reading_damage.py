@@ -99,3 +99,10 @@ def test_any_damage_ends_in_a_picture_or_a_refusal(file_format):
             data[rng.randrange(len(data))] = rng.choice([0, 1, 255, rng.randrange(256)])
         with contextlib.suppress(tfrdc.Error):
             assert reading.read(bytes(data), max_pixels=10**5, keep_metadata=True).pixels.dtype == np.uint8
+
+
+def test_a_jpeg_with_endless_scans_is_refused():
+    data = encoded(PHOTO, "JPEG", progressive=True)
+    last_scan = data[data.rindex(b"\xff\xda") : -2]
+    with pytest.raises(tfrdc.Error, match="over 500 scans"):
+        reading.read(data[:-2] + 500 * last_scan + data[-2:])

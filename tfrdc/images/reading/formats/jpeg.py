@@ -21,6 +21,7 @@ _START, _END = b"\xff\xd8\xff", b"\xff\xd9"
 _SEGMENT = re.compile(rb"\xff(?:\xd9|([\xc0-\xcf\xda-\xfe])(..))", re.DOTALL)
 _RESTART = re.compile(rb"\xff([\xd0-\xd7])")
 _SCAN, _PROGRESSIVE, _ARITHMETIC = 0xDA, (0xC2, 0xC6, 0xCA, 0xCE), (0xC9, 0xCA, 0xCB, 0xCD, 0xCE, 0xCF)
+_MOST_SCANS = 500  # Each is a pass over the whole picture. A real file has about ten.
 _MP_ENTRIES, _MP_MULTI_FRAME = 0xB002, 2
 _VIDEO = re.compile(rb"\0\0\0.ftyp(?!hei|avi|mif1)", re.DOTALL)
 # How Adobe and Google, Apple, and ISO 21496-1 mark a gain map.
@@ -154,6 +155,8 @@ def _scans(data: bytes, components: int) -> _Scans:
         if marker == _SCAN and place <= len(data):
             *selectors, first, last, bits = data[found.end() + 1 : place]
             starts.append(place)
+            if len(starts) > _MOST_SCANS + 1:
+                raise errors.Error(f"the JPEG has over {_MOST_SCANS} scans, which would take too long to decode")
             seen.update(selectors[::2])
             if markers.isdisjoint(_PROGRESSIVE):
                 first, last, bits = 0, 63, 0
