@@ -95,13 +95,14 @@ SEEN = {
 
 
 @pytest.mark.parametrize("name", SEEN)
-def test_a_floor_holds_for_what_is_seen_on_white_and_on_black(name):
+def test_a_floor_holds_for_what_is_seen_on_light_and_dark_backgrounds(name):
     pixels = SEEN[name]
 
     def worst(score, **goal):
         data = tfrdc.compress(pixels, **goal)
         assert inspection.inspect(data).alpha == ("lossy" if name == "veil" else "exact")
-        return min(score(on(pixels, each), on(tfrdc.decompress(data), each)) for each in ("white", "black"))
+        decoded = tfrdc.decompress(data)
+        return min(score(on(pixels, each), on(decoded, each)) for each in ("white", "#e6e6e6", "#1a1a1a", "black"))
 
     assert 80 <= worst(ssimulacra2.score, target_quality=80) < 81
     clear_margin = -10 * np.log10(np.mean(pixels[..., -1] > 0))

@@ -1,15 +1,17 @@
-"""Pictures with transparency are scored as they are seen: on white and on black, whichever is worse."""
+"""Pictures with transparency are scored as they are seen: on light and dark backgrounds, of which the worst counts."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tfrdc.images import strips
 from tfrdc.images.picture import Picture
 
-_BACKGROUNDS = (255, 0)
+WHITE_AND_BLACK = (255, 0)
+# SSIMULACRA 2's own program blends with these greys. A structural score can be lower there than on white and black.
+LIGHT_AND_DARK = (*WHITE_AND_BLACK, 230, 26)
 
 
 def _on(picture: Picture, background: int) -> np.ndarray:
@@ -22,10 +24,10 @@ def _on(picture: Picture, background: int) -> np.ndarray:
     return blended
 
 
-def as_seen(original: Picture, decoded: Picture) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def as_seen(original: Picture, decoded: Picture, greys: Sequence[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The colours of the two on each background. If they have no transparency, their own colours, once."""
     if have_transparency(original, decoded):
-        yield from ((_on(original, background), _on(decoded, background)) for background in _BACKGROUNDS)
+        yield from ((_on(original, grey), _on(decoded, grey)) for grey in greys)
     else:
         yield original.colour(), decoded.colour()
 

@@ -44,7 +44,10 @@ def _decibels(similarity: float) -> float:
 
 
 def _as_seen(score: Callable[[np.ndarray, np.ndarray], float]) -> Callable[[Picture, Picture], float]:
-    return lambda original, decoded: min(score(*pair) for pair in backgrounds.as_seen(original, decoded))
+    def worst(original: Picture, decoded: Picture) -> float:
+        return min(score(*pair) for pair in backgrounds.as_seen(original, decoded, backgrounds.LIGHT_AND_DARK))
+
+    return worst
 
 
 PSNR = Metric("psnr", "PSNR", squared_error.psnr, unit="dB")

@@ -25,7 +25,8 @@ def mean_squared_error(original: Picture, decoded: Picture) -> float:
 
 def _error_as_seen(original: Picture, decoded: Picture) -> float:
     """On the worse background. It is a mean over the original's visible pixels, so a clear margin does not lower it."""
-    error = max(mean_squared_error(*map(Picture, pair)) for pair in backgrounds.as_seen(original, decoded))
+    pairs = backgrounds.as_seen(original, decoded, backgrounds.WHITE_AND_BLACK)  # No grey gives a larger one.
+    error = max(mean_squared_error(*map(Picture, pair)) for pair in pairs)
     alpha = original.pixels[..., -1]
     return error * alpha.size / max(int(np.count_nonzero(alpha)), 1)
 
