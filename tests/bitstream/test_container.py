@@ -26,7 +26,7 @@ def test_the_bytes_are_as_documented():
     assert write(FIELDS, [b"ab", b"c"]) == framing + payload
 
 
-@support.needs_tensorflow
+@support.needs_tfc
 def test_tfc_reads_it():
     import tensorflow as tf
     import tensorflow_compression as tfc

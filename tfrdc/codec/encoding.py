@@ -93,7 +93,8 @@ def encode(engine: Engine, picture: Picture, goal: Goal, progress: Progress) -> 
         notes.append("its regions make no part matter more than another, so it is coded without them")
     refiner = engine.refiner() if (steps := REFINING_STEPS[goal.effort]) else None
     if steps and refiner is None:
-        notes.append(f"only a compact model on the runtime has a {goal.effort} effort, so this is the default's file")
+        why = f"only a compact model has a {goal.effort} effort (an older folder needs tfrdc convert)"
+        notes.append(f"{why}, so this is the default's file")
     effort = Effort(engine, refiner, original, steps, progress) if refiner else None
     coded = _Encoder(engine, original, effort, progress).meet(goal)
     header, most = coded.file.header, ceiling(goal, original.picture) or coded.file.size
