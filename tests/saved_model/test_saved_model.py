@@ -18,6 +18,7 @@ import tfrdc
 from tests import support
 from tfrdc.bitstream import protobuf
 from tfrdc.codec import coded_file, inspection
+from tfrdc.images import reading
 from tfrdc.zoo import bundled
 
 pytestmark = pytest.mark.slow
@@ -145,6 +146,19 @@ def test_encode_keeps_a_byte_budget(served, budget):
     assert budget - max(budget // 100, 20) <= len(data) <= budget
     assert served("decompress", tfci=data)["png"] == served("decode", tfci_bytes=data)["png_bytes"]
     assert_served_as_in_python(served, data)
+
+
+@pytest.mark.parametrize("file_format", ["PNG", "JPEG"])
+def test_a_colour_profile_is_carried_within_the_budget(served, file_format):
+    profile = support.swapped_profile()
+    image = support.encoded(PHOTO, file_format, icc_profile=profile, exif=support.exif())
+    data = served("encode", image_bytes=image, max_bytes=5000)["tfci_bytes"]
+    assert 4950 <= len(data) <= 5000 and tfrdc.load_model().decode(data).exif == b""
+    for file in (data, tfrdc.compress(image, max_bytes=5000, keep_metadata=True)):
+        png = served("decode", tfci_bytes=file)["png_bytes"]
+        assert Image.open(io.BytesIO(png)).info["icc_profile"] == profile
+        assert support.psnr(reading.read(png).pixels, PHOTO[..., ::-1]) > 27
+    assert "are a colour profile" in served.at_once(("encode", {"image_bytes": image, "max_bytes": 300}))[0][1]
 
 
 def test_several_threads_at_once(served):

@@ -44,8 +44,13 @@ def _through_model(models: Sequence[Traced]) -> Callable[..., tf.Tensor]:
     return plane
 
 
-def decode(models: Mapping[str, Traced], header: container.Header, body: tf.Tensor, max_pixels: int) -> tf.Tensor:
-    """The uint8 pixels, of one to four channels, for what `container.read` returned. `models` goes by their names."""
+def decode(
+    models: Mapping[str, Traced], header: container.Header, body: tf.Tensor, max_pixels: int
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """Takes the models by their names, and what `container.read` returned.
+
+    Returns the uint8 pixels, of one to four channels, and a vector of one metadata section or none.
+    """
     size = container.within_limit(tf.stack([header.height, header.width]), max_pixels)
     names, plane_of = tf.constant(list(models)), _through_model(list(models.values()))
     size = checked(size, tf.reduce_any(header.model == names), WRONG_MODEL, header.model, names[0])
@@ -60,7 +65,7 @@ def decode(models: Mapping[str, Traced], header: container.Header, body: tf.Tens
         [header.metadata, header.regions, count, tf.cast(has_alpha, tf.int32), tf.where(has_streams, count, 0)]
     )
     interleaved = tf.constant([False, False, True, False, True]) & (header.progressive == 1)
-    _, region_map, colour, first_of_alpha, alpha_streams = tf.split(
+    metadata, region_map, colour, first_of_alpha, alpha_streams = tf.split(
         container.split(body, counts, interleaved), counts, num=5
     )
     boosts = tf.constant(regions.NONE)
@@ -87,4 +92,4 @@ def decode(models: Mapping[str, Traced], header: container.Header, body: tf.Tens
             setting = checked(tf.cast(numbers[0], tf.int32), whole, DAMAGED)
             plane = alpha.snap(through_model(alpha_streams, setting, tf.constant(regions.NONE), tf.constant(True)))
         pixels = tf.concat([pixels, plane], 2)
-    return pixels
+    return pixels, metadata

@@ -13,7 +13,7 @@ from tfrdc.bitstream.methods import UNSCALED
 from tfrdc.codec.fitting import budget as plain
 from tfrdc.codec.fitting.draft import FRAMING_BYTES
 from tfrdc.codec.planes.alpha import LOSSY_SHARE
-from tfrdc.saved_model import container, search
+from tfrdc.saved_model import container, metadata, search
 from tfrdc.saved_model.checks import checked
 from tfrdc.saved_model.planes import alpha, exact_plane, lossy_plane
 from tfrdc.saved_model.planes.lossy_plane import Prepared
@@ -21,9 +21,10 @@ from tfrdc.tensorflow_backend.traced import Traced
 
 
 class _Draft(NamedTuple):
-    """`exact_alpha` is a vector of one section or none."""
+    """`carried`, the metadata, and `exact_alpha` are each a vector of one section or none."""
 
     header: container.Header
+    carried: tf.Tensor
     colour: Prepared
     lossy_alpha: Prepared
     alpha_cap: tf.Tensor
@@ -41,7 +42,7 @@ class Encoder:
         rate = tf.maximum(tf.cast(stream_bytes, tf.float32), 1) * 8 / tf.reduce_prod(tf.cast(plane.size, tf.float32))
         return self._traced.guess(plane.summary, rate)
 
-    def _prepare(self, pixels: tf.Tensor, budget: tf.Tensor, allow_exact: tf.Tensor) -> _Draft:
+    def _prepare(self, pixels: tf.Tensor, carried: tf.Tensor, budget: tf.Tensor, allow_exact: tf.Tensor) -> _Draft:
         height, width, channels = tf.unstack(tf.shape(pixels), 3)
         has_alpha = 1 - channels % 2
         seen, plane = tf.split(pixels, [channels - has_alpha, has_alpha], 2)
@@ -49,6 +50,7 @@ class Encoder:
             seen = alpha.without_hidden_colour(seen, plane)
         colour = lossy_plane.prepare(self._traced, seen)
         exact_alpha, overhead = tf.zeros([0], tf.string), tf.constant(FRAMING_BYTES + len(self._name))
+        overhead += tf.reduce_sum(tf.strings.length(carried))
         kind, lossy, cap = (
             tf.where(has_alpha == 1, OPAQUE, NO_ALPHA),
             colour,
@@ -65,9 +67,9 @@ class Encoder:
                 cap = tf.cast(tf.clip_by_value(tf.round(guess), 0, self._setting_range.high_quality), tf.int32)
         grey, none, method = tf.cast(channels < 3, tf.int32), tf.constant(0), tf.constant(self._setting_range.method)
         header = container.Header(
-            tf.constant(self._name), width, height, method, none, grey, kind, none, none, none, none
+            tf.constant(self._name), width, height, method, none, grey, kind, tf.size(carried), none, none, none
         )
-        return _Draft(header, colour, lossy, cap, exact_alpha, overhead)
+        return _Draft(header, carried, colour, lossy, cap, exact_alpha, overhead)
 
     def _write(self, draft: _Draft, setting: tf.Tensor, rounding_offset: tf.Tensor) -> tf.Tensor:
         beyond = tf.maximum(setting - self._setting_range.high_quality, 0)
@@ -80,7 +82,8 @@ class Encoder:
             alpha_setting = tf.minimum(setting, draft.alpha_cap) + beyond
             streams = lossy_plane.encode(self._traced, draft.lossy_alpha, alpha_setting, rounding_offset)
             alpha_sections = tf.concat([[tf_bytes.write_varints([alpha_setting])], streams], 0)
-        return container.write(draft.header._replace(setting=colour_setting), tf.concat([colour, alpha_sections], 0))
+        sections = tf.concat([draft.carried, colour, alpha_sections], 0)
+        return container.write(draft.header._replace(setting=colour_setting), sections)
 
     def _search(self, draft: _Draft, budget: tf.Tensor) -> search.Found:
         least = budget - tf.maximum(budget // 100, tf.minimum(budget // 25, 20))
@@ -124,12 +127,14 @@ class Encoder:
         better = found.meets_bound & (tf.strings.length(found.file) > tf.strings.length(best.file))
         return best._replace(file=tf.where(better, found.file, best.file))
 
-    def fit(self, pixels: tf.Tensor, most: tf.Tensor) -> tf.Tensor:
-        """The best file within `most` bytes, for uint8 pixels of one to four channels."""
+    def fit(self, pixels: tf.Tensor, profile: tf.Tensor, most: tf.Tensor) -> tf.Tensor:
+        """The best file within `most` bytes, for uint8 pixels of one to four channels and any colour profile."""
+        carried = metadata.pack(profile, tf.shape(pixels)[2] < 3)
         budget = tf.cast(tf.minimum(most, plain.LARGEST), tf.int32)
         found, allow_exact, again = search.nothing(), tf.constant(True), tf.constant(True)
         while again:  # A second time only if exact alpha leaves the colour too little.
-            draft = self._prepare(pixels, budget, allow_exact)
+            draft = self._prepare(pixels, carried, budget, allow_exact)
             found = self._search(draft, budget)
             allow_exact, again = tf.constant(False), ~found.meets_bound & (draft.header.alpha == EXACT_ALPHA)
-        return checked(found.file, found.meets_bound, plain.TOO_SMALL, budget, tf.strings.length(found.file))
+        sizes = budget, tf.strings.length(found.file), tf.reduce_sum(tf.strings.length(carried))
+        return checked(found.file, found.meets_bound, plain.TOO_SMALL + ", of which {} are a colour profile", *sizes)

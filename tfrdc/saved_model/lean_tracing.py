@@ -1,7 +1,7 @@
 """Tracing without the work that a graph for inference has no use for.
 
 The SavedModel has tens of thousands of ops. TensorFlow has no options for what follows, so four of its private
-names are replaced while it traces. tensorflow-compression pins TensorFlow's version, so they will not change.
+names are replaced while it traces. They are the same in TensorFlow 2.14 and 2.22.
 """
 
 from __future__ import annotations

@@ -11,7 +11,7 @@ import tensorflow as tf
 
 from tfrdc import errors, tf_bytes
 from tfrdc.models.stored import StoredModel
-from tfrdc.saved_model import container, decoder, encoder, packed_weights, tf_images, warm_up
+from tfrdc.saved_model import container, decoder, encoder, metadata, packed_weights, tf_images, warm_up
 from tfrdc.saved_model.checks import checked
 from tfrdc.saved_model.lean_tracing import lean_tracing
 from tfrdc.tensorflow_backend.traced import Traced
@@ -26,14 +26,15 @@ def _functions(models: Sequence[StoredModel], traced: Sequence[Traced], max_pixe
 
     @tf.function(input_signature=[STRING, _EXACT_NUMBER, _EXACT_NUMBER], experimental_attributes=tf_bytes.NOT_INLINED)
     def to_file(image: tf.Tensor, rate: tf.Tensor, most: tf.Tensor) -> tf.Tensor:
-        pixels = tf_images.decode(image, max_pixels)
+        pixels, profile = tf_images.decode(image, max_pixels)
         for_rate = tf.floor(rate * tf.reduce_prod(tf.cast(tf.shape(pixels)[:2], tf.float64)) / 8)
-        return encoder.Encoder(models[0].name, traced[0]).fit(pixels, tf.minimum(for_rate, most))
+        return encoder.Encoder(models[0].name, traced[0]).fit(pixels, profile, tf.minimum(for_rate, most))
 
     @tf.function(input_signature=[STRING], experimental_attributes=tf_bytes.NOT_INLINED)
     def to_png(file: tf.Tensor) -> tf.Tensor:
         by_name = {model.name: each for model, each in zip(models, traced)}
-        return tf.io.encode_png(decoder.decode(by_name, *container.read(file), max_pixels), compression=3)
+        pixels, sections = decoder.decode(by_name, *container.read(file), max_pixels)
+        return metadata.with_profile(tf.io.encode_png(pixels, compression=3), sections)
 
     @tf_bytes.traced(STRING, _RATE)
     def compress(image: tf.Tensor, target_rate: tf.Tensor) -> dict[str, tf.Tensor]:

@@ -6,6 +6,7 @@ import tensorflow as tf
 
 from tfrdc import tf_bytes
 from tfrdc.codec.planes import exact_plane as plain
+from tfrdc.saved_model import fields
 from tfrdc.saved_model.checks import checked
 
 
@@ -19,9 +20,9 @@ def encode(plane: tf.Tensor) -> tf.Tensor:
 def decode(section: tf.Tensor, size: tf.Tensor, grey: tf.Tensor, has_palette: tf.Tensor) -> tf.Tensor:
     """The plane."""
     first, section = tf_bytes.cut(section, tf.cast(has_palette, tf.int32))
-    sides = tf.bitwise.right_shift(tf.reverse(size, [0])[:, None], [24, 16, 8, 0]) % 256
+    sides = fields.four_bytes(size[1]) + fields.four_bytes(size[0])
     kind = tf.where(has_palette, plain.PALETTE, tf.where(grey, plain.GREY, plain.RGB))
     bits = tf.where(has_palette, first, b"\x08")
-    header = [plain.START, tf_bytes.from_values(tf.reshape(sides, [-1])), bits, tf_bytes.from_values([kind, 0, 0, 0])]
+    header = [plain.START, sides, bits, tf_bytes.from_values([kind, 0, 0, 0])]
     pixels = tf.io.decode_png(tf.strings.join([*header, section, plain.END]), 3)
     return tf.slice(pixels, [0, 0, 0], [-1, -1, tf.where(grey, 1, 3)])
