@@ -1,18 +1,17 @@
 """What regions, totals, progressive files and the choice of size give and cost.
 
-    python benchmarks/budgets.py validation --large=a.jpg --large=b.jpg --other=release-venv/bin
+    python benchmarks/budgets.py validation --enlarge=photo.jpg
 
---other is an install of release 0.2.0, which coded a picture at every size in turn. Every figure is of real files.
+Every figure is of real files. --enlarge takes a photo of about 1536 pixels on its longer side.
 """
 
 from __future__ import annotations
 
 import argparse
-import re
-import subprocess
-import sys
-import tempfile
+import functools
+import math
 import time
+import timeit
 import warnings
 from pathlib import Path
 
@@ -21,10 +20,8 @@ from PIL import Image
 
 import tfrdc
 from tfrdc.bitstream import container
-from tfrdc.codec.planes import resizing
 
-_REGION_RATE, _LOW_RATES, _LARGE_BUDGET = 0.15, (0.03, 0.07), "--max_bytes=20kB"
-_OURS = Path(sys.executable).parent
+_REGION_RATE, _LARGE_BUDGET = 0.15, "20kB"
 
 
 def _psnr(first: np.ndarray, second: np.ndarray) -> float:
@@ -68,44 +65,32 @@ def _cuts(photos: list[np.ndarray]) -> None:
         print(f"{share:.0%} of a file at 0.5 bpp: {np.mean(list(map(_psnr, photos, shown))):.1f} dB")
 
 
-def _command(install: Path, *arguments: object) -> tuple[float, np.ndarray]:
-    """The seconds of a `compress` with --tune=psnr, and each file's PSNR."""
-    start, command = time.perf_counter(), [install / "tfrdc", "compress", "--tune=psnr", *map(str, arguments)]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    return time.perf_counter() - start, np.array(re.findall(r"PSNR (\S+) dB", printed), float)
-
-
-def _sizes(paths: list[Path], large: list[Path], other: Path, folder: Path) -> None:
-    for rate in _LOW_RATES:
-        flags = (*paths, f"--target_rate={rate}", f"--output_dir={folder}")
-        (seconds, ours), (before, theirs) = (_command(install, *flags) for install in (_OURS, other))
-        change = ours - theirs
-        print(f"{rate} bpp: {seconds:.1f} s for {before:.1f}, {change.mean():+.2f} dB (least {change.min():+.2f})")
-    for path in large:
-        before, theirs = _command(other, path, folder / "large.tfci", _LARGE_BUDGET)
-        seconds, ours = _command(_OURS, path, folder / "large.tfci", _LARGE_BUDGET)
-        halvings = container.read((folder / "large.tfci").read_bytes())[0].halvings
-        Image.fromarray(resizing.shrink(np.array(Image.open(path)), halvings)).save(folder / "small.png")
-        small, _ = _command(_OURS, folder / "small.png", _LARGE_BUDGET)
-        print(f"{path.name}: {seconds:.1f} s for {before:.1f}, {(ours - theirs)[0]:+.2f} dB;")
-        print(f"  shrunk to 1/{2**halvings} first, {small:.1f} s")
+def _enlarged(path: Path) -> None:
+    """Times a photo that is enlarged to 12 megapixels, beside the same one shrunk to a quarter of its width first."""
+    photo = Image.open(path).convert("RGB")
+    scale = math.sqrt(12e6 / (photo.width * photo.height))
+    large = photo.resize((round(scale * photo.width), round(scale * photo.height)), Image.Resampling.LANCZOS)
+    seconds = []
+    for pixels in map(np.array, (large, large.resize((large.width // 4, large.height // 4), Image.Resampling.LANCZOS))):
+        work = functools.partial(tfrdc.compress, pixels, max_bytes=_LARGE_BUDGET)
+        seconds.append(min(timeit.repeat(work, number=1, repeat=2)))
+    print(f"{path.name}, enlarged {scale:.1f} times, in {_LARGE_BUDGET}: {seconds[0]:.2f} s;")
+    print(f"  shrunk to a quarter first, {seconds[1]:.2f} s, so {seconds[0] / seconds[1]:.1f} times as long")
 
 
 def main() -> None:
     """Prints a few lines for each."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("photos", type=Path, help="a folder of PNG photos")
-    parser.add_argument("--large", type=Path, action="append", default=[], help="a photo of about 12 megapixels")
-    parser.add_argument("--other", type=Path, help="the folder of the other install's commands")
+    parser.add_argument("photos", type=Path, nargs="?", help="a folder of PNG photos")
+    parser.add_argument("--enlarge", type=Path, action="append", default=[], help="a photo to enlarge to 12 megapixels")
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    paths = sorted(options.photos.glob("*.png"))
-    photos = [np.array(Image.open(path).convert("RGB")) for path in paths]
-    for measure in (_regions, _total, _cuts):
-        measure(photos)
-    if options.other:
-        with tempfile.TemporaryDirectory() as folder:
-            _sizes(paths, options.large, options.other, Path(folder))
+    if options.photos:
+        photos = [np.array(Image.open(path).convert("RGB")) for path in sorted(options.photos.glob("*.png"))]
+        for measure in (_regions, _total, _cuts):
+            measure(photos)
+    for path in options.enlarge:
+        _enlarged(path)
 
 
 if __name__ == "__main__":
