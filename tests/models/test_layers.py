@@ -3,7 +3,7 @@ import pytest
 import tensorflow as tf
 import tensorflow_compression as tfc
 
-from tfrdc.models import layers
+from tfrdc.models.baselines import layers
 
 FEATURES = tf.constant(np.random.default_rng(0).normal(size=(2, 12, 16, 3)), tf.float32)
 

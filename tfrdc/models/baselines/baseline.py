@@ -10,7 +10,7 @@ import tensorflow as tf
 
 from tfrdc.models import base
 from tfrdc.models.baselines import pca_start
-from tfrdc.models.layers import GDN, Chain
+from tfrdc.models.baselines.layers import GDN, Chain
 from tfrdc.storage.archives import Arrays
 
 _GAMMA_SHARE = 2.0

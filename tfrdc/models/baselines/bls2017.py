@@ -6,7 +6,7 @@ import functools
 
 from tfrdc.models.baselines.baseline import Baseline
 from tfrdc.models.baselines.factorized import Factorized
-from tfrdc.models.layers import GDN, Chain, down, up
+from tfrdc.models.baselines.layers import GDN, Chain, down, up
 
 
 class BLS2017(Baseline):

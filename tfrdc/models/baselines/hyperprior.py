@@ -14,7 +14,7 @@ from tfrdc.models import base
 from tfrdc.models.baselines import hyperprior_start, table_bits
 from tfrdc.models.baselines.baseline import BaselineCoder, Bottleneck, Quantized
 from tfrdc.models.baselines.factorized import Factorized
-from tfrdc.models.layers import Chain, down, up
+from tfrdc.models.baselines.layers import Chain, down, up
 from tfrdc.storage import archives
 from tfrdc.storage.archives import Arrays
 

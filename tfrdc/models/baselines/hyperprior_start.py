@@ -17,7 +17,7 @@ from collections.abc import Sequence
 import numpy as np
 import tensorflow as tf
 
-from tfrdc.models.layers import Conv
+from tfrdc.models.baselines.layers import Conv
 
 _FILTERS_PER_BAND, _UNITS_PER_BAND = 20, 16
 # The first channels of block PCA hold the blocks' mean colours, which say nothing of how busy a block is.

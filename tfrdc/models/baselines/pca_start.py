@@ -8,7 +8,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc.models import pca
-from tfrdc.models.layers import Conv
+from tfrdc.models.baselines.layers import Conv
 
 
 def _assign_block(layer: Conv, block: np.ndarray) -> None:

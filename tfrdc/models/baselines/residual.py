@@ -9,7 +9,7 @@ import tensorflow as tf
 from tfrdc.models.baselines import pca_start
 from tfrdc.models.baselines.baseline import Baseline
 from tfrdc.models.baselines.factorized import Factorized
-from tfrdc.models.layers import Chain, down, up
+from tfrdc.models.baselines.layers import Chain, down, up
 
 
 class Block(tf.keras.layers.Layer):

@@ -1,4 +1,4 @@
-"""tfc's layers, in the forms that the models use."""
+"""tfc's layers, in the forms that the baselines use."""
 
 from __future__ import annotations
 
