@@ -39,14 +39,15 @@ TRUNK_LMBDA = 0.08
 _ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
-def parser(description: str | None) -> argparse.ArgumentParser:
-    """The flags for the images and the folder."""
+def parser(description: str | None, keeps_models: bool = True) -> argparse.ArgumentParser:
+    """The flags for the images, and for the folder of a benchmark that keeps its models."""
     flags = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     flags.add_argument("--train_glob", required=True)
     flags.add_argument("--validation_glob", required=True, help="the images that every choice is made on")
     flags.add_argument("--test_glob", required=True, help="the images to report on, such as Kodak")
-    flags.add_argument("--work_dir", type=Path, default=Path("runs/papers"), help="the models and their figures")
     flags.add_argument("--scale", type=float, default=1.0, help="multiplies the steps of every run")
+    if keeps_models:
+        flags.add_argument("--work_dir", type=Path, default=Path("runs/papers"), help="the models and their figures")
     return flags
 
 
