@@ -25,8 +25,10 @@ def patch():
 
 
 patches = tf.data.Dataset.from_tensor_slices(np.stack([patch() for _ in range(1000)])).repeat().shuffle(1000)
+
 model = research.build("bls2017", num_filters=32, latent_depth=96)
 model.start_as_pca(next(iter(patches.batch(200))), lmbda=0.05)
+
 loss = research.TargetRateLoss(TARGET, objective="best_strategy", steps=EPOCHS * STEPS_PER_EPOCH, decay_factor=3)
 model.compile(tf.keras.optimizers.Adam(5e-4), loss=loss)
 logs = model.fit(patches.batch(8), epochs=EPOCHS, steps_per_epoch=STEPS_PER_EPOCH, verbose=2).history

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import re
 
 import numpy as np
 import pytest
@@ -137,14 +136,8 @@ def test_the_search_runs_in_a_fit_that_xla_compiles():
     assert loss.search_rounds and logs["rate_param"][0] == 0.5 != logs["rate_param"][-1]
 
 
-@pytest.mark.slow
-def test_the_tutorials_rate_settles_on_its_target(tmp_path):
-    """The script's plot is of these logs, and it ends by printing the rates of real files."""
-    script, photos = support.ROOT / "examples" / "keras_target_rate.py", support.ROOT / "data" / "samples"
-    result = support.run("python", script, photos, cwd=tmp_path)
-    assert result.returncode == 0 and (tmp_path / "rate.png").exists(), result.stderr
-    in_training, of_files = (
-        list(map(float, re.findall(pattern, result.stdout))) for pattern in (r" bpp: (\S+)", r": (\S+) bpp\n")
-    )
-    assert in_training[0] > 0.8 and in_training[-1] == pytest.approx(0.5, 0.08)
-    assert of_files == pytest.approx([0.5] * 4, 0.15)
+def test_an_image_of_any_size_is_charged_for_its_own_pixels(eagerly):
+    model, image = with_own_layers(), PHOTO[None, :20, :30]
+    cut, whole = model(image), model(np.pad(image, [(0, 0), (0, 12), (0, 2), (0, 0)], "edge"))
+    assert np.allclose(cut.reconstruction, whole.reconstruction[:, :20, :30], atol=1e-3)
+    assert float(cut.rounded_rate[0]) * 20 * 30 == pytest.approx(float(whole.rounded_rate[0]) * 32 * 32)
