@@ -1,5 +1,6 @@
 import itertools
 import os
+import signal
 import threading
 
 import numpy as np
@@ -52,6 +53,10 @@ def test_the_seed_settles_the_batches_on_any_number_of_cores(files, monkeypatch)
     assert len({patch.tobytes() for patch in alone.reshape(100, -1)}) > 95
     assert np.array_equal(alone, first_batches(1, 2)) and not np.array_equal(alone, first_batches(2, 1))
     assert threading.active_count() == threads_before
+
+
+def test_workers_outlive_the_signals_that_stop_a_run():
+    assert list(workers.mapped(signal.raise_signal, [signal.SIGINT, signal.SIGTERM], 2)) == [None, None]
 
 
 def test_a_worker_that_fails_is_an_error_not_a_hang():

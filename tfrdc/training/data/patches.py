@@ -30,7 +30,8 @@ def _varied_crop(image: np.ndarray, size: int, rng: np.random.Generator) -> np.n
     """A patch that may be scaled down, which sharpens it and hides JPEG's traces, or turned, recoloured or grey."""
     wide = int(min(size * rng.uniform(1.3, 2), *image.shape[:2]))
     if wide > size and rng.random() < _SHRUNK:
-        patch = np.asarray(Image.fromarray(_crop(image, wide, rng)).resize((size, size), Image.Resampling.LANCZOS))
+        crop = np.ascontiguousarray(_crop(image, wide, rng))  # Pillow would copy it far more slowly.
+        patch = np.asarray(Image.fromarray(crop).resize((size, size), Image.Resampling.LANCZOS))
     else:
         patch = _crop(image, size, rng)
     if rng.random() < 0.25:
@@ -53,9 +54,10 @@ def crops(images: Iterable[np.ndarray], size: int, augment: bool, rng: np.random
     for image in images:
         count = min(max(image.shape[0] * image.shape[1] / size**2, 1), _MOST_PATCHES_PER_IMAGE)
         for _ in range(int(count + rng.random())):
-            patch = (_varied_crop if augment else _crop)(image, size, rng).copy()  # A view would hold the whole image.
+            patch = (_varied_crop if augment else _crop)(image, size, rng)
             if augment and rng.random() > max(_busyness(patch) / _BUSY_ENOUGH, _FEWEST_KEPT):
                 continue
+            patch = patch.copy()  # A view would keep the whole image in memory.
             yield captions.draw(patch, rng) if augment and rng.random() < _CAPTIONED else patch
             if augment and rng.random() < _DRAWN:
                 yield drawings.draw(rng, size)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib.util
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ _FACES = (
     *("DejaVuSans-Bold", "DejaVuSansMono-Bold", "DejaVuSerif", "STIXGeneral", "STIXGeneralItalic"),
     *("cmss10", "cmr10", "cmtt10"),
 )
-_LETTERS = list("eeeeeeeeeeeetttttttttaaaaaaaaoooooooiiiiiiinnnnnnnssssssrrrrrrhhhhhllllddddcccuuummffppggwwyybvkxjqz")
+_LETTERS = "eeeeeeeeeeeetttttttttaaaaaaaaoooooooiiiiiiinnnnnnnssssssrrrrrrhhhhhllllddddcccuuummffppggwwyybvkxjqz"
 _Colour = tuple[int, ...]
 
 
@@ -46,11 +47,16 @@ def _ink(rng: np.random.Generator, background: _Colour, coloured: bool) -> _Colo
     return _tinted(rng, distance if np.mean(background) > 135 else 255 - distance, 70 if coloured else 0)
 
 
+def _picked(rng: np.random.Generator, choices: Sequence[str], count: int) -> str:
+    """`rng.choice` would take several times as long, for making an array of the choices."""
+    return "".join(choices[int(share * len(choices))] for share in rng.random(count))
+
+
 def _word(rng: np.random.Generator, capitals: bool) -> str:
-    length, kind = rng.integers(1, 10), rng.random()
+    length, kind = int(rng.integers(1, 10)), rng.random()
     if kind < 0.12:
-        return "".join(rng.choice(list("0123456789012.:/-"), length))
-    word = "".join(rng.choice(_LETTERS, length)) + rng.choice(["", "", "", "", "", *".,:)"])
+        return _picked(rng, "0123456789012.:/-", length)
+    word = _picked(rng, _LETTERS, length) + _picked(rng, ["", "", "", "", "", *".,:)"], 1)
     return word.upper() if capitals else word.capitalize() if kind < 0.35 else word
 
 

@@ -11,7 +11,6 @@ import contextlib
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 from collections.abc import Callable, Generator, Iterable
@@ -22,14 +21,22 @@ from tfrdc import errors
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as workers; workers.serve()"
+# A terminal or a scheduler signals every process, and the workers must live until the run has finished its step.
+_PROGRAM = f"""
+import sys
+sys.path[:] = sys.argv[1:]
+import signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+import {__name__} as workers
+workers.serve()
+"""
 # For each worker. One item can take far longer than the next few, and the other workers should go on meanwhile.
 _ITEMS_IN_HAND = 4
 
 
 def serve() -> None:
     """A worker's life: it answers calls until its input closes, so it ends even if its parent is killed."""
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A scheduler signals every process, and the run must first save.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a library prints must not get into the answers.
     with contextlib.suppress(EOFError, BrokenPipeError):
@@ -44,15 +51,12 @@ def serve() -> None:
 
 
 def _start() -> subprocess.Popen[bytes]:
-    """The last two arguments keep Ctrl-C from the worker, on Unix and on Windows."""
     return subprocess.Popen(
         [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 
