@@ -35,6 +35,11 @@ def test_any_half_gives_the_picture_in_its_colours(packets):
         tfrdc.join_packets(packets[:11] * 2)
 
 
+def test_half_will_do_even_if_that_takes_the_whole_file():
+    packets = tfrdc.compress_packets(photo := support.photo(48, 64), packets=6, packet_size=100)
+    assert support.psnr(tfrdc.decompress(tfrdc.join_packets(packets[3:]), partial=True), photo) > 20
+
+
 def test_what_is_passed_over_is_counted(packets):
     other = tfrdc.compress_packets(PHOTO, packets=3, packet_size=100, loss=0)
     with pytest.warns(UserWarning) as notes:

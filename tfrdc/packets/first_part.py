@@ -41,23 +41,29 @@ class Cuts:
     def _decoded(self, file: CodedFile) -> list[np.ndarray]:
         return [_means(plane) for plane in decoding.planes(self._engine, file) if plane is not None]
 
-    def suffices(self, share: float, leniency: float = 1.0) -> bool:
-        """Whether that share of the file is within the errors, each multiplied by `leniency`."""
+    def _differences(self, share: float) -> list[np.ndarray] | None:
+        """Those of each plane's means, from the whole file's. None if that share gives no picture."""
         if self._whole is None:
-            return False
+            return None
         try:
             file = coded_file.read(self._file.data[: int(share * self._file.size)], partial=True)
-            differences = [cut - whole for cut, whole in zip(self._decoded(file), self._whole)]
+            means = self._decoded(file)
         except errors.Error:  # The cut is within the header, or the model is a baseline.
+            return None
+        return [cut - whole for cut, whole in zip(means, self._whole)] if any(file.sections.colour) else None
+
+    def suffices(self, share: float, leniency: float = 1.0) -> bool:
+        """Whether that share of the file is within the errors, each multiplied by `leniency`."""
+        if (differences := self._differences(share)) is None:
             return False
         error = max(np.square(each).mean((1, 2)).max() for each in differences) ** 0.5
         colour_error = differences[0].var(2).mean(1).max() ** 0.5
-        return any(file.sections.colour) and error <= leniency * _ERROR and colour_error <= leniency * _COLOUR_ERROR
+        return error <= leniency * _ERROR and colour_error <= leniency * _COLOUR_ERROR
 
     def least_share(self) -> float | None:
-        """By bisection. None if only the whole file will do."""
+        """By bisection. None for a kind of file that is of no use when it is cut."""
         low, high = 0.0, 1.0
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             low, high = (low, middle) if self.suffices(middle) else (middle, high)
-        return high if high < 1 else None
+        return None if high == 1 and self._differences(low) is None else high

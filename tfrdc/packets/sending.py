@@ -70,7 +70,7 @@ def send(codec: Codec, picture: Picture, goal: Goal, link: Link, progress: Progr
     """Codes a picture for a link. The goal has no ceiling of its own."""
     coded, share = _Sender(codec, picture, goal, link, progress).file_and_share()
     layout = link.fit(coded.file.size, share)
+    notes = [note for note in coded.notes if "not progressive" not in note]  # Such a file is never cut here.
     if link.loss and layout.for_first > link.most_for_first:
-        note = f"a part of this file would give no whole picture, so it needs any {layout.for_whole} of its packets"
-        coded = dataclasses.replace(coded, notes=(*coded.notes, note))
-    return Sent(parts.split(coded.data, layout), coded, layout)
+        notes.append(f"a part of this file would give no whole picture, so it needs any {layout.for_whole} packets")
+    return Sent(parts.split(coded.data, layout), dataclasses.replace(coded, notes=tuple(notes)), layout)
