@@ -66,3 +66,9 @@ def test_grey_with_alpha():
 def test_no_palette_is_tried_for_a_photo():
     for path in tfrdc.zoo.bundled.samples():
         assert not palettes.may_suit(Original(reading.read(path)))
+
+
+def test_no_palette_is_tried_for_an_enlarged_photo():
+    soft = np.array(Image.fromarray(support.photo(24, 24)).resize((4000, 24), Image.Resampling.BICUBIC))
+    assert np.mean((soft[:, 1:] == soft[:, :-1]).all(2)) > 0.6
+    assert not palettes.may_suit(Original(reading.read(soft)))

@@ -31,15 +31,18 @@ _SAMPLED_PIXELS, _COMMONEST, _CANDIDATES, _ROUNDS = 2**21, 2500, 48, 8
 _ERROR_PER_BIT = 3.0
 # A screenshot has at least this share of pixels that repeat their neighbour, in this many rows.
 _LEAST_REPEATS, _GLANCED_ROWS = 0.55, 24
+# So has a soft or enlarged photo. But a screenshot also has edges: this share of its other pixels differ by this much.
+_LEAST_EDGES, _EDGE_STEP = 0.05, 16
 _CHUNK = 2**14
 
 
 def may_suit(original: Original) -> bool:
-    """Whether it is flat enough, in well under a millisecond. A palette file cannot be progressive."""
+    """Whether it is flat enough, by a few rows. A palette file cannot be progressive."""
     colour = original.picture.colour()
     rows = colour[:: -(-len(colour) // _GLANCED_ROWS)]
-    repeats = np.count_nonzero((rows[:, 1:] == rows[:, :-1]).all(2))
-    is_flat = repeats > _LEAST_REPEATS * rows[..., 0].size
+    steps = np.abs(np.subtract(rows[:, 1:], rows[:, :-1], dtype=np.int16)).max(2)
+    changes, edges = np.count_nonzero(steps), np.count_nonzero(steps > _EDGE_STEP)
+    is_flat = steps.size - changes > _LEAST_REPEATS * rows[..., 0].size and edges >= _LEAST_EDGES * changes
     return bool(is_flat) and not original.progressive and max(original.size()) <= exact_plane.LONGEST_SIDE
 
 

@@ -29,7 +29,7 @@ _LOW_LMBDA = -10.5  # As log2 λ. Below it a larger size does not win, and a sma
 # would account for less than the second, the smaller size may.
 _SMALL_SHARE, _LARGE_SHARE = 0.12, 0.3
 # A size of over a tile's pixels is too slow to code on trial. It is coded only where it is all but sure to win: if it
-# still gets this rate, or if the size below has this log2 λ. It is then compared only if its own λ turns out low.
+# still gets this rate, or if the size below has this log2 λ and owes most of its error to the shrinking.
 _SURE_RATE, _SURE_LMBDA = 0.06, -7.0
 _THIN = 4 * BLOCK  # The model codes a picture with a shorter side badly, at any λ.
 
@@ -60,6 +60,8 @@ class Fitter:
 
     def __init__(self, engine: Engine, original: Original, most: int, progress: Progress) -> None:
         self._engine, self._original, self._most, self._progress = engine, original, most, progress
+        self._has_lmbda = engine.setting_range.method == methods.GAIN
+        self._drafts: dict[int, Draft] = {}  # Analysed with the first of `_alpha_forms`, and not coded yet.
         self._results: dict[int, search.Found] = {}
         self._verdicts: dict[bytes, Verdict] = {}
         self.probes = 0
@@ -88,8 +90,11 @@ class Fitter:
             self._results[halvings] = best
         return self._results[halvings]
 
+    def _draft(self, halvings: int, exact_alpha: bool) -> Draft:
+        return Draft(self._engine, self._original, self._most, self._progress, exact_alpha, halvings)
+
     def _fill(self, halvings: int, exact_alpha: bool) -> search.Found:
-        draft = Draft(self._engine, self._original, self._most, self._progress, exact_alpha, halvings)
+        draft = self._drafts.pop(halvings, None) or self._draft(halvings, exact_alpha)
         found = budget.fill(draft, self._most)
         self.probes += found.probes
         return found
@@ -117,12 +122,12 @@ class Fitter:
         verdict, with_alpha = self._verdict(found), found.file.header.alpha == container.LOSSY_ALPHA
         return self._loss(halvings, with_alpha) / max(verdict.colour_error + verdict.alpha_error, 1e-9)
 
-    def _log_lmbda(self, halvings: int) -> float:
-        """That of a size's file, in the regions if it has any. A fixed-rate model's counts as neither low nor sure."""
-        if self._engine.setting_range.method != methods.GAIN:
+    def _log_lmbda(self, halvings: int, setting: float | None = None) -> float:
+        """That of a size's file or of a setting, in any regions. A fixed-rate model's does not count as low."""
+        if not self._has_lmbda:
             return _LOW_LMBDA
         boost = 0 if self._original.region_map(halvings) is None else math.log2(self._original.boost)
-        return methods.log_lmbda_of(self.at(halvings).file.header.setting) + boost
+        return methods.log_lmbda_of(self.at(halvings).file.header.setting if setting is None else setting) + boost
 
     def _smaller_wins(self, halvings: int) -> bool:
         found = self.at(halvings)
@@ -135,17 +140,33 @@ class Fitter:
         may_win = self._share(halvings + 1, found) < (1 if is_starved else _LARGE_SHARE)
         return may_win and self._beats(self.at(halvings + 1), found)
 
+    def _larger_is_sure(self, halvings: int) -> bool:
+        """Whether the next larger size is all but sure to win. It takes this size's analysis, and codes nothing."""
+        if halvings in self._results:
+            log_lmbda = self._log_lmbda(halvings)
+        else:
+            draft = self._drafts[halvings] = self._draft(halvings, self._alpha_forms[0])
+            log_lmbda = self._log_lmbda(halvings, draft.guess(self._most))
+        has_rate = _rate(self._original, self._most, halvings - 1) >= _SURE_RATE
+        if log_lmbda < (_LOW_LMBDA if has_rate else _SURE_LMBDA):
+            return False
+        loss = self._loss(halvings)
+        coding_error = _rate(self._original, self._most, halvings) / 2**log_lmbda  # To within a factor of three.
+        return loss >= (_SMALL_SHARE * (loss + coding_error) if has_rate else coding_error)
+
     def _larger_wins(self, halvings: int) -> bool:
-        found, log_lmbda = self.at(halvings), self._log_lmbda(halvings)
-        is_quick = math.prod(self._original.size(halvings - 1)) <= (tiles.TILE * BLOCK) ** 2
-        is_sure = log_lmbda > _SURE_LMBDA or _rate(self._original, self._most, halvings - 1) >= _SURE_RATE
-        if not found.meets_bound or log_lmbda < _LOW_LMBDA or not (is_quick or is_sure or found.exhausted):
-            return False
-        if self._share(halvings, found) < _SMALL_SHARE and not found.exhausted:
-            return False
-        larger = self.at(halvings - 1)
-        as_expected = larger.meets_bound and self._log_lmbda(halvings - 1) > _LOW_LMBDA
-        return (as_expected and not is_quick) or self._beats(larger, found)
+        if self._has_lmbda and math.prod(self._original.size(halvings - 1)) > (tiles.TILE * BLOCK) ** 2:
+            if not self._larger_is_sure(halvings):
+                return False
+            if self.at(halvings - 1).meets_bound and self._log_lmbda(halvings - 1) > _LOW_LMBDA:
+                return True
+        else:
+            found = self.at(halvings)
+            if not found.meets_bound or self._log_lmbda(halvings) < _LOW_LMBDA:
+                return False
+            if self._share(halvings, found) < _SMALL_SHARE and not found.exhausted:
+                return False
+        return self._beats(self.at(halvings - 1), self.at(halvings))
 
     def best(self) -> search.Found:
         """The best file within the ceiling, or the smallest file if none is."""
