@@ -51,6 +51,15 @@ class _Sender:
             packets = f"{self.link.count} x {self.link.size} bytes at a loss of {self.link.loss:g}"
             raise errors.Error(f"give more packets or larger ones, since with {packets}, {error}") from None
 
+    def _final(self, share: float) -> tuple[Coded, float | None]:
+        """If the file needs a larger share than the trial did, and leaves no room for that, it is made again."""
+        coded = self._encode(share, self.goal.effort)
+        cuts = Cuts(self.codec.engine, coded.file)
+        needed = share if cuts.suffices(share, _LENIENCY) else cuts.least_share()
+        if needed and needed > share and self.link.fit(coded.file.size, needed).for_first > self.link.most_for_first:
+            return self._final(needed)
+        return coded, needed
+
     def file_and_share(self) -> tuple[Coded, float | None]:
         """The file, and how much of it must be in the first part.
 
@@ -60,9 +69,7 @@ class _Sender:
             with contextlib.suppress(TooSmallError):
                 trial = self._encode(_USUAL_SHARE, EFFORTS[0])
                 if (share := Cuts(self.codec.engine, trial.file).least_share()) is not None:
-                    coded = self._encode(share, self.goal.effort)
-                    cuts = Cuts(self.codec.engine, coded.file)
-                    return coded, share if cuts.suffices(share, _LENIENCY) else cuts.least_share()
+                    return self._final(share)
         return self._in_one_part()
 
 
