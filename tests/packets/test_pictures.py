@@ -98,6 +98,7 @@ def test_join_improves_its_file_and_never_makes_it_worse(packets, tmp_path, monk
     assert_refused(join(packets[:3])[0], "no picture has enough packets")
 
 
+@pytest.mark.slow
 def test_compress_replaces_its_own_packets_and_nothing_else(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Image.fromarray(PHOTO[:64, :64]).save("a.png")
