@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { deflateSync, inflateSync } from "node:zlib";
 import { decode, info } from "tfrdc";
-import { assertAlike, NAMES, PINNED, pinned, scratch, tfrdc, WEB } from "./support.mjs";
+import { assertAlike, exactFile, NAMES, PINNED, pinned, scratch, SLOW, tfrdc, WEB } from "./support.mjs";
 
 const SAMPLES = join(WEB, "../data/samples");
 
@@ -48,6 +48,51 @@ test("rows of tiles, and shrunk alpha, give the pixels that Python gives", async
   for (const name of ["tall", "small"]) assertAlike(await decode(readFileSync(join(folder, `${name}.tfci`))), join(folder, `${name}.png`));
 });
 
+test("pieces that span four tiles, and bands of an enlarged picture, give the pixels that Python gives", SLOW, async () => {
+  const folder = scratch();
+  for (const [name, width, height, target] of [["square", 1100, 1100, "--lmbda=0.003"], ["shrunk", 1600, 1400, "--max_bytes=2kB"]]) {
+    const rows = new Uint8Array(3 * width * height).map((_, at) => 128 + 100 * Math.sin(at / (120 * width)) * Math.cos((at % (3 * width)) / 150));
+    writeFileSync(join(folder, `${name}.ppm`), Buffer.concat([Buffer.from(`P6 ${width} ${height} 255\n`), rows]));
+    tfrdc(folder, "compress", `${name}.ppm`, `${name}.tfci`, target);
+  }
+  assert.match(String(tfrdc(folder, "info", "shrunk.tfci")), /of the size/);
+  tfrdc(folder, "decompress", ".", "--output_dir=.");
+  for (const name of ["square", "shrunk"]) {
+    let parts = 0;
+    const picture = await decode(readFileSync(join(folder, `${name}.tfci`)), { onProgress: ({ part }) => (parts += Boolean(part)) });
+    assertAlike(picture, join(folder, `${name}.png`));
+    assert.ok(parts > 1);
+  }
+});
+
+test("onProgress counts up to the whole, and its parts make up the picture", async () => {
+  for (const name of ["v2_tiles", "soft_alpha"]) {
+    const reports = [];
+    const { width, height, data } = await decode(pinned(name), { onProgress: (progress) => reports.push(progress) });
+    const counts = reports.map(({ loaded }) => loaded);
+    assert.deepEqual([counts[0], counts.at(-1), counts.length > 2], [0, width * height, true]);
+    assert.deepEqual(counts, counts.toSorted((a, b) => a - b));
+    const painted = new Uint8ClampedArray(data.length);
+    for (const part of reports.flatMap((report) => report.part ?? [])) {
+      for (let y = 0; y < part.height; y++) painted.set(part.data.subarray(4 * y * part.width, 4 * (y + 1) * part.width), 4 * ((part.top + y) * width + part.left));
+    }
+    assert.ok(Buffer.from(painted).equals(Buffer.from(data)));
+  }
+});
+
+test("a signal, or an onProgress that throws, stops a decode and no other", async () => {
+  await assert.rejects(decode(pinned("exact"), { signal: AbortSignal.abort() }), { name: "AbortError" });
+  const controller = new AbortController();
+  const reason = new Error("Enough");
+  let parts = 0;
+  const onProgress = ({ part }) => part && ++parts && controller.abort(reason);
+  const other = decode(pinned("v2_fine"));
+  await assert.rejects(decode(pinned("v2_tiles"), { signal: controller.signal, onProgress }), reason);
+  await assert.rejects(decode(exactFile(2, 2), { onProgress: () => assert.fail(reason) }), reason);
+  assertAlike(await other, join(PINNED, "v2_fine.png"));
+  assert.equal(parts, 1);
+});
+
 test("info reads a header, and a profile is reported", async () => {
   const file = pinned("metadata");
   const facts = { width: 67, height: 45, model: "compact-v1", grey: false, alpha: "none", regions: false, progressive: false };
@@ -60,18 +105,19 @@ test("info reads a header, and a profile is reported", async () => {
 test("a bad file gives a plain message, and the next file decodes", async () => {
   const file = pinned("v2_fine");
   const flipped = file.map((byte, at) => (at === 99 ? byte ^ 1 : byte));
-  for (const [bytes, options, words] of [
-    [new Uint8Array(0), {}, /empty/],
-    [readFileSync(join(PINNED, "fine.png")), {}, /not a .tfci file/],
-    [flipped, { partial: true }, /checksum does not match/],
-    [file, { maxPixels: 3000 }, /67x45 pixels is over the limit of 3000/],
-    [file.subarray(0, 41), { partial: true }, /before its picture begins/],
-    [readFileSync(join(PINNED, "bls2017/lossy.tfci")), {}, /needs the model bls2017-/],
-    [forged(file, (content) => (content[0] = 2)), {}, /later tfrdc/],
-    [forged(file, (content) => content.fill(7, 30, 40)), {}, /damaged: its contents/],
+  for (const [bytes, options, words, code] of [
+    [new Uint8Array(0), {}, /empty/, "foreign"],
+    [readFileSync(join(PINNED, "fine.png")), {}, /not a .tfci file/, "foreign"],
+    [flipped, { partial: true }, /checksum does not match/, "damaged"],
+    [file, { maxPixels: 3000 }, /67x45 pixels is over the limit of 3000/, "too-large"],
+    [file, { maxPixels: NaN }, /maxPixels must be a positive number/],
+    [file.subarray(0, 41), { partial: true }, /before its picture begins/, "cut"],
+    [readFileSync(join(PINNED, "bls2017/lossy.tfci")), {}, /needs the model bls2017-/, "model"],
+    [forged(file, (content) => (content[0] = 2)), {}, /later tfrdc/, "newer"],
+    [forged(file, (content) => content.fill(7, 30, 40)), {}, /damaged: its contents/, "damaged"],
     ["a.tfci", {}, /expected the bytes/],
   ]) {
-    await assert.rejects(decode(bytes, options), (error) => error instanceof Error && words.test(error.message));
+    await assert.rejects(decode(bytes, options), (error) => error instanceof Error && words.test(error.message) && error.code === code);
   }
   assertAlike(await decode(file), join(PINNED, "v2_fine.png"));
 });

@@ -1,0 +1,3 @@
+export function find<T extends HTMLElement = HTMLElement>(selector: string, root: ParentNode = document): T {
+  return root.querySelector<T>(selector)!;
+}
