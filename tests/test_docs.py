@@ -1,4 +1,6 @@
+import inspect
 import re
+import runpy
 
 import pytest
 from PIL import Image
@@ -6,7 +8,7 @@ from PIL import Image
 import tfrdc
 from tests import support
 
-PAGES = [support.ROOT / "README.md", *sorted(support.ROOT.glob("docs/*.md")), *support.ROOT.glob("data/*/README.md")]
+PAGES = [page for pattern in ("*.md", "docs/*.md", "data/*/README.md") for page in sorted(support.ROOT.glob(pattern))]
 
 
 def anchors(page):
@@ -22,6 +24,14 @@ def test_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_reference_is_current_and_explains_every_argument():
+    maker = runpy.run_path(str(support.ROOT / "docs" / "make_api.py"))
+    assert maker["PAGE"].read_text(encoding="utf-8") == maker["page"](), "run python docs/make_api.py"
+    for name, value in maker["public"]().items():
+        for argument in inspect.signature(value).parameters if maker["is_called"](value) else ():
+            assert re.search(rf"^    \**{argument}: ", inspect.getdoc(value), re.MULTILINE), f"{name}: {argument}"
 
 
 def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
