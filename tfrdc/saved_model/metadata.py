@@ -31,7 +31,7 @@ def _tag(profile: tf.Tensor, name: bytes) -> tf.Tensor:
     """A tag's bytes. Empty if there is none of that name."""
     count = tf.minimum(fields.number(profile, _TAG_COUNT, 4), _LONGEST_PROFILE)
     table = fields.rows(fields.piece(profile, _TAG_COUNT + 4, count * _TAG_BYTES), _TAG_BYTES)
-    found = tf.boolean_mask(table, tf.reduce_all(table[:, :4] == np.int64(list(name)), 1))
+    found = tf.boolean_mask(table, tf.reduce_all(table[:, :4] == np.array(list(name), np.int64), 1))
     start, length = tf.unstack(fields.numbers(tf.reshape(tf.pad(found, [[0, 1], [0, 0]])[0, 4:], [2, 4]), 4), 2)
     return fields.piece(profile, start, length)
 

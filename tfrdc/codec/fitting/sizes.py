@@ -31,6 +31,7 @@ _SMALL_SHARE, _LARGE_SHARE = 0.12, 0.3
 # A size of over a tile's pixels is too slow to code on trial. It is coded only where it is all but sure to win: if it
 # still gets this rate, or if the size below has this log2 λ and owes most of its error to the shrinking.
 _SURE_RATE, _SURE_LMBDA = 0.06, -7.0
+_ROUGHNESS = 3  # The coding error is at most about this many times R/λ.
 _THIN = 4 * BLOCK  # The model codes a picture with a shorter side badly, at any λ.
 
 
@@ -64,6 +65,7 @@ class Fitter:
         self._drafts: dict[int, Draft] = {}  # Analysed with the first of `_alpha_forms`, and not coded yet.
         self._results: dict[int, search.Found] = {}
         self._verdicts: dict[bytes, Verdict] = {}
+        self._losses: dict[tuple[int, bool], float] = {}
         self.probes = 0
 
     @functools.cached_property
@@ -112,10 +114,12 @@ class Fitter:
 
     def _loss(self, halvings: int, with_alpha: bool = False) -> float:
         """The squared error that shrinking that far causes by itself."""
-        picture = self._original.picture
-        plane = resizing.shrink(picture.pixels[..., -1:], halvings) if with_alpha else None
-        verdict = self._judge.verdict(decoding.Planes(resizing.shrink(picture.colour(), halvings), plane))
-        return verdict.colour_error + verdict.alpha_error
+        if (halvings, with_alpha) not in self._losses:
+            picture = self._original.picture
+            plane = resizing.shrink(picture.pixels[..., -1:], halvings) if with_alpha else None
+            verdict = self._judge.verdict(decoding.Planes(resizing.shrink(picture.colour(), halvings), plane))
+            self._losses[halvings, with_alpha] = verdict.colour_error + verdict.alpha_error
+        return self._losses[halvings, with_alpha]
 
     def _share(self, halvings: int, found: search.Found) -> float:
         """That loss, as a share of a file's error."""
@@ -129,14 +133,22 @@ class Fitter:
         boost = 0 if self._original.region_map(halvings) is None else math.log2(self._original.boost)
         return methods.log_lmbda_of(self.at(halvings).file.header.setting if setting is None else setting) + boost
 
+    def _coding_error(self, halvings: int, log_lmbda: float) -> float:
+        """R/λ, which is about the squared error that the model adds."""
+        return _rate(self._original, self._most, halvings) / 2**log_lmbda
+
     def _smaller_wins(self, halvings: int) -> bool:
         found = self.at(halvings)
         if not found.meets_bound:
             return True
         is_scaled_down = self._engine.setting_range.holds_rate and found.setting < budget.SCALED_DOWN
         is_starved = is_scaled_down or self._log_lmbda(halvings) < _LOW_LMBDA
-        if not is_starved and halvings == 0 and min(self._original.size()) >= _THIN:
-            return False  # An ordinary picture is not even decoded.
+        if not is_starved and min(self._original.size(halvings)) >= _THIN:  # Most files need not even be decoded.
+            if halvings == 0:
+                return False
+            most_error = self._loss(halvings) + _ROUGHNESS * self._coding_error(halvings, self._log_lmbda(halvings))
+            if self._has_lmbda and self._loss(halvings + 1) >= _LARGE_SHARE * most_error:
+                return False
         may_win = self._share(halvings + 1, found) < (1 if is_starved else _LARGE_SHARE)
         return may_win and self._beats(self.at(halvings + 1), found)
 
@@ -150,8 +162,7 @@ class Fitter:
         has_rate = _rate(self._original, self._most, halvings - 1) >= _SURE_RATE
         if log_lmbda < (_LOW_LMBDA if has_rate else _SURE_LMBDA):
             return False
-        loss = self._loss(halvings)
-        coding_error = _rate(self._original, self._most, halvings) / 2**log_lmbda  # To within a factor of three.
+        loss, coding_error = self._loss(halvings), self._coding_error(halvings, log_lmbda)
         return loss >= (_SMALL_SHARE * (loss + coding_error) if has_rate else coding_error)
 
     def _larger_wins(self, halvings: int) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import io
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def read(data: bytes, limit: Limit) -> Decoded:
         raise errors.Error("a HEIC image, which needs the package pillow-heif; install it, or convert to PNG") from None
     meta = boxes.Meta(data)
     file = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
-    image = file[file.primary_index]
+    image: Any = file[file.primary_index]  # Its `info` is typed as one union of all its entries.
     channels = len(image.mode.partition(";")[0])
     limit.check(image.size[0], image.size[1], channels * -(-image.info["bit_depth"] // 8))
     values = np.atleast_3d(np.asarray(image))[:, : image.size[0]]
