@@ -22,26 +22,26 @@ class Bands(NamedTuple):
     """Bands by their numbers, from 0.
 
     Attributes:
-        count: How many the page has.
+        total: How many the page has.
         colour: Those of the colour channels, in order.
         alpha: That of the alpha, if there is one.
         is_premultiplied: Whether the colour has been multiplied by the alpha.
     """
 
-    count: int
+    total: int
     colour: list[int]
     alpha: list[int]
     is_premultiplied: bool
 
     def notes(self) -> list[str]:
         """Names the bands that are not used. It counts from 1, as GDAL does."""
-        left = [band + 1 for band in range(self.count) if band not in self.colour + self.alpha]
+        left = [band + 1 for band in range(self.total) if band not in self.colour + self.alpha]
         if not left:
             return []
         is_run = len(left) > 3 and left[-1] - left[0] == len(left) - 1
         named = f"{left[0]} to {left[-1]}" if is_run else ", ".join(map(str, left))
         taken = ", ".join(str(band + 1) for band in self.colour)
-        return [f"of its {self.count} bands, the picture shows {taken} and leaves out {named}"]
+        return [f"of its {self.total} bands, the picture shows {taken} and leaves out {named}"]
 
 
 def _extras(page: tags.Directory, channels: int) -> list[int]:
