@@ -4,6 +4,11 @@ From TensorFlow 2.16 on, `tf.keras` is Keras 3, whose layers do not track a plai
 would change that, but for the whole of a host program, so tfrdc leaves it alone.
 """
 
+from typing import TYPE_CHECKING
+
 from tfrdc import tensorflow_gate
 
-keras = tensorflow_gate.keras_2("this model")
+if TYPE_CHECKING:  # A type checker takes base classes from a module, and not from a variable.
+    from tensorflow import keras as keras
+else:
+    keras = tensorflow_gate.keras_2("this model")
