@@ -46,7 +46,7 @@ class Recorder:
         if not self._writes:
             return
         schedule, latest = self._state.schedule, {"learning_rate": learning_rate, **self._state.objective.curves()}
-        is_due = last or schedule.step % _CURVE_PERIOD == 0
+        is_due = last or schedule.step == 1 or schedule.step % _CURVE_PERIOD == 0
         if is_due:
             self.board.write_curves(schedule.step, **latest)
         self._steps_in_row += 1
