@@ -55,7 +55,7 @@ export class Pool {
   private readonly queues = new Map<Job, Queued[]>();
   private readonly known = new WeakSet<Job>();
   private readonly size: number;
-  private hasRunModel = false;
+  private hasStartedModel = false;
   private timer?: ReturnType<typeof setTimeout>;
 
   constructor(private readonly platform: Platform) {
@@ -90,11 +90,11 @@ export class Pool {
   }
 
   /**
-   * During the first task with a model, the engine compiles the runtime on another core. A second worker would only slow
+   * While the first model starts, the engine compiles the runtime on another core. A second worker would only slow
    * both down, and it starts sooner once the compiled code is there.
    */
   private get isWarmingUp(): boolean {
-    return !this.hasRunModel && [...this.members].some(({ task }) => task?.model);
+    return !this.hasStartedModel && [...this.members].some(({ task }) => task?.model);
   }
 
   private dispatch(): void {
@@ -134,8 +134,10 @@ export class Pool {
   }
 
   private receive(member: Member, answer: Answer): void {
-    if (answer === "idle") {
-      this.hasRunModel ||= Boolean(member.task?.model);
+    if (answer === "started") {
+      this.hasStartedModel = true;
+      this.dispatch();
+    } else if (answer === "idle") {
       member.task = undefined;
       member.thread.setBusy?.(false);
       this.dispatch();

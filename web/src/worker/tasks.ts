@@ -51,8 +51,11 @@ export interface Request {
   model?: LoadedModel;
 }
 
-/** "idle" follows each result, in a message of its own, so that the tasks which waited for the result are queued by then. */
-export type Answer = { result: unknown } | { code: ErrorCode; message: string } | "idle";
+/**
+ * "started" says that the request's model has. "idle" follows each result, in a message of its own, so that the tasks which
+ * waited for the result are queued by then.
+ */
+export type Answer = { result: unknown } | { code: ErrorCode; message: string } | "started" | "idle";
 
 async function start({ url, bundle, runtime }: LoadedModel): Promise<void> {
   // All workers share the runtime that was compiled once. scripts/onnx-runtime.mjs makes its loader call this function.
@@ -65,7 +68,7 @@ async function start({ url, bundle, runtime }: LoadedModel): Promise<void> {
 
 export async function serve({ name, args, model }: Request, post: (answer: Answer, transfer: ArrayBuffer[]) => void): Promise<void> {
   try {
-    if (model) await start(model);
+    if (model) await start(model).then(() => post("started", []));
     const result = await (TASKS[name] as (...given: unknown[]) => Grid | Plane | Blob | Promise<Grid | Plane | Blob>)(...args);
     post({ result }, result instanceof Blob ? [] : [("data" in result ? result.data : result.values).buffer as ArrayBuffer]);
   } catch (thrown) {

@@ -15,7 +15,7 @@ export function pages() {
   test("a good picture fires one load and no error, a bad one fires error, and each is fetched once", async () => {
     const { page, requests } = await visit(`${TAG}${RECORDER}
       <script>addEventListener("error", ({ target }) => target.id === "good" && seen.push("error at the window"), true)</script>
-      <img id="good" src="red.tfci" ${FALLBACK}> <img id="twin" src="red.tfci"> <img id="lazy" src="green.tfci" loading="lazy">
+      <img id="good" src="red.tfci" ${FALLBACK}> <img id="twin" src="red.tfci" loading="lazy"> <img id="lazy" src="green.tfci" loading="lazy">
       <img id="foreign" src="text.tfci" ${FALLBACK}> <img id="absent" src="absent.tfci" loading="lazy">`, { routes: { "/text.tfci": "Some text" } });
     assert.deepEqual((await events(page, 6)).toSorted(), ["error absent", "error foreign", "load foreign", "load good", "load lazy", "load twin"]);
     const facts = await page.evaluate(() => [good.getAttribute("src"), good.srcset, good.naturalWidth, good.complete, good.dataset.tfci === good.src]);
