@@ -167,8 +167,8 @@ def test_at_fixed_lmbdas_against_a_published_curve_with_the_readers_note_once(tm
         Image.fromarray(photo.astype(np.uint16) * 16).save(tmp_path / f"{name}.png")  # Twelve bits of sixteen.
     (tmp_path / "paper.json").write_text(json.dumps({"name": "<b>$x", "results": {"bpp": [5, 9], "psnr": [10, 50]}}))
     (tmp_path / "o/curves").mkdir(parents=True)
-    (tmp_path / "o/curves/earlier.json").write_text('{"meta": {"source": "tfrdc evaluate"}}')
-    (tmp_path / "o/curves/mine.json").write_text("{}")
+    for name in ("earlier", "mine"):  # The second is a copy that its user has renamed.
+        (tmp_path / f"o/curves/{name}.json").write_text('{"name": "earlier", "meta": {"source": "tfrdc evaluate"}}')
     flags = ["--lmbdas=0.02,0.004", "--curves=paper.json", "--output_dir=o"]
     result = run("tfrdc", "evaluate", "a.png", "b.png", *flags, cwd=tmp_path)
     assert result.returncode == 0 and re.fullmatch("note: a.png: .*not repeated.*\n", result.stderr), result.stderr

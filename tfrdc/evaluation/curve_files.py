@@ -54,9 +54,10 @@ def as_json(results: Results, codec: str) -> bytes:
 
 
 def is_own(path: Path) -> bool:
-    """Whether `as_json` wrote the file."""
+    """Whether `as_json` wrote the file. One that has been renamed since is its user's to keep."""
     try:
-        return bool(json.loads(path.read_bytes())["meta"]["source"] == _SOURCE)
+        curve = json.loads(path.read_bytes())
+        return bool(curve["meta"]["source"] == _SOURCE and curve["name"] == path.stem)
     except (OSError, ValueError, KeyError, TypeError):
         return False
 
