@@ -6,6 +6,7 @@ results with that and with the pinned files. It does not use pytest, whose fixtu
 
 from __future__ import annotations
 
+import ctypes
 import http.client
 import io
 import json
@@ -124,6 +125,8 @@ def _serve() -> str:
 
 def _check() -> bool:
     print(f"{platform.system()} on {platform.machine()}, Python {platform.python_version()}", flush=True)
+    if sys.platform == "win32":  # This starts Wine's desktop. If a command did, the desktop would hold its pipes open.
+        ctypes.windll.user32.GetDesktopWindow()
     os.mkdir("taken")
     shutil.copy(_PHOTO, "taken/own.png")
     passed = True
