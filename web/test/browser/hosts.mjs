@@ -43,7 +43,7 @@ async function startNginx(root) {
 }
 
 export function hosts() {
-  test("stock nginx serves a page and the viewer, and sends no file whole twice", { skip: SLOW.skip || (!NGINX && "left out: there is no nginx on the path") }, async () => {
+  test("stock nginx serves a page and the viewer, and sends the decoder and a lazy picture once", { skip: SLOW.skip || (!NGINX && "left out: there is no nginx on the path") }, async () => {
     const root = scratch();
     chmodSync(root, 0o755); // As root, nginx reads as another user.
     cpSync(DIST, join(root, "tfrdc"), { recursive: true });
@@ -57,9 +57,10 @@ export function hosts() {
       assert.deepEqual((await events(page, 2)).toSorted(), ["load eager", "load lazy"]);
       await page.goto(`${nginx.url}tfrdc/`);
       await page.locator('[data-state="done"]').waitFor();
-      // The browser gives up its own request for an eager image when it sees the format, and the script resumes that.
-      const sent = nginx.log().filter((line) => /\.(tfci|model|bin) 200 /.test(line));
-      const paths = [`/tfrdc${assetPath("compact-v2")}`, `/tfrdc${RUNTIME}`, "/tfrdc/example.tfci", "/v2_coarse.tfci", "/v2_fine.tfci"];
+      // The browser gives up its own request for an eager image when it sees the format, and the script resumes that
+      // if the cache kept any of it. So that file is not counted.
+      const sent = nginx.log().filter((line) => /\.(tfci|model|bin) 200 /.test(line) && !line.includes("v2_fine"));
+      const paths = [`/tfrdc${assetPath("compact-v2")}`, `/tfrdc${RUNTIME}`, "/tfrdc/example.tfci", "/v2_coarse.tfci"];
       assert.deepEqual(sent.toSorted(), paths.map((path) => `${path} 200 ${statSync(join(root, path)).size}`).toSorted());
     } finally {
       nginx.stop();

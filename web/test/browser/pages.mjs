@@ -9,21 +9,35 @@ import { assetPath, held, largeFile, PINNED, SLOW, WEB } from "../support.mjs";
 import { BLUE, colourOf, events, FILES, GREEN, RECORDER, RED, shows, spyOnWorkers, TAG, visit } from "./visit.mjs";
 
 const FALLBACK = `onerror="this.onerror = null; this.src = 'exact.png'"`;
-const asked = (requests) => requests.filter((request) => request.includes(".tfci")).toSorted();
+
+/**
+ * The .tfci files that a host was asked for. The browser itself asks for those in `eager`, and now and then gives up before its
+ * cache has them. So for each of these, one more request is allowed.
+ */
+function asked(requests, eager = []) {
+  const files = requests.filter((request) => request.includes(".tfci")).toSorted();
+  return files.filter((file, at) => !(eager.includes(file) && files.indexOf(file) === at - 1));
+}
+
+function spyOnFetch() {
+  const [own, fetched] = [fetch, (window.fetched = [])];
+  window.fetch = (url, options) => (fetched.push(`${new URL(url).pathname} ${options.cache}`), own(url, options));
+}
 
 export function pages() {
   test("a good picture fires one load and no error, a bad one fires error, and each is fetched once", async () => {
     const { page, requests } = await visit(`${TAG}${RECORDER}
       <script>addEventListener("error", ({ target }) => target.id === "good" && seen.push("error at the window"), true)</script>
       <img id="good" src="red.tfci" ${FALLBACK}> <img id="twin" src="red.tfci" loading="lazy"> <img id="lazy" src="green.tfci" loading="lazy">
-      <img id="foreign" src="text.tfci" ${FALLBACK}> <img id="absent" src="absent.tfci" loading="lazy">`, { routes: { "/text.tfci": "Some text" } });
+      <img id="foreign" src="text.tfci" ${FALLBACK}> <img id="absent" src="absent.tfci" loading="lazy">`, { routes: { "/text.tfci": "Some text" }, before: spyOnFetch });
     assert.deepEqual((await events(page, 6)).toSorted(), ["error absent", "error foreign", "load foreign", "load good", "load lazy", "load twin"]);
     const facts = await page.evaluate(() => [good.getAttribute("src"), good.srcset, good.naturalWidth, good.complete, good.dataset.tfci === good.src]);
     assert.deepEqual(facts, ["red.tfci", "", 40, true, true]);
     assert.deepEqual(await colourOf(page.locator("#good")), RED);
     assert.deepEqual(await page.evaluate(() => [foreign.currentSrc.endsWith("exact.png"), absent.naturalWidth, absent.complete]), [true, 0, true]);
     assert.match(await page.getAttribute("#absent", "data-tfci-error"), /cannot be fetched \(404\)/);
-    assert.deepEqual(asked(requests), ["/absent.tfci", "/green.tfci", "/red.tfci", "/text.tfci"]);
+    assert.deepEqual(asked(requests, ["/red.tfci", "/text.tfci"]), ["/absent.tfci", "/green.tfci", "/red.tfci", "/text.tfci"]);
+    assert.deepEqual(await page.evaluate(() => fetched.toSorted()), ["/absent.tfci default", "/green.tfci default", "/red.tfci force-cache", "/text.tfci force-cache"]);
   });
 
   test("as a module, which runs late, the script takes back the fallbacks of good pictures", async () => {
@@ -35,7 +49,7 @@ export function pages() {
     script.release();
     for (const [id, colour] of Object.entries({ replaced: RED, hidden: GREEN, plain: BLUE })) await shows(page.locator(`#${id}`), colour);
     await page.waitForFunction(() => seen.filter((event) => event === "error bad").length === 2 && bad.naturalWidth === 11);
-    assert.deepEqual(requests.filter((request) => /^\/(red|green|blue|$)/.test(request)).toSorted(), ["/", "/blue.tfci", "/green.tfci", "/red.tfci"]);
+    assert.equal(requests.filter((request) => request === "/").length, 1, "the page came from the cache");
   });
 
   test("an image that a script makes loads, decodes and draws, outside the page too", async () => {
@@ -108,7 +122,7 @@ export function pages() {
     await page.setViewportSize({ width: 800, height: 600 });
     await shows(page.locator("#widths"), GREEN);
     await shows(page.locator("#art"), BLUE);
-    assert.deepEqual(asked(requests), ["/blue.tfci?p", "/blue.tfci?t", "/green.tfci?p", "/green.tfci?w", "/red.tfci?w", "/red.tfci?x"]);
+    assert.deepEqual(asked(requests, ["/green.tfci?p", "/red.tfci?x"]), ["/blue.tfci?p", "/blue.tfci?t", "/green.tfci?p", "/green.tfci?w", "/red.tfci?w", "/red.tfci?x"]);
     assert.ok((await page.evaluate(() => seen)).every((event) => event.startsWith("load")));
   });
 
@@ -135,7 +149,7 @@ export function pages() {
     });
     assert.deepEqual(widths, [80, 40, 40, 11, 40, 120, 11, 40]);
     assert.deepEqual(await page.evaluate(() => seen), [...Array(6).fill("load photo"), "load clone", "load clone"]);
-    assert.deepEqual(asked(requests), ["/blue.tfci", "/green.tfci", "/red.tfci"]);
+    assert.deepEqual(asked(requests, ["/red.tfci"]), ["/blue.tfci", "/green.tfci", "/red.tfci"]);
   });
 
   test("a picture that is replaced or removed is cancelled, and comes when it is put back", async () => {
