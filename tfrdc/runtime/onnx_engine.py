@@ -23,7 +23,7 @@ INEXACT = (
 )
 
 
-def _apart(array: np.ndarray) -> np.ndarray:
+def _in_own_pages(array: np.ndarray) -> np.ndarray:
     """Copies an array that will be kept for long into memory pages of its own.
 
     Left in ONNX Runtime's arena it would fragment that, and from `malloc` its memory would not return to the system.
@@ -114,7 +114,7 @@ class RuntimeEngine(engine.Engine):
     def prepare(self, window: np.ndarray, core: Rectangle) -> tuple[np.ndarray, np.ndarray]:
         start_together([self._quantize, self._prepare, *self._parts])
         found = self._prepare({"pixels": window[None], "core": np.array(core, np.int64)})
-        return _apart(found["latent"]), found["summary"].copy()
+        return _in_own_pages(found["latent"]), found["summary"].copy()
 
     def guess(self, summary: np.ndarray, rate: float) -> float:
         chosen = self._choose({"summary": summary, "rate": np.array([rate], np.float32)})
