@@ -11,6 +11,6 @@ from tfrdc.api import compress, compress_all, compress_packets, decompress, join
 from tfrdc.errors import Error
 
 __all__ = ["Error", "compress", "compress_all", "compress_packets", "decompress", "join_packets", "load_model"]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 pillow_plugin.register()
