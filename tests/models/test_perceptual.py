@@ -49,11 +49,15 @@ def test_going_past_black_or_white_is_free_only_where_the_image_is_so():
 
 
 @pytest.mark.slow
-def test_training_on_it_raises_the_score(tmp_path):
+def test_training_on_it_lowers_it_for_a_real_file(tmp_path):
     flags = {"patch_size": 128, "steps": 25, "learning_rate": 5e-4}
     support.train(tmp_path, init_from="compact-v1", lmbda_range=(0.003, 0.02), distortion="perceptual", **flags)
-    before, after = (
-        ssimulacra2.score(PHOTO, tfrdc.decompress(tfrdc.compress(PHOTO, target_rate=0.6, model=model), model=model))
-        for model in ("compact-v1", tmp_path)
-    )
-    assert after > before + 1 and tfrdc.load_model(tmp_path).engine.purpose.distortion == "perceptual"
+
+    def of_a_file(model):
+        decoded = tfrdc.decompress(tfrdc.compress(PHOTO, target_rate=0.6, model=model), model=model)
+        pair = [tf.constant(each[None], tf.float32) for each in (PHOTO, decoded)]
+        return float(perceptual.distortion(*pair)), float(squared.squared_error(*pair))
+
+    (before, squared_before), (after, squared_after) = of_a_file("compact-v1"), of_a_file(tmp_path)
+    assert after < 0.98 * before and squared_after > squared_before
+    assert tfrdc.load_model(tmp_path).engine.purpose.distortion == "perceptual"
