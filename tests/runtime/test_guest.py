@@ -1,5 +1,6 @@
 """tfrdc inside someone else's program."""
 
+import importlib.util
 import os
 import pickle
 import shutil
@@ -198,5 +199,6 @@ def test_what_needs_tensorflow_says_so_in_one_line(command, tmp_path):
     (tmp_path / "site" / "sitecustomize.py").write_text("import sys; sys.modules['tensorflow'] = None")
     arguments = [word.format(photo=bundled.samples()[1], pinned=support.PINNED) for word in command.split()]
     result = support.run(*arguments, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path / "site")})
-    support.assert_refused(result, "needs tensorflow", "pip install '.[train]'")
+    lacks_tfc = command.startswith("tfrdc compress") and importlib.util.find_spec("tensorflow_compression") is None
+    support.assert_refused(result, "needs tensorflow", "Python 3.9 to 3.11" if lacks_tfc else "pip install '.[train]'")
     assert [path.name for path in tmp_path.iterdir()] == ["site"]

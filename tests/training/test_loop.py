@@ -44,7 +44,8 @@ def test_the_rate_head_alone_is_trained_and_resumed(tmp_path):
     support.train(tmp_path, **flags, steps=1)
     support.train(tmp_path, **flags, steps=2)
     old, new = (archives.read_arrays(folder / "weights.npz") for folder in (bundled.model("compact-v1"), tmp_path))
-    assert {name.partition("/")[0] for name in old if not np.array_equal(old[name], new[name])} == {"rate_head"}
+    learned = [name for name in old if not name.startswith("tables/")]  # Every save makes the coder's tables anew.
+    assert {name.partition("/")[0] for name in learned if not np.array_equal(old[name], new[name])} == {"rate_head"}
     assert archives.read_arrays(tmp_path / "checkpoint.npz")["optimizer/steps"] == 2
     assert (tmp_path / "checkpoint.npz").stat().st_size < 100_000
 

@@ -57,12 +57,13 @@ def test_a_sample_range_gives_all_files_one_scale(deep_photos):
 def test_it_trains_on_any_thread_and_resumes_after_ctrl_c(tmp_path, deep_photos, capsys, monkeypatch):
     flags = {**small.MODEL, "target_rate": np.float32(1), "patch_size": 32, "batch_size": np.int64(2)}
     flags.update(train_glob=deep_photos, validation_glob=deep_photos, model_dir=tmp_path / "m")
+    own_handler = signal.getsignal(signal.SIGINT)  # A shell starts a background job with that signal ignored.
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(
             watcher.Lines, "progress", lambda _, now, *__: now.step == 1 and signal.raise_signal(signal.SIGINT)
         )
         run.train(**flags, steps=5)
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is own_handler
     capsys.readouterr()
 
     state = random.getstate()

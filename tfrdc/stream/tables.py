@@ -35,5 +35,5 @@ def make(probabilities: np.ndarray) -> Arrays:
     masses = list(map(_masses, probabilities))
     escapes = np.array([len(mass) - 1 for mass in masses], np.int32)
     masses += [np.arange(1.0, 2**bits + 1) ** -slope for bits, slope in zip(DIGIT_BITS, _DIGIT_SLOPES)]
-    cdf = np.concatenate([np.append(PRECISION, quantized_cdf(mass)) for mass in masses])
+    cdf = np.concatenate([np.insert(quantized_cdf(mass), 0, PRECISION) for mass in masses])
     return {"cdf": cdf.astype(np.int32), "escapes": escapes}
