@@ -171,7 +171,8 @@ class JAX(Framework):
         return array.astype(np.float32) if array.dtype.itemsize < 4 else array
 
     def is_tracing(self) -> bool:
-        return not self._jax.core.trace_ctx.is_top_level()
+        # JAX has no public way to ask this, short of running an op, which would start its devices in any host.
+        return not self._jax._src.core.trace_ctx.is_top_level()
 
     def call_back(self, function: Callable[..., Any], arrays: Sequence[Any], results: int) -> Any:
         jax = self._jax
