@@ -13,7 +13,7 @@ from tests import support
 from tests.training import small
 from tfrdc.models import bfloat16
 from tfrdc.models.compact import winograd
-from tfrdc.training import devices, gpu_driver, state, step
+from tfrdc.training import devices, gpu_driver, loop, state, step
 from tfrdc.training.settings import Settings
 from tfrdc.zoo import bundled
 
@@ -83,7 +83,11 @@ def same_noise(shape, minval=0.0, maxval=1.0, dtype=tf.float32, **_):
 @pytest.mark.parametrize(
     "flags",
     [
-        pytest.param({"init_from": bundled.MODELS[0], "distortion": "perceptual"}, id="default"),
+        pytest.param(
+            {"init_from": bundled.MODELS[0], "distortion": "perceptual"},
+            id="default",
+            marks=pytest.mark.skipif(not step.XLA_SUITS_COMPACT, reason="a run refuses XLA for it on this TensorFlow"),
+        ),
         pytest.param({"architecture": "mbt2018_mean", "num_filters": 8, "distortion": "ms_ssim"}, id="hyperprior"),
     ],
 )
@@ -105,6 +109,15 @@ def test_xla_gives_the_same_gradients(flags, monkeypatch):
     assert floor > 0 and np.max(errors) < 0.01
 
 
+@pytest.mark.skipif(step.XLA_SUITS_COMPACT, reason="needs an older TensorFlow")
+def test_an_older_tensorflow_never_compiles_a_compact_model(tmp_path, monkeypatch):
+    monkeypatch.setattr(loop.Run, "train", lambda run: run._state.step.jit_compile)
+    monkeypatch.setattr(devices.of_process(), "gpus", ["a stand-in"])
+    with pytest.raises(tfrdc.Error, match=r"--jit_compile needs TensorFlow 2\.22"):
+        support.train(tmp_path, init_from="compact-v1", target_rate=0.5, jit_compile=True)
+    assert support.train(tmp_path, init_from="compact-v1", target_rate=0.5) is False
+
+
 @pytest.mark.slow
 def test_a_run_trains_with_xla(tmp_path):
     watcher = support.Watcher()
@@ -122,7 +135,7 @@ def test_where_xla_fails_only_the_default_goes_on_without_it(tmp_path, monkeypat
 
     monkeypatch.setattr(step, "evaluate", with_an_op_that_xla_lacks)
     monkeypatch.setattr(devices.of_process(), "gpus", ["a stand-in"])
-    flags, watcher = {**small.MODEL, "lmbda": 0.01, "steps": 2}, support.Watcher()
+    flags, watcher = {**small.MODEL, "target_rate": 0.5, "steps": 2}, support.Watcher()
     with pytest.raises(tfrdc.Error, match=r"XLA cannot compile.*--nojit_compile"):
         support.train(tmp_path, **flags, jit_compile=True)
     support.train(tmp_path, watcher, **flags)

@@ -106,7 +106,7 @@ class Run:
         seconds = settings.max_minutes and 60 * settings.max_minutes
         schedule = Schedule(self._recipe.steps, seconds, objective.stages(settings.fine_tunes))
         stepper = step.Step(model, objective, str(settings.distortion), self._recipe.optimizer, str(settings.trainable))
-        stepper.use_xla(self._wants_xla())
+        stepper.use_xla(self._wants_xla(model))
         self._state = state.State(model, objective, stepper, schedule, head_only=settings.trainable == RATE_HEAD)
         self._recorder = Recorder(settings, self._state, devices.is_chief, watcher.say)
 
@@ -127,14 +127,19 @@ class Run:
             raise errors.Error("the workers have different flags; only their paths may differ")
         return settings
 
-    def _wants_xla(self) -> bool:
-        """XLA cannot compile the exchange between devices that `--rate_error=batch` needs within the loss."""
-        exchanges = self.settings.rate_error == "batch" and self._devices.replicas > 1
-        if self.settings.jit_compile and exchanges:
-            raise errors.Error("on several devices, --jit_compile cannot be given with --rate_error=batch")
-        return bool(
-            self._devices.gpus and not exchanges if self.settings.jit_compile is None else self.settings.jit_compile
-        )
+    def _wants_xla(self, model: base.Model) -> bool:
+        """It is the default on a GPU, wherever it is known to work."""
+        obstacle = None
+        if self.settings.rate_error == "batch" and self._devices.replicas > 1:
+            # XLA cannot compile the exchange between devices that this needs within the loss.
+            obstacle = "on several devices, --jit_compile cannot be given with --rate_error=batch"
+        elif model.variable_rate and not step.XLA_SUITS_COMPACT:
+            obstacle = f"--jit_compile needs TensorFlow 2.22 or later for a compact model, and this is {tf.__version__}"
+        if self.settings.jit_compile is None:
+            return bool(self._devices.gpus) and obstacle is None
+        if self.settings.jit_compile and obstacle is not None:
+            raise errors.Error(obstacle)
+        return self.settings.jit_compile
 
     @property
     def curves(self) -> Arrays:

@@ -20,6 +20,8 @@ from tfrdc.training.settings import ALL_WEIGHTS, RATE_HEAD
 
 _WEIGHT_DECAY = 0.07
 _LARGEST_GRADIENT = 2.0
+# With TensorFlow 2.14, XLA gives `compact2` the right loss but other gradients. With 2.22 they agree.
+XLA_SUITS_COMPACT = tuple(map(int, tf.__version__.split(".")[:2])) >= (2, 22)
 
 
 class Result(NamedTuple):
