@@ -50,6 +50,7 @@ def test_the_rate_head_alone_is_trained_and_resumed(tmp_path):
     assert (tmp_path / "checkpoint.npz").stat().st_size < 100_000
 
 
+@support.needs_tfc
 def test_a_loss_that_is_not_finite_reaches_no_file(tmp_path, photo):
     with pytest.raises(tfrdc.Error, match="not finite"):
         support.train(tmp_path, architecture="bls2017", num_filters=4, lmbda=0.01, steps=50, learning_rate=1e30)
