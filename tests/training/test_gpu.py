@@ -135,7 +135,7 @@ def test_where_xla_fails_only_the_default_goes_on_without_it(tmp_path, monkeypat
 
     monkeypatch.setattr(step, "evaluate", with_an_op_that_xla_lacks)
     monkeypatch.setattr(devices.of_process(), "gpus", ["a stand-in"])
-    flags, watcher = {**small.MODEL, "target_rate": 0.5, "steps": 2}, support.Watcher()
+    flags, watcher = {**small.MODEL, "lmbda": 0.01, "steps": 2}, support.Watcher()
     with pytest.raises(tfrdc.Error, match=r"XLA cannot compile.*--nojit_compile"):
         support.train(tmp_path, **flags, jit_compile=True)
     support.train(tmp_path, watcher, **flags)

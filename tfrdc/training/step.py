@@ -63,13 +63,18 @@ def rounded_rates(model: base.Model, images: Iterable[np.ndarray], target: float
 
 @contextlib.contextmanager
 def without_grappler() -> Iterator[None]:
-    """On a CPU, TensorFlow's graph optimizer takes longer than thirty steps and makes them no faster."""
-    before = tf.config.optimizer.get_experimental_options().get("disable_meta_optimizer", False)
-    tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": not devices.of_process().gpus})
+    """On a CPU, TensorFlow's graph optimizer takes longer than thirty steps and makes them no faster.
+
+    A GPU keeps it, but for its folding of constants. With a fixed λ, that moves a bias to a tensor of another shape.
+    """
+    options = tf.config.optimizer.get_experimental_options()
+    usual = {"disable_meta_optimizer": False, "constant_folding": True}
+    wanted = {"disable_meta_optimizer": not devices.of_process().gpus, "constant_folding": False}
+    tf.config.optimizer.set_experimental_options(wanted)
     try:
         yield
     finally:
-        tf.config.optimizer.set_experimental_options({"disable_meta_optimizer": before})
+        tf.config.optimizer.set_experimental_options({name: options.get(name, usual[name]) for name in usual})
 
 
 class Step:
