@@ -15,7 +15,7 @@ def test_exact_coding_costs_what_the_float_model_estimates(stored, log_lmbda):
     stream = stored.coder.encode(latent, log_lmbda)
     decoded, sound = stored.coder.decode(stream, tf.shape(latent)[1:3], log_lmbda)
     assert sound
-    assert 8 * len(stream.numpy()) / (400 * 592) == pytest.approx(float(estimate.rounded_rate), 0.01)
+    assert 8 * len(stream.numpy()) / (400 * 592) == pytest.approx(float(estimate.rounded_rate[0]), 0.01)
     assert support.psnr(stored.model.synthesise(decoded, log_lmbda), images) == pytest.approx(
         support.psnr(estimate.reconstruction, images), abs=0.03
     )
