@@ -8,6 +8,8 @@ from __future__ import annotations
 import numpy as np
 import tensorflow as tf
 
+_RUN = 16
+
 
 def linear_light(images: tf.Tensor) -> tf.Tensor:
     """sRGB images on the 0-255 scale, as [batch, channel, row, column]. Below black the curve goes on straight."""
@@ -26,18 +28,40 @@ def mix(matrix: np.ndarray, planes: tf.Tensor) -> tf.Tensor:
     return tf.reshape(flat, [planes.shape[0], len(matrix), *sides(planes)])
 
 
-def _blur_matrix(side: int, taps: np.ndarray) -> np.ndarray:
-    matrix = sum(tap * np.eye(side, k=place - len(taps) // 2) for place, tap in enumerate(taps))
-    return np.asarray(matrix / np.sum(matrix, 0), np.float32)
+def _filter_rows(planes: tf.Tensor, taps: np.ndarray) -> tf.Tensor:
+    """Filters patches along their last axis, with zeros beyond its ends.
+
+    TensorFlow's convolution of a single channel is slow. So each run of `_RUN` pixels is taken as the channels of one
+    position, and the filter becomes a banded matrix over a run and its two neighbours.
+    """
+    band = sum(tap * np.eye(3 * _RUN, _RUN, place - len(taps) // 2 - _RUN) for place, tap in enumerate(taps))
+    batch, rows, columns = planes.shape
+    spare = -columns % _RUN
+    runs = tf.reshape(tf.pad(planes, [[0, 0], [0, 0], [0, spare]]) if spare else planes, [batch, rows, -1, _RUN])
+    runs = tf.nn.conv2d(runs, np.reshape(band, (1, 3, _RUN, _RUN)).astype(np.float32), 1, "SAME")
+    filtered = tf.reshape(runs, [batch, rows, -1])
+    return tf.slice(filtered, [0, 0, 0], planes.shape) if spare else filtered
+
+
+def _blur_patches(planes: tf.Tensor, taps: np.ndarray) -> tf.Tensor:
+    def both_axes(values: tf.Tensor) -> tf.Tensor:
+        for _ in range(2):
+            values = tf.transpose(_filter_rows(values, taps), [0, 2, 1])
+        return values
+
+    radius = len(taps) // 2
+    down, across = (np.convolve(np.ones(side), taps)[radius : radius + side] for side in planes.shape[1:])
+    filtered = tf.custom_gradient(lambda x: (both_axes(x), both_axes))(planes)  # A symmetric filter is its own adjoint.
+    return filtered * (tf.constant(1 / down[:, None], tf.float32) * tf.constant(1 / across, tf.float32))
 
 
 def blur(planes: tf.Tensor, taps: np.ndarray) -> tf.Tensor:
-    """Filters [batch, row, column] along both axes.
+    """Filters [batch, row, column] along both axes. The taps are symmetric, and reach at most `_RUN` pixels.
 
     Near an edge it takes the mean of what is there, since zeros beyond the edge would hide a patch's errors.
     """
-    if planes.shape.is_fully_defined():  # For a patch, products of matrices are quickest.
-        return tf.matmul(_blur_matrix(planes.shape[1], taps).T, tf.matmul(planes, _blur_matrix(planes.shape[2], taps)))
+    if planes.shape.is_fully_defined():
+        return _blur_patches(planes, taps)
     blurred, taps = tf.expand_dims(planes, 3), taps.astype(np.float32)
     rows, columns = sides(planes)
     for kernel, line in ((taps[:, None], [1, rows, 1, 1]), (taps[None], [1, 1, columns, 1])):
