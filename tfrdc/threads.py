@@ -69,6 +69,23 @@ def available(wanted: int) -> int:
     return wanted if len(started) == wanted else len(started) // 2
 
 
+@contextlib.contextmanager
+def team(size: int) -> Iterator[Callable[[Callable[[_Item], _Result], Sequence[_Item]], list[_Result]]]:
+    """Gives a `map` for many short rounds, on the caller's thread and on others that last as long as the context."""
+    if size < 2 or not (others := available(size - 1)):
+        yield lambda function, items: list(map(function, items))
+        return
+    from concurrent import futures
+
+    with futures.ThreadPoolExecutor(others, initializer=become_worker) as pool:
+
+        def on_each(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+            rest = pool.map(function, items[1:])
+            return [function(items[0]), *rest]
+
+        yield on_each
+
+
 def mapped(
     function: Callable[[_Item], _Result], items: Sequence[_Item], ahead: int = 0, most: int | None = None
 ) -> Iterator[_Result]:

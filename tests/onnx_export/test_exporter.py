@@ -14,7 +14,7 @@ from tfrdc.engine import Rectangle
 from tfrdc.legacy_keras import keras
 from tfrdc.models.compact import convolution, transforms
 from tfrdc.onnx_export import agreement, exporter, onnx_ops
-from tfrdc.runtime import graphs
+from tfrdc.runtime import graphs, strips
 from tfrdc.runtime.onnx_engine import RuntimeEngine
 from tfrdc.storage.model_folder import Purpose
 from tfrdc.tensorflow_backend import keras_folder
@@ -130,6 +130,13 @@ def test_a_gpus_narrow_products_do_not_fail_the_check(tmp_path, monkeypatch):
         agreement.check(tfrdc.load_model().engine, stored)
     keras_folder.save(tmp_path, stored.model, stored.purpose)
     assert isinstance(tfrdc.load_model(tmp_path).engine, RuntimeEngine)
+
+
+@pytest.mark.slow
+def test_a_context_model_that_looks_past_a_strips_margin_fails_the_check(monkeypatch):
+    monkeypatch.setattr(strips, "_MARGIN", 0)
+    with pytest.raises(tfrdc.Error, match="on several cores"):
+        agreement.check(tfrdc.load_model().engine, keras_folder.load(bundled.model()))
 
 
 @pytest.mark.slow

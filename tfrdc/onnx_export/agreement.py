@@ -12,6 +12,8 @@ from tfrdc.images import reading
 from tfrdc.metrics.ssim import SIDE_FOR_ALL_SCALES
 from tfrdc.models import distortions
 from tfrdc.models.stored import StoredModel
+from tfrdc.runtime import graphs, strips
+from tfrdc.runtime.onnx_engine import RuntimeEngine
 from tfrdc.zoo import bundled
 
 _TILE, _PART = Rectangle(0, 0, 4, 7), Rectangle(1, 3, 2, 1)  # In blocks. The runtime can synthesise a part alone.
@@ -23,7 +25,7 @@ def _differ(ours: np.ndarray, theirs: tf.Tensor) -> bool:
     return ours.shape != theirs.shape or not np.abs(ours - theirs).max() <= 5e-4 * np.abs(theirs).max() + 1e-6
 
 
-def _first_difference(engine: Engine, stored: StoredModel) -> str | None:
+def _first_difference(engine: RuntimeEngine, stored: StoredModel) -> str | None:
     model, coder = stored.model, stored.coder
     pixels = np.ascontiguousarray(_TILE.times(BLOCK).of(reading.read(bundled.samples()[0]).rgb()[_CORNER:, _CORNER:]))
     single = methods.nearest_gain(_LMBDA)
@@ -43,11 +45,23 @@ def _first_difference(engine: Engine, stored: StoredModel) -> str | None:
     decoded = engine.decode(stream, _TILE.rows, _TILE.columns, setting)
     if not valid or abs(len(stream) - len(their_stream)) > 0.02 * len(stream) + 4 or _differ(decoded, their_decoded[0]):
         return "entropy model"
+    if not _same_in_strips(engine, single):
+        return "entropy model on several cores"
     for own, theirs, part in ((setting, log_lmbda, _PART), (single, log_lmbda[:, 0, 0, 0], _TILE)):
         image = model.synthesise(tf.constant(decoded[None]), theirs)[0]
         if _differ(engine.synthesise(decoded, part, own), part.times(BLOCK).of(image)):
             return "synthesis transform"
     return None if _same_distortion(engine, stored) else "distortion"
+
+
+def _same_in_strips(engine: RuntimeEngine, setting: int) -> bool:
+    """It is not, if a step of the context model looks further than a strip's margin."""
+
+    def checksum(count: int) -> int:
+        size = 2 * strips.FEWEST_ROWS, 2
+        return graphs.self_test_checksum(lambda read: engine.reconstruct(read, size, setting, count))
+
+    return checksum(1) == checksum(2)
 
 
 def _same_distortion(engine: Engine, stored: StoredModel) -> bool:
@@ -60,7 +74,7 @@ def _same_distortion(engine: Engine, stored: StoredModel) -> bool:
     return not _differ(np.array([refiner.distortion(*pair) / SIDE_FOR_ALL_SCALES**2]), theirs)
 
 
-def check(engine: Engine, stored: StoredModel) -> None:
+def check(engine: RuntimeEngine, stored: StoredModel) -> None:
     """Refuses an engine whose results are not those of the Keras model that has the same weights."""
     if (part := _first_difference(engine, stored)) is not None:
         raise errors.Error(f"the export to ONNX does not give Keras's results for the {part}")

@@ -190,6 +190,10 @@ class Network:
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._sessions))
         self._lock, self._sessions = threading.Lock(), {}
 
+    def inputs(self) -> set[str]:
+        """Their names."""
+        return {each.name for each in self._session(threads.share()).get_inputs()}
+
     def __call__(self, known: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The outputs by name. The inputs are taken by name from `known`, which may hold more."""
         session = self._session(threads.share())

@@ -11,7 +11,7 @@ import numpy as np
 from tfrdc import engine, errors
 from tfrdc.bitstream import container, methods
 from tfrdc.engine import Rectangle, Setting
-from tfrdc.runtime import graphs
+from tfrdc.runtime import graphs, strips
 from tfrdc.runtime.network import Network, start_together
 from tfrdc.runtime.refinement.refiner import LatentRefiner
 from tfrdc.storage import archives, model_folder
@@ -86,14 +86,10 @@ class RuntimeEngine(engine.Engine):
         return values if self.takes_maps else values.ravel()
 
     def reconstruct(
-        self, read: Callable[[np.ndarray], np.ndarray], size: tuple[int, int], setting: Setting
+        self, read: Callable[[np.ndarray], np.ndarray], size: tuple[int, int], setting: Setting, cores: int = 1
     ) -> np.ndarray:
         """Runs the decoder's context model on a tile. `read` gives each step's symbols, for their table indexes."""
-        known = {"size": np.array(size, np.int64), "log_lmbda": self._log_lmbda(setting)}
-        for part in self._parts[:-1]:
-            known.update(part(known))
-            known["symbols"] = read(known["choices"])
-        return self._parts[-1](known)["latent"][0]
+        return strips.reconstruct(self._parts, read, size, self._log_lmbda(setting), cores)
 
     def _check_arithmetic(self) -> None:
         """Once, makes sure that this machine chooses the tables that TensorFlow chose where the model was saved."""
@@ -107,7 +103,7 @@ class RuntimeEngine(engine.Engine):
     def frozen_decoder(self) -> list[bytes]:
         """The synthesis and then each step of the context model, for a decoder elsewhere.
 
-        The synthesis's constants are left unfolded, as its kernels would be four times as large in Winograd's form.
+        The synthesis's constants are left unfolded, as its kernels would be up to nine times as large in Winograd's form.
         """
         return [self._synthesise.frozen(False), *(part.frozen(True) for part in self._parts)]
 
@@ -149,7 +145,7 @@ class RuntimeEngine(engine.Engine):
     def _decode(self, reader: symbols.Reader, size: tuple[int, int], setting: Setting) -> np.ndarray:
         start_together([self._synthesise, *self._parts])
         self._check_arithmetic()
-        return self.reconstruct(reader.read, size, setting)
+        return self.reconstruct(reader.read, size, setting, strips.count_for(*size))
 
     def synthesise(self, window: np.ndarray, core: Rectangle, setting: Setting) -> np.ndarray:
         near = core.grown(graphs.FINE_REACH, *window.shape[:2])

@@ -102,7 +102,8 @@ def decode(engine: Engine, streams: Sequence[bytes], setting: Setting, pixels: n
             piece.window._replace(top=0).of(latent), piece.core, setting_of_part(setting, piece.window)
         )
         image = image[: target.shape[0], : target.shape[1]]
-        image = (image.mean(2, keepdims=True) if target.shape[2] == 1 else image) + np.float32(0.5)
+        image = image.mean(2, keepdims=True) if target.shape[2] == 1 else image
+        image += np.float32(0.5)
         # Unlike `clip`, these turn the NaN that a forged stream can give into a number.
         target[...] = np.fmin(np.fmax(image, 0, image), 255, image)
 

@@ -101,6 +101,6 @@ class Conv(keras.layers.Layer):
         convolve: Callable[..., tf.Tensor] = correlate
         if training and bfloat16.is_fast() and self.kernel.shape[2] > 1:
             convolve = _with_bfloat16_gradient if self.precise else _in_bfloat16
-        elif self.stride == 1 and not self.precise and winograd.suits(kernel, training):
-            return winograd.correlate(x, kernel)
+        elif self.stride == 1 and winograd.suits(kernel, training):
+            return winograd.correlate(x, kernel, 0 if self.precise else kernel.shape[0] // 2)
         return convolve(x, kernel, self.stride, "VALID" if self.precise else "SAME")

@@ -148,8 +148,8 @@ class _ContextModel(keras.layers.Layer):
 
     def run(
         self, arithmetic: Arithmetic, state: tf.Tensor, quality: Quality, code: context_model.Code
-    ) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-        """The decoded values, the first channels' values as the context has them, and the last state."""
+    ) -> tuple[list[tf.Tensor], tf.Tensor, tf.Tensor]:
+        """Each group's decoded values, the first channels' values as the context has them, and the last state."""
         phases, context = _phases(tf.shape(state)[1:3]), None
         groups: dict[tuple[int, int], list[tf.Tensor]] = {span: [] for span in zip((0, *self._ends), self._ends)}
         for step in self.steps:
@@ -170,7 +170,7 @@ class _ContextModel(keras.layers.Layer):
                     context = part if context is None else context + part
             if step.informs:
                 state += step.change(arithmetic, features, seen)
-        return tf.concat([tf.add_n(parts) for parts in groups.values()], -1), context, state
+        return [tf.add_n(parts) for parts in groups.values()], context, state
 
 
 class EntropyV2(context_model.EntropyModel):
@@ -197,5 +197,5 @@ class EntropyV2(context_model.EntropyModel):
         whole_steps = quality._replace(log_gain=tf.zeros(shape), step=tf.ones(shape))
         _, side, _ = self.side_walk.run(arithmetic, state, whole_steps, code)
         state = self.first_state(arithmetic, side, size, quality)
-        latent, _, state = self.latent_walk.run(arithmetic, state, quality, code)
-        return tf.concat([latent, self.hints(activate(state))], -1)
+        groups, _, state = self.latent_walk.run(arithmetic, state, quality, code)
+        return tf.concat([*groups, self.hints(activate(state))], -1)
