@@ -2,13 +2,14 @@
 
 tfrdc compresses with its default model at 0.5 bpp, and decompresses its own files. AVIF has Pillow's defaults, and
 encodes once, at a quality that gives Kodak about that rate; meeting a size would take it several encodes. The codecs
-take turns, so that a busy machine slows them alike. The large image is a mosaic of the photos.
+take turns, so that a busy machine slows them alike. The large image is a mosaic of the photos. It needs Linux.
 """
 
 from __future__ import annotations
 
 import argparse
 import itertools
+import os
 import statistics
 import sys
 import tempfile
@@ -40,10 +41,11 @@ decompress = lambda file: numpy.array(Image.open(file))
 _TFRDC_CALLS = """
 from tfrdc import compress, decompress
 """
-# Prints the mean seconds of each kind of call, after one that does not count.
+# Prints the mean seconds of each kind of call, after one that does not count. It takes a number of cores, and photos.
 _WARM = """
-import io, sys, time, numpy
+import io, os, sys, time, numpy
 from PIL import Image
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[1])])
 {}
 def timed(function, inputs):
     function(inputs[0])
@@ -52,7 +54,7 @@ def timed(function, inputs):
     print((time.perf_counter() - start) / len(inputs))
     return results
 
-timed(decompress, timed(compress, [numpy.array(Image.open(path)) for path in sys.argv[1:]]))
+timed(decompress, timed(compress, [numpy.array(Image.open(path)) for path in sys.argv[2:]]))
 """
 
 
@@ -90,6 +92,22 @@ def _commands(name: str, rounds: int, codecs: list[Contender], sources: list[Pat
         print(f"| {name}, `{command}` | {' | '.join(cells)} |", flush=True)
 
 
+def _warm_calls(rounds: int, codecs: list[Contender], photos: list[Path]) -> None:
+    """On one core and on all, in turns."""
+    counts = {"one core": 1, "all cores": len(os.sched_getaffinity(0))}
+    runs = [
+        {name: [costs.of(*codec.warm, cores, *photos) for codec in codecs] for name, cores in counts.items()}
+        for _ in range(rounds)
+    ]
+    for (place, call), name in itertools.product(enumerate(("compress", "decompress")), counts):
+        medians = (
+            statistics.median_low((float(cost.printed.split()[place]), cost.megabytes) for cost in own)
+            for own in zip(*(run[name] for run in runs))
+        )
+        cells = (f"{seconds:.3g} s, {megabytes:.0f} MB" for seconds, megabytes in medians)
+        print(f"| A warm call in Python on {name}, `{call}` | {' | '.join(cells)} |", flush=True)
+
+
 def main() -> None:
     """Prints a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -106,10 +124,7 @@ def main() -> None:
         folder = Path(name)
         _commands("One photo, cold", options.rounds, codecs, photos[:1], folder)
         _commands(f"{len(photos)} photos", options.rounds, codecs, photos, folder)
-        warm = _in_turns(options.rounds, codecs, lambda codec: [*codec.warm, *photos])
-        for place, call in enumerate(("compress", "decompress")):
-            cells = (f"{float(cost.printed.split()[place]):.3g} s, {cost.megabytes:.0f} MB" for cost in warm)
-            print(f"| A warm call in Python, `{call}` | {' | '.join(cells)} |", flush=True)
+        _warm_calls(options.rounds, codecs, photos)
         _mosaic(photos, folder / "large.png")
         _commands("24 megapixels", 1, codecs, [folder / "large.png"], folder)
 

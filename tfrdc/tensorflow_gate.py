@@ -48,11 +48,16 @@ def require_tfc(what: str) -> None:
         )
 
 
-def keras_2(what: str) -> Any:
-    """Keras 2, which is the package `keras` up to TensorFlow 2.15, and `tf_keras` after it."""
+def version() -> tuple[int, ...]:
+    """TensorFlow's major and minor version."""
     import tensorflow as tf
 
-    package = "keras" if tuple(map(int, tf.__version__.split(".")[:2])) < (2, 16) else "tf_keras"
+    return tuple(map(int, tf.__version__.split(".")[:2]))
+
+
+def keras_2(what: str) -> Any:
+    """Keras 2, which is the package `keras` up to TensorFlow 2.15, and `tf_keras` after it."""
+    package = "keras" if version() < (2, 16) else "tf_keras"
     _require(package, what)
     return importlib.import_module(package)
 

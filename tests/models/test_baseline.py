@@ -33,7 +33,7 @@ def trained(request, folders):
         thesis = {"gdn_alpha": 2, "gdn_epsilon": 0.5} if "mean" in request.param else {}
         model = keras_folder.new_model(request.param, num_filters=8, latent_depth=12, **thesis)
         train = step.Step(model, rate_distortion.RateDistortion(0.01))
-        with step.without_grappler():
+        with step.graph_options():
             for count in range(200):
                 train(tf.constant(IMAGES), 0.01 * (1 - count / 200))
         keras_folder.save(path, model, Purpose(lmbda=0.01))

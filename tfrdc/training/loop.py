@@ -158,7 +158,7 @@ class Run:
                 self._watcher.say(f"{self._folder} has already finished its training, at step {schedule.step}.")
                 self._recorder.publish()
                 return Ending.FINISHED
-            with _interruption() as interrupted, step.without_grappler(), self._batches() as source:
+            with _interruption() as interrupted, step.graph_options(), self._batches() as source:
                 try:
                     return self._loop(source, interrupted)
                 except tf.errors.ResourceExhaustedError as error:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfrdc import tensorflow_gate
 from tfrdc.bitstream.methods import LOG_LMBDA_RANGE
 from tfrdc.models import base, distortions, weights
 from tfrdc.models.distortions import squared
@@ -21,7 +22,7 @@ from tfrdc.training.settings import ALL_WEIGHTS, RATE_HEAD
 _WEIGHT_DECAY = 0.07
 _LARGEST_GRADIENT = 2.0
 # With TensorFlow 2.14, XLA gives `compact2` the right loss but other gradients. With 2.22 they agree.
-XLA_SUITS_COMPACT = tuple(map(int, tf.__version__.split(".")[:2])) >= (2, 22)
+XLA_SUITS_COMPACT = tensorflow_gate.version() >= (2, 22)
 
 
 class Result(NamedTuple):
@@ -62,7 +63,7 @@ def rounded_rates(model: base.Model, images: Iterable[np.ndarray], target: float
 
 
 @contextlib.contextmanager
-def without_grappler() -> Iterator[None]:
+def graph_options() -> Iterator[None]:
     """On a CPU, TensorFlow's graph optimizer takes longer than thirty steps and makes them no faster.
 
     A GPU keeps it, but for its folding of constants. With a fixed λ, that moves a bias to a tensor of another shape.

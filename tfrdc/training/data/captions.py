@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import string
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
+
+from tfrdc.training.data import fonts
 
 # In each form, 9 stands for any digit and A for any capital.
 _FORMS = (
@@ -23,8 +24,6 @@ _FORMS = (
 _COLOURS = ((255, 255, 255), (255, 255, 255), (0, 0, 0), (255, 150, 30), (255, 240, 0), (60, 255, 60), (255, 40, 40))
 _ALPHABETS = {"9": list(string.digits), "A": list(string.ascii_uppercase)}
 _SMALLEST, _LARGEST = 10, 32  # The font's size, in pixels.
-
-_font = functools.cache(ImageFont.load_default)
 
 
 def _text(rng: np.random.Generator) -> str:
@@ -43,5 +42,5 @@ def draw(patch: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     opposite, style = "black" if any(colour) else "white", rng.random()
     if style < 0.25:
         canvas.rectangle((0, place[1], image.width, place[1] + 1.3 * size), opposite)
-    canvas.text(place, _text(rng), colour, _font(size), stroke_width=int(style > 0.6), stroke_fill=opposite)
+    canvas.text(place, _text(rng), colour, fonts.font(size), stroke_width=int(style > 0.6), stroke_fill=opposite)
     return np.asarray(image)

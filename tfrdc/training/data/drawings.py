@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 import string
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
+
+from tfrdc.training.data import fonts
 
 _CHARACTERS = list(string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + string.punctuation + " " * 24)
-
-
-@functools.cache
-def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    return ImageFont.load_default(size)
 
 
 def _colour(rng: np.random.Generator) -> tuple[int, ...]:
@@ -65,6 +61,6 @@ def draw(rng: np.random.Generator, size: int) -> np.ndarray:
             tuple(rng.integers(-side // 4, side * 3 // 4, 2).tolist()),
             "\n".join(lines),
             _colour(rng),
-            _font(int(9 * 3.5 ** rng.random() ** 2) * zoom),
+            fonts.font(int(9 * 3.5 ** rng.random() ** 2) * zoom),
         )
     return np.asarray(image.reduce(zoom))

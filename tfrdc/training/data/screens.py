@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import functools
-import importlib.util
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
+
+from tfrdc.training.data import fonts
 
 # Faces that matplotlib ships. None is Pillow's own.
 _FACES = (
@@ -20,16 +19,6 @@ _FACES = (
 )
 _LETTERS = "eeeeeeeeeeeetttttttttaaaaaaaaoooooooiiiiiiinnnnnnnssssssrrrrrrhhhhhllllddddcccuuummffppggwwyybvkxjqz"
 _Colour = tuple[int, ...]
-
-
-@functools.cache
-def _font(face: str | None, size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    spec = importlib.util.find_spec("matplotlib")
-    if face is not None and spec is not None and spec.origin is not None:
-        path = Path(spec.origin).parent / "mpl-data" / "fonts" / "ttf" / f"{face}.ttf"
-        if path.is_file():  # A distribution's package may leave them out.
-            return ImageFont.truetype(path, size, layout_engine=ImageFont.Layout.BASIC)
-    return ImageFont.load_default(size)
 
 
 def _tinted(rng: np.random.Generator, grey: float, tint: float) -> _Colour:
@@ -65,7 +54,7 @@ def _text(
 ) -> None:
     """A few lines, which run from the corner to the right and down."""
     size, canvas = int(8 * 8 ** rng.random() ** 1.4), ImageDraw.Draw(image)
-    font, ink = _font(_FACES[rng.integers(len(_FACES))], size * zoom), _ink(rng, background, rng.random() < 0.35)
+    font, ink = fonts.font(size * zoom, _FACES[rng.integers(len(_FACES))]), _ink(rng, background, rng.random() < 0.35)
     if zoom == 1 and size < 16 and rng.random() < 0.15:
         canvas.fontmode = "1"
     capitals, highlighted = rng.random(2) < (0.15, 0.2)
