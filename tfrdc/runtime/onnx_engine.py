@@ -103,7 +103,7 @@ class RuntimeEngine(engine.Engine):
     def frozen_decoder(self) -> list[bytes]:
         """The synthesis and then each step of the context model, for a decoder elsewhere.
 
-        The synthesis's constants are left unfolded, as its kernels would be up to nine times as large in Winograd's form.
+        The synthesis's constants are left unfolded, as its kernels would be far larger in Winograd's form.
         """
         return [self._synthesise.frozen(False), *(part.frozen(True) for part in self._parts)]
 

@@ -1,8 +1,8 @@
 """The decoder's context model on several cores, each of which takes a strip of a tile's rows.
 
 ONNX Runtime's own threads gain little on layers this small. So each strip runs the steps as if it were a whole latent,
-with a margin of its neighbours' rows. A step's results are wrong within that margin, and are replaced by the neighbours'
-before the next step. The arithmetic is exact, so the result does not depend on the number of strips.
+with a margin of its neighbours' rows. A step's results are wrong within that margin, and are replaced by the
+neighbours' before the next step. The arithmetic is exact, so the result does not depend on the number of strips.
 """
 
 from __future__ import annotations
