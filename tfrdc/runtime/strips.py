@@ -60,8 +60,10 @@ def _at_resolution_of(strips: list[_Strip], array: np.ndarray) -> list[_Strip]:
 
 def _exchange_margins(strips: list[_Strip], arrays: list[np.ndarray]) -> None:
     for upper, lower, above, below in zip(strips, strips[1:], arrays, arrays[1:]):
-        above[:, upper.bottom - upper.start :] = lower.own(below)[:, : upper.end - upper.bottom]
-        below[:, : lower.top - lower.start] = upper.own(above)[:, lower.start - lower.top :]
+        # The rows that both strips have. Those before `border` are the upper one's own.
+        above, below = above[:, lower.start - upper.start :], below[:, : upper.end - lower.start]
+        border = lower.top - lower.start
+        above[:, border:], below[:, :border] = below[:, border:], above[:, :border]
 
 
 def _joined(strips: list[_Strip], arrays: list[np.ndarray]) -> np.ndarray:
