@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import argparse
 import itertools
-import os
 import statistics
 import sys
 import tempfile
@@ -41,20 +40,24 @@ decompress = lambda file: numpy.array(Image.open(file))
 _TFRDC_CALLS = """
 from tfrdc import compress, decompress
 """
-# Prints the mean seconds of each kind of call, after one that does not count. It takes a number of cores, and photos.
+# Prints the median seconds of each kind of call, on one core and on all. Each photo takes both in turn.
 _WARM = """
 import io, os, sys, time, numpy
 from PIL import Image
-os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[1])])
 {}
 def timed(function, inputs):
-    function(inputs[0])
-    start = time.perf_counter()
-    results = [function(each) for each in inputs]
-    print((time.perf_counter() - start) / len(inputs))
+    cores, seconds, results = sorted(os.sched_getaffinity(0)), [], []
+    for each in inputs:
+        for allowed in (cores[:1], cores):
+            os.sched_setaffinity(0, allowed)
+            start = time.perf_counter()
+            result = function(each)
+            seconds.append(time.perf_counter() - start)
+        results.append(result)
+    print(*numpy.median(numpy.reshape(seconds, (-1, 2)), 0))
     return results
 
-timed(decompress, timed(compress, [numpy.array(Image.open(path)) for path in sys.argv[2:]]))
+timed(decompress, timed(compress, [numpy.array(Image.open(path)) for path in sys.argv[1:]]))
 """
 
 
@@ -93,19 +96,11 @@ def _commands(name: str, rounds: int, codecs: list[Contender], sources: list[Pat
 
 
 def _warm_calls(rounds: int, codecs: list[Contender], photos: list[Path]) -> None:
-    """On one core and on all, in turns."""
-    counts = {"one core": 1, "all cores": len(os.sched_getaffinity(0))}
-    runs = [
-        {name: [costs.of(*codec.warm, cores, *photos) for codec in codecs] for name, cores in counts.items()}
-        for _ in range(rounds)
-    ]
-    for (place, call), name in itertools.product(enumerate(("compress", "decompress")), counts):
-        medians = (
-            statistics.median_low((float(cost.printed.split()[place]), cost.megabytes) for cost in own)
-            for own in zip(*(run[name] for run in runs))
-        )
-        cells = (f"{seconds:.3g} s, {megabytes:.0f} MB" for seconds, megabytes in medians)
-        print(f"| A warm call in Python on {name}, `{call}` | {' | '.join(cells)} |", flush=True)
+    warm = _in_turns(rounds, codecs, lambda codec: [*codec.warm, *photos])
+    for place, (call, cores) in enumerate(itertools.product(("compress", "decompress"), ("one core", "all cores"))):
+        cells = (f"{float(cost.printed.split()[place]):.3g} s" for cost in warm)
+        print(f"| A warm call in Python, `{call}`, on {cores} | {' | '.join(cells)} |", flush=True)
+    print(f"| The program that makes those calls | {' | '.join(f'{cost.megabytes:.0f} MB' for cost in warm)} |")
 
 
 def main() -> None:
