@@ -48,6 +48,10 @@ def main():
     soft, hard = (np.dstack([strip[:9], alpha]) for alpha in (strip[-9:, :, 1], strip[:9, :, 0] // 128 * 255))
     pin(HERE / "v2_progressive.tfci", soft, "compact-v2", max_bytes=700, progressive=True)
     pin(HERE / "v2_progressive_mask.tfci", hard, "compact-v2-psnr", lmbda=0.003, progressive=True)
+    pin(HERE / "v3_coarse.tfci", photo, "compact-v3", lmbda=3e-4)
+    pin(HERE / "v3_fine.tfci", photo, "compact-v3", lmbda=40)
+    pin(HERE / "v3_regions.tfci", strip, "compact-v3", lmbda=3e-4, regions=[(990, 0, 60, 20)], region_boost=64)
+    pin(HERE / "v3_progressive.tfci", soft, "compact-v3", max_bytes=700, progressive=True)
     folder = HERE / "bls2017" / "model"
     if not folder.exists():
         aim = {"target_rate": 0.5, "objective": "rate_adaptation", "smoothing": 0.9}

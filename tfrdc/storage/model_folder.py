@@ -31,6 +31,7 @@ _BUNDLED_NAMES = {
     "compact-8eb4bcd0": "compact-v1",
     "compact2-c055c025": "compact-v2",
     "compact2-c5e59180": "compact-v2-psnr",
+    "compact3-bafbf6fb": "compact-v3",
 }
 
 

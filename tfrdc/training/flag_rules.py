@@ -124,7 +124,7 @@ def _check(settings: Settings) -> None:
     _check_objective(settings)
     _check_range(settings)
     if settings.architecture or not settings.init_from:
-        check_architecture(settings, settings.architecture or "compact2")
+        check_architecture(settings, settings.architecture or "compact3")
     if settings.patch_size is not None and settings.patch_size % BLOCK:
         raise errors.Error(f"--patch_size must be a multiple of {BLOCK}, not {settings.patch_size}")
     if settings.seed < 0:

@@ -31,6 +31,7 @@ class Architecture(NamedTuple):
 ARCHITECTURES = {
     "compact": Architecture("tfrdc.models.compact.model:Compact", all_rates=True),
     "compact2": Architecture("tfrdc.models.compact.model_v2:Compact2", all_rates=True, grows_from="compact"),
+    "compact3": Architecture("tfrdc.models.compact.model_v3:Compact3", all_rates=True, grows_from="compact2"),
     "bls2017": Architecture("tfrdc.models.baselines.bls2017:BLS2017", choice_of_gdn=True, factorized=True),
     "bmshj2018": Architecture("tfrdc.models.baselines.bmshj2018:BMSHJ2018", choice_of_gdn=True),
     "mbt2018_mean": Architecture("tfrdc.models.baselines.mbt2018_mean:MBT2018Mean", choice_of_gdn=True),

@@ -10,8 +10,8 @@ from tfrdc.zoo import tunes
 _PACKAGE = Path(__file__).resolve().parents[1]
 # An install holds `data` inside the package; a checkout holds it beside.
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
-FOR_TUNE = {tunes.PERCEPTUAL: "compact-v2", tunes.PSNR: "compact-v2-psnr"}
-MODELS = (*FOR_TUNE.values(), "compact-v1")  # The first is the default.
+FOR_TUNE = {tunes.PERCEPTUAL: "compact-v3", tunes.PSNR: "compact-v2-psnr"}
+MODELS = (*FOR_TUNE.values(), "compact-v2", "compact-v1")  # The first is the default.
 
 
 def model(name: str = MODELS[0]) -> Path:

@@ -41,6 +41,7 @@ class Compact2(Compact):
     # Where a layer's inputs are all positive and have no eigenbasis, its weights move in step and its ReLUs die.
     longest_rotated_side = 800
     _has_shapes = True
+    _more_analysis_blocks = (1, 2)
 
     @property
     def decoded_channels(self) -> int:
@@ -55,7 +56,7 @@ class Compact2(Compact):
             third._replace(fine=middle, coarse=channels + HINTS),
         )
         synthesis = transforms.Synthesis(wider, scaled=True, limited=True)
-        return transforms.Analysis(layout, deep=True), synthesis, EntropyV2(channels)
+        return transforms.Analysis(layout, self._more_analysis_blocks), synthesis, EntropyV2(channels)
 
     def start_as_pca(self, patches: tf.Tensor, lmbda: float) -> None:
         parent = Compact(self.latent_channels)
@@ -66,7 +67,8 @@ class Compact2(Compact):
         self._randomise()
         own, rng = weights.named_variables(self), np.random.default_rng(0)
         for name, old in weights.to_arrays(parent).items():
-            if name not in own or (name.startswith("entropy/") and not name.startswith("entropy/gain/")):
+            in_context_model = name.startswith("entropy/") and not name.startswith("entropy/gain/")
+            if name not in own or (in_context_model and not isinstance(parent, Compact2)):
                 continue
             new = own[name].numpy()
             if old.ndim == 4 and old.shape != new.shape:

@@ -140,18 +140,19 @@ class Block(keras.layers.Layer):
 class Analysis(keras.layers.Layer):
     """Pixels on the -0.5 to 0.5 scale to the latent. It does not depend on λ, so a search runs it once.
 
-    `deep` adds a second block at the finer resolution, and two at the coarser.
+    It has one residual block at the finer resolution. `more` is how many to add there, and at the coarser one.
     """
 
-    def __init__(self, layout: Sequence[Stage], deep: bool = False) -> None:
+    def __init__(self, layout: Sequence[Stage], more: tuple[int, int] = (0, 0)) -> None:
         super().__init__()
         fine, middle, _ = layout
         self.resamplers = [Resampler(stage, upwards=False) for stage in layout]
         self.gdns = [GDN(stage.coarse, inverse=False) for stage in (fine, middle)]
         self.block = Block(fine.coarse, 24)
-        self.more_blocks = (
-            [[Block(fine.coarse, 24)], [Block(middle.coarse, 64) for _ in range(2)]] if deep else [[], []]
-        )
+        self.more_blocks = [
+            [Block(fine.coarse, 24) for _ in range(more[0])],
+            [Block(middle.coarse, 64) for _ in range(more[1])],
+        ]
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
         for index, blocks in enumerate(([self.block, *self.more_blocks[0]], self.more_blocks[1])):
