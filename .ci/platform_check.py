@@ -104,7 +104,7 @@ def _evaluate() -> str:
 
 def _serve() -> str:
     Image.new("L", (1500, 1000), 200).save(page := io.BytesIO(), "PNG")  # Large, and so for the child process.
-    command = [*_TFRDC, "serve", "--port=0", "--model=compact-v2", "--timeout=600"]
+    command = [*_TFRDC, "serve", "--port=0", "--model=compact-v3", "--timeout=600"]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True) as server:
         try:
             port = int(server.stdout.readline().rpartition(":")[2])

@@ -24,7 +24,7 @@ with atheris.instrument_imports(include=["tfrdc"]):
     from tfrdc.stream import range_coder
 
 _ROOT = Path(__file__).resolve().parents[1]
-_MODELS = (b"compact-v1", b"compact-v2")  # One of each architecture.
+_MODELS = (b"compact-v1", b"compact-v3")  # One of each kind of stream.
 _TABLES = [[0, 65536], [0, 1, 65536], [0, 32768, 65536], [0, 65533, 65534, 65535, 65536], list(range(0, 65537, 256))]
 _SOURCE = runpy.run_path(str(_ROOT / "tfrdc" / "stream" / "range_coder.py"))
 atheris.instrument_func(_SOURCE["Decoder"].read)

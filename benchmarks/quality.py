@@ -1,7 +1,8 @@
 """Models and efforts against a careful AVIF, by scores that a model was trained on and by some that it was not.
 
     python benchmarks/quality.py kodak --work_dir=quality --efforts=default,medium
-    python benchmarks/quality.py validation --work_dir=quality --models=compact-v2,mine --for_choosing
+    python benchmarks/quality.py camera --work_dir=quality --crop=768
+    python benchmarks/quality.py validation --work_dir=quality --models=compact-v3,mine --for_choosing
 
 AVIF codes each photo at speed 3 with 4:4:4, at three qualities. tfrdc then gets the size of each of those files as its
 ceiling. The tables give BD-rates between the curves of mean score against mean rate. Results are kept in the work
@@ -30,6 +31,7 @@ from PIL import Image
 
 import tfrdc
 from tfrdc.evaluation.bd_rate import bd_rate
+from tfrdc.images import reading
 from tfrdc.images.picture import Picture
 from tfrdc.metrics import ssimulacra2
 
@@ -99,14 +101,21 @@ def _measured(
     return record
 
 
+def _middle(photo: np.ndarray, side: int) -> np.ndarray:
+    top, left = (max(length - side, 0) // 2 for length in photo.shape[:2])
+    return photo[top : top + side, left : left + side].copy()
+
+
 def _measure_all(options: argparse.Namespace, scores: list[str]) -> dict[str, list[list[Record]]]:
     """For each codec, and each of AVIF's qualities, a record of each photo."""
     models = {Path(name).name: tfrdc.load_model(name) for name in options.models}
     found: dict[str, list[list[Record]]] = {}
-    for path in sorted(options.photos.glob("*.png")):
-        photo = np.array(Image.open(path).convert("RGB"))
+    kept = options.work_dir / (options.photos.name + (f"-{options.crop}" if options.crop else ""))
+    for path in sorted(options.photos.iterdir()):
+        photo = reading.read(path).rgb()
+        photo = _middle(photo, options.crop or max(photo.shape))
         for place, quality in enumerate(_AVIF_QUALITIES):
-            stem = options.work_dir / options.photos.name / f"{path.stem}-{quality}"
+            stem = kept / f"{path.name}-{quality}"
             encode = functools.partial(_avif, photo, quality)
             records = {
                 _AVIF: _measured(
@@ -145,16 +154,17 @@ def main() -> None:
     """Prints Markdown tables."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     names = functools.partial(str.split, sep=",")
-    parser.add_argument("photos", type=Path, help="a folder of PNG photos")
+    parser.add_argument("photos", type=Path, help="a folder of photos")
     parser.add_argument("--work_dir", type=Path, required=True, help="where the files and their scores are kept")
     parser.add_argument("--models", type=names, default=[tfrdc.load_model().name], help="folders, or bundled models")
     parser.add_argument("--efforts", type=names, default=["default"])
+    parser.add_argument("--crop", type=int, help="code only the middle square of this side, in pixels")
     parser.add_argument("--for_choosing", action="store_true", help="leave out the independent scores")
     options = parser.parse_args()
     scores = [name for name, score in _SCORES.items() if not (score.independent and options.for_choosing)]
     found = _measure_all(options, scores)
     if not found:
-        parser.error(f"{options.photos} holds no PNG file")
+        parser.error(f"{options.photos} holds no photo")
 
     columns = ["bpp", *scores, "seconds"]
     means = {

@@ -31,7 +31,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path, compiler):
         "sys.argv[1:] = ['compress', str(b.samples()[0]), 'a.tfci']; main.main()"
     )
     result = support.run("python", "-c", script, cwd=tmp_path, env={"PYTHONPATH": str(target)})
-    assert result.stdout.splitlines()[:2] == [str(target / "tfrdc/data/models/compact-v2"), "4"], result.stderr
+    assert result.stdout.splitlines()[:2] == [str(target / "tfrdc/data/models/compact-v3"), "4"], result.stderr
     assert (tmp_path / "a.tfci").exists()
     assert result.stderr.count("running as plain Python") == (not list(target.rglob("range_coder*.so")))
     assert {"tfrdc", "tfrdc_train"} <= {path.name for path in (target / "bin").iterdir()}

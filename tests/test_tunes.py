@@ -22,12 +22,12 @@ def writer(data):
 @pytest.mark.parametrize(
     ("options", "name"),
     [
-        ({}, "compact-v2"),
-        ({"max_bytes": 2000}, "compact-v2"),
+        ({}, "compact-v3"),
+        ({"max_bytes": 2000}, "compact-v3"),
         ({"max_bytes": 2000, "tune": "psnr"}, "compact-v2-psnr"),
         ({"lmbda": 0.01}, "compact-v2-psnr"),
         ({"target_psnr": 30}, "compact-v2-psnr"),
-        ({"target_psnr": 30, "tune": "perceptual"}, "compact-v2"),
+        ({"target_psnr": 30, "tune": "perceptual"}, "compact-v3"),
         ({"lmbda": 0.01, "model": "compact-v2"}, "compact-v2"),
         ({"model": "compact-v1"}, "compact-v1"),
         ({"model": "compact-v1", "tune": "psnr"}, "compact-v1"),
@@ -38,10 +38,10 @@ def test_the_goal_chooses_the_model_unless_told_otherwise(photo, options, name):
 
 
 def test_the_default_model_follows_the_tune_and_a_named_one_does_not(photo):
-    default, named = (pickle.loads(pickle.dumps(tfrdc.load_model(name))) for name in (None, "compact-v2"))
-    assert default.name == named.name == "compact-v2"
+    default, named = (pickle.loads(pickle.dumps(tfrdc.load_model(name))) for name in (None, "compact-v3"))
+    assert default.name == named.name == "compact-v3"
     assert writer(tfrdc.compress(photo, lmbda=0.01, model=default)) == "compact-v2-psnr"
-    assert writer(tfrdc.compress(photo, lmbda=0.01, model=named)) == "compact-v2"
+    assert writer(tfrdc.compress(photo, lmbda=0.01, model=named)) == "compact-v3"
 
 
 def test_each_tune_wins_by_its_own_measure():

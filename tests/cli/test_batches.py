@@ -55,7 +55,7 @@ def test_json_has_one_object_for_each_file(here):
     assert failed["status"] == "failed" and "No such file" in failed["error"] and result.returncode == 1
 
     found, foreign = objects(run("tfrdc", "info", "0.t*", "0.png", "--json"))
-    assert (found["width"], found["model"], foreign["status"]) == (100, "compact-v2", "failed")
+    assert (found["width"], found["model"], foreign["status"]) == (100, "compact-v3", "failed")
     piped = run("tfrdc", "decompress", "0.tfci", "-", "--json", text=False)
     assert piped.stdout.startswith(b"\x89PNG") and json.loads(piped.stderr)["height"] == 80
 

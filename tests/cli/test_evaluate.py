@@ -173,14 +173,14 @@ def test_at_fixed_lmbdas_against_a_published_curve_with_the_readers_note_once(tm
     result = run("tfrdc", "evaluate", "a.png", "b.png", *flags, cwd=tmp_path)
     assert result.returncode == 0 and re.fullmatch("note: a.png: .*not repeated.*\n", result.stderr), result.stderr
     found = Results.from_json((tmp_path / "o/results.json").read_bytes())
-    assert (found.codecs, found.targets, found.at_lmbdas) == (["compact-v2-psnr", "compact-v2"], [0.004, 0.02], True)
+    assert (found.codecs, found.targets, found.at_lmbdas) == (["compact-v2-psnr", "compact-v3"], [0.004, 0.02], True)
     for row in found.rows:
         written = (tmp_path / "o" / row.file).read_bytes()
         assert written == tfrdc.compress(tmp_path / row.image, lmbda=row.lmbda, model=row.codec)
     assert {path.stem for path in (tmp_path / "o/curves").iterdir()} == {*found.codecs, "mine"}
     curve, rows = (
-        json.loads((tmp_path / "o/curves/compact-v2.json").read_text())["results"],
-        found.of("compact-v2", 0.02),
+        json.loads((tmp_path / "o/curves/compact-v3.json").read_text())["results"],
+        found.of("compact-v3", 0.02),
     )
     assert curve["bpp"][1] == pytest.approx(np.mean([8 * row.bytes / (64 * 96) for row in rows]))
     assert curve["psnr-rgb"][1] == pytest.approx(np.mean([row.scores["psnr"] for row in rows]))

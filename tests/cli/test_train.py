@@ -48,7 +48,7 @@ def test_a_target_rate_fine_tunes_the_bundled_model_and_prints_a_command_that_wo
     assert sum(path.stat().st_size for path in Path("tfrdc-0.3bpp").rglob("*")) < 12e6
     used = run(*shlex.split(result.stdout.splitlines()[-1]))
     assert 0.297 <= float(re.search(r"(\S+) bpp", used.stdout)[1]) <= 0.3
-    assert re.fullmatch("compact2-[0-9a-f]{8}", tfrdc.load_model("tfrdc-0.3bpp").name)
+    assert re.fullmatch("compact3-[0-9a-f]{8}", tfrdc.load_model("tfrdc-0.3bpp").name)
     tags = EventAccumulator("tfrdc-0.3bpp/logs").Reload().Tags()["tensors"]
     assert {"loss", "bpp", "psnr", "learning_rate", "original_and_reconstruction"} <= set(tags)
 

@@ -172,7 +172,9 @@ def test_hard_pictures_keep_the_budget_and_improve_with_it(name, model):
     assert psnrs[-1] > support.psnr(pixels.mean(), pixels) + 3
 
 
-@pytest.mark.parametrize(("model", "least"), [("compact-v1", 20), ("compact-v2-psnr", 20), ("compact-v2", 15)])
+@pytest.mark.parametrize(
+    ("model", "least"), [("compact-v1", 20), ("compact-v2-psnr", 20), ("compact-v2", 15), ("compact-v3", 15)]
+)
 def test_a_one_pixel_checkerboard_keeps_the_budget_and_does_not_run_away(model, least):
     """Its PSNR does not rise steadily: coarse rounding can cancel the transforms' own error. See docs/model.md."""
     psnrs = psnrs_in_rising_budgets(tfrdc.load_model(model), np.uint8((ROWS + COLUMNS) % 2 * 255)[..., None])

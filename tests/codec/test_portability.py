@@ -73,6 +73,7 @@ def test_tensorflows_other_arithmetic_gives_the_same_pictures(files, machine, tm
         *("coarse", "fine", "grey", "mask", "soft_alpha", "tiles", "metadata", "exact", "palette", "shrunk"),
         *("v2_coarse", "v2_fine", "v2_tiles", "v2_psnr_coarse", "v2_psnr_fine", "v2_psnr_tiles"),
         *("regions", "v2_regions", "v2_regions_shrunk", "v2_progressive", "v2_progressive_mask"),
+        *("v3_coarse", "v3_fine", "v3_regions", "v3_progressive"),
     ],
 )
 def test_a_pinned_file_gives_its_pinned_pixels(name):

@@ -8,7 +8,7 @@ from PIL import Image
 import tfrdc
 from tests import support
 from tfrdc.metrics import ssimulacra2
-from tfrdc.models.distortions import perceptual, squared
+from tfrdc.models.distortions import butteraugli, perceptual, squared
 from tfrdc.models.distortions import ssimulacra2 as differentiable
 
 PHOTO = support.photo(256, 320, "astronaut.png")
@@ -32,6 +32,17 @@ def test_fading_counts_lost_contrast_and_is_not_made_up_for_by_a_grid():
     )
     assert whole == 0 and brighter < 1e-6
     assert halved == pytest.approx(0.5**2 / 2, rel=0.1) and gridded > halved
+
+
+def test_the_squared_error_weighs_more_in_a_screenshot_than_in_a_photo():
+    def per_squared_error(image):
+        """What the mix has beyond its other three terms."""
+        pair = tf.constant(image[None], tf.float32), tf.constant(image[None], tf.float32) + 3
+        others = 4 * differentiable.weighted_error(*pair) + 60 * perceptual.fading(*pair)
+        return float(perceptual.distortion(*pair) - others - 4.2 * butteraugli.distance(*pair) ** 2) / 3**2
+
+    assert per_squared_error(PHOTO) == pytest.approx(0.07, abs=1e-3)
+    assert per_squared_error(support.page(128, 160)) == pytest.approx(0.42, abs=1e-3)
 
 
 @pytest.mark.parametrize(("level", "error"), [(0, 0), (0, -400), (255, 0), (255, 400), (90, 1)])

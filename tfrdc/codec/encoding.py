@@ -23,6 +23,7 @@ from tfrdc.engine import BLOCK, Engine
 from tfrdc.images.picture import Picture
 from tfrdc.metrics.catalogue import PSNR, SSIMULACRA2
 from tfrdc.metrics.squared_error import psnr
+from tfrdc.zoo import tunes
 
 DEFAULT_RATE = 0.5
 # Below this budget the header is over an eighth of the file, and a rate that nobody asked for would spoil the picture.
@@ -91,7 +92,8 @@ def encode(engine: Engine, picture: Picture, goal: Goal, progress: Progress) -> 
     original, notes = original_for(engine, picture, goal), list(picture.notes)
     if original.importance is not None and original.region_map(0) is None:
         notes.append("its regions make no part matter more than another, so it is coded without them")
-    refiner = engine.refiner() if (steps := REFINING_STEPS[goal.effort]) else None
+    steps = REFINING_STEPS[tunes.of_distortion(engine.purpose.distortion)][goal.effort]
+    refiner = engine.refiner() if steps else None
     if steps and refiner is None:
         why = f"only a compact model has a {goal.effort} effort (an older folder needs tfrdc convert)"
         notes.append(f"{why}, so this is the default's file")

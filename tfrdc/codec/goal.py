@@ -14,9 +14,12 @@ from typing import Any
 from tfrdc import errors
 from tfrdc.zoo import tunes
 
-# The steps of gradient descent that each effort takes.
-REFINING_STEPS = {"default": 0, "medium": 16, "high": 48}
-EFFORTS = tuple(REFINING_STEPS)
+# The steps of gradient descent that each effort takes. One on the perceptual distortion takes longer, so it gets fewer.
+REFINING_STEPS = {
+    tunes.PSNR: {"default": 0, "medium": 16, "high": 48},
+    tunes.PERCEPTUAL: {"default": 0, "medium": 12, "high": 36},
+}
+EFFORTS = tuple(REFINING_STEPS[tunes.PSNR])
 DEFAULT_BOOST, _LARGEST_BOOST = 16, 2**16
 _CEILINGS, _QUALITIES = ("target_rate", "max_bytes"), ("target_psnr", "target_quality", "lmbda")
 _SIZE = re.compile(r"(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30}) ?(?:([kKmMgG])([iI]?)B?|B)")

@@ -1,7 +1,7 @@
 """A `compact` model's graphs with all its weights in one argument.
 
 As variables, its hundreds of weights would be handed through every loop and branch around the networks, which takes
-much of the time to export and to load. As an argument, they also let two models of one architecture share their graphs.
+much of the time to export and to load. As an argument, they also let models with the same decoder share their graphs.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import tf_bytes
+from tfrdc.models import weights
 from tfrdc.models.stored import StoredModel
 from tfrdc.rate_control import gain, registry
 from tfrdc.rate_control.control import RateControl
@@ -40,11 +41,17 @@ def _read_from(packed: tf.Tensor, variables: Sequence[tf.Variable]) -> Iterator[
             del variable.value
 
 
-class Packed(Traced):
-    """Takes its graphs from `like`, if that is given."""
+def _past_analysis(stored: StoredModel) -> dict[str, tf.Variable]:
+    named = weights.named_variables(stored.model)
+    return {name: variable for name, variable in named.items() if not name.startswith("analysis/")}
 
-    def __init__(self, control: RateControl, like: Packed | None = None) -> None:
-        self._originals = tuple(control.variables)
+
+class Packed(Traced):
+    """Takes its graphs from `like`, if that is given. It then has that model's analysis, and is only for decoding."""
+
+    def __init__(self, stored: StoredModel, control: RateControl, like: Packed | None = None) -> None:
+        self._named = {**(like._named if like else weights.named_variables(stored.model)), **_past_analysis(stored)}
+        self._originals = tuple(self._named.values())
         self._weights = tf.Variable(np.concatenate([each.numpy().ravel() for each in self._originals]))
         self._graphs: dict[str, Callable[..., tf.Tensor]] = {} if like is None else like._graphs
         super().__init__(control)
@@ -68,18 +75,20 @@ class Packed(Traced):
         return lambda *arguments: graph(self._weights.value(), *arguments)
 
 
-def _differ_in_weights_only(first: StoredModel, second: StoredModel) -> bool:
-    shapes = [[each.shape for each in stored.model.variables] for stored in (first, second)]
-    same_kind = type(first.model) is type(second.model) and shapes[0] == shapes[1]
-    return same_kind and all(np.array_equal(table, second.tables[name]) for name, table in first.tables.items())
+def _decode_alike(first: StoredModel, second: StoredModel) -> bool:
+    """Whether their decoders differ only in the values of their weights."""
+    shapes = [{name: each.shape for name, each in _past_analysis(stored).items()} for stored in (first, second)]
+    return shapes[0] == shapes[1] and all(
+        np.array_equal(table, second.tables[name]) for name, table in first.tables.items()
+    )
 
 
 def trace_all(models: Sequence[StoredModel]) -> list[Traced]:
-    """Each model's graphs. A baseline's keep their variables."""
+    """Each model's graphs. A baseline's keep their variables. Only the first model's may be used to encode."""
     traced: list[Traced] = []
     for model in models:
         control = registry.control_for(model)
-        alike = (each for other, each in zip(models, traced) if _differ_in_weights_only(model, other))
+        alike = (each for other, each in zip(models, traced) if _decode_alike(model, other))
         like = next((each for each in alike if isinstance(each, Packed)), None)
-        traced.append(Packed(control, like) if isinstance(control, gain.Gain) else Traced(control))
+        traced.append(Packed(model, control, like) if isinstance(control, gain.Gain) else Traced(control))
     return traced

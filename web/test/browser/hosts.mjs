@@ -47,9 +47,9 @@ export function hosts() {
     const root = scratch();
     chmodSync(root, 0o755); // As root, nginx reads as another user.
     cpSync(DIST, join(root, "tfrdc"), { recursive: true });
-    for (const name of ["v2_fine.tfci", "v2_coarse.tfci"]) cpSync(join(PINNED, name), join(root, name));
+    for (const name of ["v3_fine.tfci", "v3_coarse.tfci"]) cpSync(join(PINNED, name), join(root, name));
     writeFileSync(join(root, "index.html"), `<!doctype html><link rel="icon" href="data:,"><script src="/tfrdc/img.js"></script>${RECORDER}
-      <img id="eager" src="v2_fine.tfci"><img id="lazy" src="v2_coarse.tfci" loading="lazy">`);
+      <img id="eager" src="v3_fine.tfci"><img id="lazy" src="v3_coarse.tfci" loading="lazy">`);
     const nginx = await startNginx(root);
     try {
       const page = await newPage();
@@ -59,8 +59,8 @@ export function hosts() {
       await page.locator('[data-state="done"]').waitFor();
       // The browser gives up its own request for an eager image when it sees the format, and the script resumes that
       // if the cache kept any of it. So that file is not counted.
-      const sent = nginx.log().filter((line) => /\.(tfci|model|bin) 200 /.test(line) && !line.includes("v2_fine"));
-      const paths = [`/tfrdc${assetPath("compact-v2")}`, `/tfrdc${RUNTIME}`, "/tfrdc/example.tfci", "/v2_coarse.tfci"];
+      const sent = nginx.log().filter((line) => /\.(tfci|model|bin) 200 /.test(line) && !line.includes("v3_fine"));
+      const paths = [`/tfrdc${assetPath("compact-v3")}`, `/tfrdc${RUNTIME}`, "/tfrdc/example.tfci", "/v3_coarse.tfci"];
       assert.deepEqual(sent.toSorted(), paths.map((path) => `${path} 200 ${statSync(join(root, path)).size}`).toSorted());
     } finally {
       nginx.stop();
