@@ -1,7 +1,7 @@
 """How much of a file gives a whole picture in its right colours.
 
-A stream has brightness first, and green against magenta only after a quarter to a half of its bytes. That share differs
-from picture to picture, and every byte of it is costly to protect, so it is measured by decoding cut files.
+A stream has all of the colours only after a fifth to a half of its bytes. That share differs between models and between
+pictures, and every byte of it is costly to protect, so it is measured by decoding cut files.
 """
 
 from __future__ import annotations
