@@ -17,7 +17,7 @@ from tfrdc.zoo import tunes
 # The steps of gradient descent that each effort takes. One on the perceptual distortion takes longer, so it gets fewer.
 REFINING_STEPS = {
     tunes.PSNR: {"default": 0, "medium": 16, "high": 48},
-    tunes.PERCEPTUAL: {"default": 0, "medium": 12, "high": 36},
+    tunes.PERCEPTUAL: {"default": 0, "medium": 10, "high": 32},
 }
 EFFORTS = tuple(REFINING_STEPS[tunes.PSNR])
 DEFAULT_BOOST, _LARGEST_BOOST = 16, 2**16

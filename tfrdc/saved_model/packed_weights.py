@@ -14,7 +14,6 @@ import numpy as np
 import tensorflow as tf
 
 from tfrdc import tf_bytes
-from tfrdc.models import weights
 from tfrdc.models.stored import StoredModel
 from tfrdc.rate_control import gain, registry
 from tfrdc.rate_control.control import RateControl
@@ -41,17 +40,18 @@ def _read_from(packed: tf.Tensor, variables: Sequence[tf.Variable]) -> Iterator[
             del variable.value
 
 
-def _past_analysis(stored: StoredModel) -> dict[str, tf.Variable]:
-    named = weights.named_variables(stored.model)
-    return {name: variable for name, variable in named.items() if not name.startswith("analysis/")}
+def _past_analysis(control: RateControl) -> list[tf.Variable]:
+    """All of a `compact` model's variables and its coder's, but for those of the analysis."""
+    in_analysis = {variable.ref() for variable in control.model.analysis.variables}
+    return [variable for variable in control.variables if variable.ref() not in in_analysis]
 
 
 class Packed(Traced):
     """Takes its graphs from `like`, if that is given. It then has that model's analysis, and is only for decoding."""
 
-    def __init__(self, stored: StoredModel, control: RateControl, like: Packed | None = None) -> None:
-        self._named = {**(like._named if like else weights.named_variables(stored.model)), **_past_analysis(stored)}
-        self._originals = tuple(self._named.values())
+    def __init__(self, control: RateControl, like: Packed | None = None) -> None:
+        analysis = (control if like is None else like.control).model.analysis
+        self._originals = (*analysis.variables, *_past_analysis(control))
         self._weights = tf.Variable(np.concatenate([each.numpy().ravel() for each in self._originals]))
         self._graphs: dict[str, Callable[..., tf.Tensor]] = {} if like is None else like._graphs
         super().__init__(control)
@@ -75,20 +75,26 @@ class Packed(Traced):
         return lambda *arguments: graph(self._weights.value(), *arguments)
 
 
-def _decode_alike(first: StoredModel, second: StoredModel) -> bool:
+def _decode_alike(first: RateControl, second: RateControl) -> bool:
     """Whether their decoders differ only in the values of their weights."""
-    shapes = [{name: each.shape for name, each in _past_analysis(stored).items()} for stored in (first, second)]
-    return shapes[0] == shapes[1] and all(
-        np.array_equal(table, second.tables[name]) for name, table in first.tables.items()
-    )
+    return [each.shape for each in _past_analysis(first)] == [each.shape for each in _past_analysis(second)]
+
+
+def _same_tables(first: StoredModel, second: StoredModel) -> bool:
+    return all(np.array_equal(table, second.tables[name]) for name, table in first.tables.items())
 
 
 def trace_all(models: Sequence[StoredModel]) -> list[Traced]:
-    """Each model's graphs. A baseline's keep their variables. Only the first model's may be used to encode."""
+    """Each model's graphs, of which only the first model's may encode. A baseline's keep their variables."""
     traced: list[Traced] = []
     for model in models:
         control = registry.control_for(model)
-        alike = (each for other, each in zip(models, traced) if _decode_alike(model, other))
-        like = next((each for each in alike if isinstance(each, Packed)), None)
-        traced.append(Packed(model, control, like) if isinstance(control, gain.Gain) else Traced(control))
+        if isinstance(control, gain.Gain):
+            packed = [(other, each) for other, each in zip(models, traced) if isinstance(each, Packed)]
+            alike = (
+                each for other, each in packed if _decode_alike(control, each.control) and _same_tables(model, other)
+            )
+            traced.append(Packed(control, next(alike, None)))
+        else:
+            traced.append(Traced(control))
     return traced
