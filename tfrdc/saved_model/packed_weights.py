@@ -1,7 +1,7 @@
 """A `compact` model's graphs with all its weights in one argument.
 
 As variables, its hundreds of weights would be handed through every loop and branch around the networks, which takes
-much of the time to export and to load. As an argument, they also let models with the same decoder share their graphs.
+much of the time to export and to load. As an argument, they also let two models of one architecture share their graphs.
 """
 
 from __future__ import annotations
@@ -40,18 +40,11 @@ def _read_from(packed: tf.Tensor, variables: Sequence[tf.Variable]) -> Iterator[
             del variable.value
 
 
-def _past_analysis(control: RateControl) -> list[tf.Variable]:
-    """All of a `compact` model's variables and its coder's, but for those of the analysis."""
-    in_analysis = {variable.ref() for variable in control.model.analysis.variables}
-    return [variable for variable in control.variables if variable.ref() not in in_analysis]
-
-
 class Packed(Traced):
-    """Takes its graphs from `like`, if that is given. It then has that model's analysis, and is only for decoding."""
+    """Takes its graphs from `like`, if that is given."""
 
     def __init__(self, control: RateControl, like: Packed | None = None) -> None:
-        analysis = (control if like is None else like.control).model.analysis
-        self._originals = (*analysis.variables, *_past_analysis(control))
+        self._originals = tuple(control.variables)
         self._weights = tf.Variable(np.concatenate([each.numpy().ravel() for each in self._originals]))
         self._graphs: dict[str, Callable[..., tf.Tensor]] = {} if like is None else like._graphs
         super().__init__(control)
@@ -75,26 +68,18 @@ class Packed(Traced):
         return lambda *arguments: graph(self._weights.value(), *arguments)
 
 
-def _decode_alike(first: RateControl, second: RateControl) -> bool:
-    """Whether their decoders differ only in the values of their weights."""
-    return [each.shape for each in _past_analysis(first)] == [each.shape for each in _past_analysis(second)]
-
-
-def _same_tables(first: StoredModel, second: StoredModel) -> bool:
-    return all(np.array_equal(table, second.tables[name]) for name, table in first.tables.items())
+def _differ_in_weights_only(first: StoredModel, second: StoredModel) -> bool:
+    shapes = [[each.shape for each in stored.model.variables] for stored in (first, second)]
+    same_kind = type(first.model) is type(second.model) and shapes[0] == shapes[1]
+    return same_kind and all(np.array_equal(table, second.tables[name]) for name, table in first.tables.items())
 
 
 def trace_all(models: Sequence[StoredModel]) -> list[Traced]:
-    """Each model's graphs, of which only the first model's may encode. A baseline's keep their variables."""
+    """Each model's graphs. A baseline's keep their variables."""
     traced: list[Traced] = []
     for model in models:
         control = registry.control_for(model)
-        if isinstance(control, gain.Gain):
-            packed = [(other, each) for other, each in zip(models, traced) if isinstance(each, Packed)]
-            alike = (
-                each for other, each in packed if _decode_alike(control, each.control) and _same_tables(model, other)
-            )
-            traced.append(Packed(control, next(alike, None)))
-        else:
-            traced.append(Traced(control))
+        alike = (each for other, each in zip(models, traced) if _differ_in_weights_only(model, other))
+        like = next((each for each in alike if isinstance(each, Packed)), None)
+        traced.append(Packed(control, like) if isinstance(control, gain.Gain) else Traced(control))
     return traced

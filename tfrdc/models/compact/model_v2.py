@@ -41,7 +41,7 @@ class Compact2(Compact):
     # Where a layer's inputs are all positive and have no eigenbasis, its weights move in step and its ReLUs die.
     longest_rotated_side = 800
     _has_shapes = True
-    _more_analysis_blocks = (1, 2)
+    _more_analysis_blocks, _smooths_regions = (1, 2), False
 
     @property
     def decoded_channels(self) -> int:
@@ -55,7 +55,7 @@ class Compact2(Compact):
             second._replace(fine=fine, coarse=middle),
             third._replace(fine=middle, coarse=channels + HINTS),
         )
-        synthesis = transforms.Synthesis(wider, scaled=True, limited=True)
+        synthesis = transforms.Synthesis(wider, scaled=True, limited=True, smooth=self._smooths_regions)
         return transforms.Analysis(layout, self._more_analysis_blocks), synthesis, EntropyV2(channels)
 
     def start_as_pca(self, patches: tf.Tensor, lmbda: float) -> None:

@@ -1,4 +1,4 @@
-"""`compact3`: `compact2` with a deeper analysis."""
+"""`compact3`: `compact2` with a deeper analysis, and no line around a region."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ from tfrdc.models.compact.model_v2 import Compact2
 
 
 class Compact3(Compact2):
-    """It has three more residual blocks in its analysis, so only encoding takes longer.
+    """Its analysis has three more residual blocks, and its synthesis smooths a map of λ.
 
-    They are zero-initialised, so a model that is grown from a trained `compact2` at first codes as its parent did.
+    The new blocks are zero-initialised, so a model that is grown from a `compact2` at first codes as its parent did.
     """
 
     architecture = "compact3"
-    _more_analysis_blocks = (2, 4)
+    _more_analysis_blocks, _smooths_regions = (2, 4), True

@@ -163,10 +163,16 @@ class Analysis(keras.layers.Layer):
 
 
 class Synthesis(keras.layers.Layer):
-    """The decoded latent to pixels on the -0.5 to 0.5 scale. Its lists run from fine to coarse, like the analysis's."""
+    """The decoded latent to pixels on the -0.5 to 0.5 scale. Its lists run from fine to coarse, like the analysis's.
 
-    def __init__(self, layout: Sequence[Stage], scaled: bool = False, limited: bool = False) -> None:
+    With `smooth`, its blocks get a map of λ whose steps are smoothed. A sharp step draws a faint line around a region.
+    """
+
+    def __init__(
+        self, layout: Sequence[Stage], scaled: bool = False, limited: bool = False, smooth: bool = False
+    ) -> None:
         super().__init__()
+        self._enlarged = lmbda_maps.smoothed if smooth else lmbda_maps.repeated
         fine, middle, _ = layout
         self.resamplers = [Resampler(stage, upwards=True) for stage in layout]
         self.gdns = [GDN(stage.coarse, inverse=True) for stage in (fine, middle)]
@@ -183,9 +189,9 @@ class Synthesis(keras.layers.Layer):
         return x, self.resamplers[stage](self.gdns[stage](x))
 
     def call(self, x: tf.Tensor, level: tf.Tensor, part: tf.Tensor | None = None) -> tf.Tensor:
-        _, x = self._through(1, self.resamplers[2](x), lmbda_maps.repeated(level, 2))
+        _, x = self._through(1, self.resamplers[2](x), self._enlarged(level, 2))
         x = x if part is None else crop(x, part * _FINE_PER_BLOCK)
-        features, x = self._through(0, x, lmbda_maps.repeated(level, _FINE_PER_BLOCK, part))
+        features, x = self._through(0, x, self._enlarged(level, _FINE_PER_BLOCK, part))
         return x if self.limiter is None else self.limiter(x, features)
 
 
