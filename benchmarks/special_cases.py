@@ -68,7 +68,8 @@ def _rows(name: str, photos: list[np.ndarray], screens: list[np.ndarray]) -> Ite
 
     # A single pass tries no palette, so these go through the model.
     scores, rate = _scores(coded(screens, target_rate=0.25, single_pass=True)), single_pass_rates(screens, 0.25).mean()
-    yield "Screenshots through the model", f"{scores} at {rate:.3f} bpp"
+    yield "Screenshots through the model, in a single pass", scores
+    yield "Their bpp", f"{rate:.3f}"
 
     box = (_REGION_START, _REGION_START, _REGION_SIDE, _REGION_SIDE)
     boosted = coded(photos, target_rate=_REGION_RATE, regions=[box])

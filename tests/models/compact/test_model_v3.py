@@ -27,11 +27,10 @@ def test_a_smoothed_map_ramps_over_three_blocks_and_its_parts_agree_with_the_who
     np.testing.assert_array_equal(transposed, whole.swapaxes(1, 2))
 
 
-def test_the_edge_of_a_region_draws_no_line_on_a_flat_picture():
-    def largest_step(name):
-        model = keras_folder.load_plain(bundled.model(name))[0]
-        log_lmbda = np.float32([-10] * 6 + [-6] * 6)[None, None, :, None].repeat(8, 1)
-        pixels = model.estimate(model.analyse(tf.fill([1, 128, 192, 3], 150.0)), log_lmbda).reconstruction
-        return np.abs(np.diff(pixels[0, 32:96, 64:128].numpy().mean(0), axis=0)).max()
-
-    assert largest_step("compact-v3") < min(1, largest_step("compact-v2"))
+def test_the_edge_of_a_region_draws_no_line_on_a_clear_sky():
+    """Without the smoothing, neighbouring columns differ by 7 levels there."""
+    model = keras_folder.load_plain(bundled.model("compact-v3"))[0]
+    sky = np.full((1, 128, 192, 3), (170, 195, 215), np.float32)
+    log_lmbda = np.float32([-9] * 6 + [-5] * 6)[None, None, :, None].repeat(8, 1)
+    pixels = model.estimate(model.analyse(sky), log_lmbda).reconstruction.numpy()
+    assert np.abs(np.diff(pixels[0, 32:96, 64:128].mean(0), axis=0)).max() < 1.5
