@@ -140,7 +140,7 @@ def compress(
         progressive: Order the bytes so that a cut file loses detail everywhere, and not its lower part.
         resize: First fit the image in this (width, height). It is never enlarged.
         single_pass: Skip the search and take what the model gives, which may be over `target_rate`.
-        effort: "medium" spends about 30 times as long on a better picture in the same size, and "high" about 90 times.
+        effort: "medium" spends about 30 times as long on a better picture in the same size, and "high" about 75 times.
         tune: Which bundled model codes it: "perceptual" looks best, and "psnr" has the least squared error. The
             default is "perceptual", but "psnr" with `target_psnr` or `lmbda`.
         model: A model folder, a bundled model's name, what `load_model` returned, or a model from `research.build`.
