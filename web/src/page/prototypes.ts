@@ -2,7 +2,7 @@
 
 import { pageValue } from "./overrides.js";
 import { awaitsPicture, pageImage } from "./page-image.js";
-import { findImages, imagesOf, watchShadowRoot } from "./watch.js";
+import { imagesOf, watchShadowRoot } from "./watch.js";
 
 type Native = (...args: unknown[]) => unknown;
 
@@ -41,9 +41,11 @@ export function wrapPrototypes(): void {
   wrap(image, "decode", "value", (element, native) => pageImage(element)?.settled().then(native) ?? native());
 
   wrap(Element.prototype, "attachShadow", "value", (_, native) => watchShadowRoot(native() as ShadowRoot));
-  // Images that are made from HTML begin to load at once, even outside the page, where no observer sees them.
+  // Images that are made from HTML begin to load at once, even outside the page, where no observer sees them. They get their
+  // stand-ins before the browser asks for the file, since it may drop what it fetched, and the file would be sent twice.
   wrap(Element.prototype, "innerHTML", "set", (element, native) => {
     native();
-    if (!element.isConnected && element.ownerDocument === document) findImages(element);
+    if (element.isConnected || element.ownerDocument !== document) return;
+    for (const each of element.querySelectorAll("img")) pageImage(each)?.assigned();
   });
 }

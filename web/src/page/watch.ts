@@ -20,7 +20,7 @@ export function* elementsIn(root: Element | ShadowRoot): Generator<Element> {
   }
 }
 
-export function findImages(root: Element): void {
+function findImages(root: Element): void {
   for (const element of elementsIn(root)) if (element instanceof HTMLImageElement) pageImage(element)?.found();
 }
 

@@ -76,6 +76,17 @@ export function pages() {
     assert.deepEqual(asked(requests), ["/absent.tfci", "/blue.tfci", "/green.tfci", "/red.tfci"]);
   });
 
+  test("an image that is made from HTML outside the page is fetched only by the script", async () => {
+    const { page } = await visit(TAG);
+    const types = [];
+    page.on("request", (request) => request.url().endsWith(".tfci") && types.push(request.resourceType()));
+    const width = await page.evaluate(() => {
+      const image = Object.assign(document.createElement("div"), { innerHTML: '<img src="blue.tfci">' }).firstChild;
+      return image.decode().then(() => image.naturalWidth);
+    });
+    assert.deepEqual([width, types], [120, ["fetch"]]);
+  });
+
   test("a picture waits as a quiet box of its size, holds up no other, and a lazy one is not fetched", async () => {
     const worker = held();
     const stalled = held(FILES["/green.tfci"]);
