@@ -8,7 +8,6 @@ The photos must be at least 512×512. Every figure is of real files, and is a me
 from __future__ import annotations
 
 import argparse
-import functools
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +18,7 @@ import numpy as np
 import tfrdc
 from tfrdc.images import reading
 from tfrdc.images.picture import Picture
-from tfrdc.metrics import squared_error, ssimulacra2
+from tfrdc.metrics import backgrounds, squared_error, ssimulacra2
 
 _REGION_START, _REGION_SIDE, _REGION_RATE = 160, 192, 0.15
 _INSIDE = (slice(_REGION_START, _REGION_START + _REGION_SIDE),) * 2
@@ -43,20 +42,25 @@ def _cut_out(photo: np.ndarray) -> np.ndarray:
     return np.dstack([photo, alpha.clip(0, 255).astype(np.uint8)])
 
 
-def _on_grey(pixels: np.ndarray) -> np.ndarray:
-    opacity = pixels[..., 3:] / 255
-    return np.rint(pixels[..., :3] * opacity + 128 * (1 - opacity)).astype(np.uint8)
+def _on_grey(pair: Pair) -> Pair:
+    return next(backgrounds.as_seen(*map(Picture, pair), [128]))
+
+
+def _rates(images: list[np.ndarray], files: list[bytes]) -> np.ndarray:
+    return np.array([24 * len(data) / image.size for image, data in zip(images, files)])
 
 
 def _rows(name: str, photos: list[np.ndarray], screens: list[np.ndarray]) -> Iterator[tuple[str, str]]:
     model = tfrdc.load_model(name)
-    compress = functools.partial(tfrdc.compress, model=model)
+
+    def encoded(images: list[np.ndarray], **options: Any) -> list[bytes]:
+        return [tfrdc.compress(image, model=model, **options) for image in images]
+
+    def with_decoded(images: list[np.ndarray], files: list[bytes]) -> list[Pair]:
+        return [(image, tfrdc.decompress(data, model=model)) for image, data in zip(images, files)]
 
     def coded(images: list[np.ndarray], **options: Any) -> list[Pair]:
-        return [(image, tfrdc.decompress(compress(image, **options), model=model)) for image in images]
-
-    def single_pass_rates(images: list[np.ndarray], rate: float) -> np.ndarray:
-        return np.array([24 * len(compress(each, target_rate=rate, single_pass=True)) / each.size for each in images])
+        return with_decoded(images, encoded(images, **options))
 
     for lmbda in (4, 64):
         highest = coded(photos, lmbda=lmbda)
@@ -67,9 +71,9 @@ def _rows(name: str, photos: list[np.ndarray], screens: list[np.ndarray]) -> Ite
     yield "At λ = 64, the PSNR of a checkerboard of single pixels", f"{_psnr(pattern):.2f}"
 
     # A single pass tries no palette, so these go through the model.
-    scores, rate = _scores(coded(screens, target_rate=0.25, single_pass=True)), single_pass_rates(screens, 0.25).mean()
-    yield "Screenshots through the model, in a single pass", scores
-    yield "Their bpp", f"{rate:.3f}"
+    files = encoded(screens, target_rate=0.25, single_pass=True)
+    yield "Screenshots through the model, in a single pass", _scores(with_decoded(screens, files))
+    yield "Their bpp", f"{_rates(screens, files).mean():.3f}"
 
     box = (_REGION_START, _REGION_START, _REGION_SIDE, _REGION_SIDE)
     boosted = coded(photos, target_rate=_REGION_RATE, regions=[box])
@@ -77,9 +81,9 @@ def _rows(name: str, photos: list[np.ndarray], screens: list[np.ndarray]) -> Ite
     yield "With a region, the whole photo", _scores(boosted)
 
     cut_out = coded(list(map(_cut_out, photos)), max_bytes=_ALPHA_BYTES)
-    yield "With a soft alpha, shown on grey", _scores([(_on_grey(a), _on_grey(b)) for a, b in cut_out])
+    yield "With a soft alpha, shown on grey", _scores(list(map(_on_grey, cut_out)))
 
-    misses = np.abs([single_pass_rates(photos, rate) / rate - 1 for rate in _RATES])
+    misses = np.abs([_rates(photos, encoded(photos, target_rate=rate, single_pass=True)) / rate - 1 for rate in _RATES])
     yield "A single pass's miss of the rate: mean / largest", f"{misses.mean():.1%} / {misses.max():.1%}"
 
 
